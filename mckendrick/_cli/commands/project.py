@@ -1,0 +1,52 @@
+"""The future population, as a table."""
+
+import argparse
+import math
+import os
+
+import numpy as np
+
+from ..._errors import InputError, check_memory
+from ..._model.tables import Counts
+from ..._projection.project import project
+from ...io.writing import csv_text, write_text
+from ..source import add_source, load
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source(parser)
+    parser.add_argument("--years", type=float, default=100.0, help="how far to project, in the unit of age (100)")
+    parser.add_argument("--every", type=float, default=1.0, help="the time between rows (1)")
+    parser.add_argument("--by-age", action="store_true", help="a row for each of the population's age groups")
+    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    for flag, value in (("--years", arguments.years), ("--every", arguments.every)):
+        if not 0 < value < math.inf:
+            raise InputError(f"{flag} is {value:g}; give a positive number")
+    source = load(arguments)
+    if source.initial is None:
+        raise InputError(f"{source.title} has no population to project; add a population column")
+    out = arguments.out
+    if out and os.path.exists(out) and os.path.exists(source.title) and os.path.samefile(out, source.title):
+        raise InputError(f"--out {out} is the source itself; choose another file")
+    check_memory("this table", 50 * arguments.years / arguments.every, "lower --years or raise --every")
+    steps = math.ceil(arguments.years / arguments.every * (1 - 1e-12))
+    future = project(source.model, source.initial, arguments.years)
+    times = np.append(future.start + np.arange(steps) * arguments.every, future.until)
+    if arguments.by_age and isinstance(source.initial, Counts):
+        frame = future.to_frame(times, np.union1d(source.initial.edges, [0.0, np.inf]))
+    else:
+        frame = future.to_frame(times).drop(columns=["age", "width"])
+        frame["births"] = future.births(times).ravel()
+    if out is None:
+        print(csv_text(frame), end="")
+        return 0
+    write_text(out, csv_text(frame))
+    first, last = (float(np.sum(future.total(t))) for t in (future.start, future.until))
+    print(
+        f"Wrote {len(frame):,} rows to {out}. The population goes from {first:,.10g} at time {future.start:g} "
+        f"to {last:,.10g} at time {future.until:g} (estimated relative error {future.error:.0e})."
+    )
+    return 0

@@ -1,0 +1,70 @@
+"""The package's errors and warnings, and the checks that every solver shares."""
+
+import math
+import os
+import sys
+import warnings
+
+RTOL = 1e-10
+MEMORY_LIMIT = 4 * 2**30  # bytes that one result may hold
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class InputError(ValueError):
+    """Bad input. The message names the argument, the value, the place and the fix."""
+
+
+class UndefinedError(ArithmeticError):
+    """The quantity does not exist for this model. The model's other quantities stay usable."""
+
+
+class AccuracyWarning(UserWarning):
+    """A solver's estimated error is above the `rtol` that was asked for."""
+
+
+class DataWarning(UserWarning):
+    """Something in the input was repaired or set aside. The message says what."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and (
+        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals.get("__name__") == "functools"
+    ):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def check_rtol(rtol: float) -> None:
+    try:
+        if 0 < rtol < 1:
+            return
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"rtol is {rtol!r}; give a number between 0 and 1, such as 1e-10")
+
+
+def check_accuracy(what: str, error: float, rtol: float) -> None:
+    if not error <= rtol:
+        warn(f"{what}: the estimated relative error is {error:.1e}, above rtol={rtol:g}", AccuracyWarning)
+
+
+def check_memory(what: str, numbers: float, fix: str) -> None:
+    """Refuse a job that would hold this many floats, before any of them is allocated."""
+    if not 8 * numbers <= MEMORY_LIMIT:
+        raise InputError(
+            f"{what} would need about {8 * numbers / 2**30:.3g} GiB of memory, "
+            f"and the limit is {MEMORY_LIMIT // 2**30} GiB; {fix}"
+        )
+
+
+def finite_number(name: str, value: object) -> float:
+    try:
+        number = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {value!r}; give one finite number")
+    return number

@@ -1,0 +1,1 @@
+"""Rates, models and validation: every input form becomes the one internal form here."""

@@ -1,0 +1,191 @@
+"""`Model`: a population's rates, which do not change in time."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError, finite_number
+from .._numerics.arrays import Array, Indices, Values
+from .layout import Layout, Part, check_generator, check_no_move, check_transitions, infer_states
+from .schedule import Schedule
+from .sources import Key, Source, source, split
+from .states import checked_names
+from .tables import checked_ages
+
+Keyed = list[tuple[Key, Source]]
+
+_NO_BREAKS = np.empty(0)
+
+
+class Model:
+    """Mortality, fertility and transitions by age, over any number of states.
+
+    Each rate is a number, an array over states, a `Steps`, a function of age, or a dict of these
+    by state. Matrices act on column vectors: entry `[i, j]` is from `j` to `i`.
+
+    Parameters
+    ----------
+    mortality
+        The force of mortality. It must cover every age below `max_age`.
+    fertility
+        Daughters per mother and unit of time: by the mother's state, or the whole matrix M.
+    transitions
+        An `(n, n)` rate with a zero diagonal, or a dict keyed by `(from, to)`.
+    max_age
+        The age that nobody outlives. A mortality table that ends at a finite edge sets it.
+        Functions of age need it finite, and mortality may be unbounded there.
+    states
+        The states' names, in order. By default, the keys of the dicts as they first appear.
+    born_into
+        The state that every newborn enters, or a dict from the mother's state to the newborn's.
+        By default the newborn joins its mother's state.
+    birth_states
+        The states entered by true births, for a model whose clock is the time in the present state.
+    breaks
+        Ages at which a function jumps or kinks. They save the search for them.
+    """
+
+    def __init__(
+        self,
+        mortality: Any,
+        fertility: Any = 0,
+        transitions: Any = None,
+        *,
+        max_age: float = np.inf,
+        states: Iterable[Hashable] | None = None,
+        born_into: Any = None,
+        birth_states: Any = None,
+        breaks: ArrayLike = (),
+    ) -> None:
+        rates = (
+            sources("mortality", mortality),
+            sources("fertility", fertility),
+            [] if transitions is None else transition_sources(transitions),
+        )
+        self._build(rates, max_age, states, born_into, birth_states, breaks, False)
+
+    @classmethod
+    def from_matrices(
+        cls,
+        Q: Any,
+        M: Any,
+        *,
+        max_age: float = np.inf,
+        states: Iterable[Hashable] | None = None,
+        birth_states: Any = None,
+        breaks: ArrayLike = (),
+    ) -> "Model":
+        """A model from Q(a) and M(a). Each column of Q sums to minus that state's mortality."""
+        generator = source("Q", Q, signed=True)
+        generator.check = check_generator
+        model = cls.__new__(cls)
+        model._build(([((), generator)], sources("M", M), []), max_age, states, None, birth_states, breaks, True)
+        return model
+
+    def _build(
+        self,
+        rates: tuple[Keyed, Keyed, Keyed],
+        max_age: float,
+        states: Iterable[Hashable] | None,
+        born_into: Any,
+        birth_states: Any,
+        breaks: ArrayLike,
+        from_matrices: bool,
+    ) -> None:
+        names = None if states is None else checked_names(states)
+        max_age = covered_age(rates[0], max_age)
+        hints = _NO_BREAKS if isinstance(breaks, tuple) and not breaks else checked_ages(breaks, "breaks").ravel()
+        parts: list[list[Part]] = [[], [], []]
+        groups: list[list[Source]] = [[], [], []]
+        for keyed, described, group in zip(rates, parts, groups, strict=True):
+            for key, rate in keyed:
+                rate.names = names
+                rate.prepare(max_age, hints)
+                described.append(Part(key, rate.name, rate.curve.coef.shape[2:]))
+                group.append(rate)
+        found = infer_states(names, parts[0] + parts[1] + parts[2])
+        layout = Layout(found, parts[0], parts[1], parts[2], born_into, from_matrices)
+        self._schedule = Schedule(layout, groups[0], groups[1], groups[2], max_age)
+        self._birth_states: Indices | None = (
+            None if birth_states is None else found.indices(birth_states, "birth_states")
+        )
+
+    @property
+    def states(self) -> tuple[Hashable, ...]:
+        """The states' names, or their indices if they have none. Empty if the model has no state axes."""
+        return self._schedule.states.names
+
+    @property
+    def max_age(self) -> float:
+        """The age that nobody outlives; `inf` if the last age group is open."""
+        return self._schedule.max_age
+
+    def Q(self, a: ArrayLike) -> Values:
+        """The transition intensities at age a, with minus all exits on the diagonal; zero from `max_age` on."""
+        return self._schedule.states.shaped(self._schedule.exact_Q(checked_ages(a)), 2)
+
+    def M(self, a: ArrayLike) -> Values:
+        """Fertility at age a: entry `[i, j]` is the rate at which someone in j bears newborns into i."""
+        return self._schedule.states.shaped(self._schedule.exact_M(checked_ages(a)), 2)
+
+    def scale_fertility(self, factor: float, states: Any = None) -> "Model":
+        """A new model with fertility times `factor`: everyone's, or that of mothers now in `states`."""
+        number = finite_number("factor", factor)
+        if number < 0:
+            raise InputError(f"factor is negative ({number:g}); it must be 0 or more")
+        factors = np.ones(self._schedule.n)
+        factors[self._schedule.states.indices(states)] = number
+        return self._scaled(factors)
+
+    def _scaled(self, factors: Array) -> "Model":
+        """A new model with M times `factors`, which broadcast to its shape."""
+        model = type(self).__new__(type(self))
+        model._schedule, model._birth_states = self._schedule.scaled(factors), self._birth_states
+        return model
+
+    def __repr__(self) -> str:
+        schedule = self._schedule
+        first, last = schedule.birth_entries.support()
+        states = f"states={list(self.states)!r}" if len(self.states) <= 6 else f"{len(self.states)} states"
+        fertile = f"fertile from {first:g} to {last:g}" if first < last else "no fertility"
+        return f"Model({states + ', ' if self.states else ''}ages 0 to {self.max_age:g}, {fertile})"
+
+
+def checked_model(model: Any) -> Schedule:
+    if not isinstance(model, Model):
+        raise InputError(f"model is {model!r:.80}; give a mckendrick.Model")
+    return model._schedule
+
+
+def sources(name: str, argument: Any) -> Keyed:
+    return [(key, source(label, rate)) for key, label, rate in split(name, argument)]
+
+
+def transition_sources(transitions: Any) -> Keyed:
+    keyed = sources("transitions", transitions)
+    for key, rate in keyed:
+        rate.check = check_no_move if len(key) == 2 and key[0] == key[1] else check_transitions
+    return keyed
+
+
+def covered_age(mortality: Keyed, max_age: Any) -> float:
+    """`max_age`, or the end of the mortality table, once mortality is known to cover all ages below it."""
+    if max_age is None or (isinstance(max_age, float) and max_age == np.inf):
+        age = max([np.inf if rate.edges is None else float(rate.edges[-1]) for _, rate in mortality] or [np.inf])
+        if age == np.inf and len(mortality) > 1:  # numbers and functions go with whatever tables there are
+            tables = [rate.edges for _, rate in mortality if rate.edges is not None]
+            age = max([float(x[-1]) for x in tables if len(x) > 2 or x[-1] < np.inf] or [np.inf])
+    else:
+        age = finite_number("max_age", max_age)
+        if age <= 0:
+            raise InputError(f"max_age is {age:g}; it must be positive")
+    for _, rate in mortality:
+        if rate.edges is not None and (rate.edges[0] > 0 or rate.edges[-1] < age):
+            low, high = (0, rate.edges[0]) if rate.edges[0] > 0 else (rate.edges[-1], age)
+            raise InputError(
+                f"{rate.name} does not cover ages {low:g} to {high:g}; its edges must run from 0 to max_age "
+                "(end them with inf for an open last group)"
+            )
+    return age

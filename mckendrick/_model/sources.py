@@ -1,0 +1,185 @@
+"""One number, table or function given by the user, checked and turned into a piecewise polynomial."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .._numerics.arrays import Array, floats
+from .._numerics.checks import first_outside
+from .._numerics.fitting import Fit, fit
+from .._numerics.piecewise import Piecewise, joined, mesh
+from .functions import Vectorised
+from .tables import Counts, Curve, Steps
+
+# Raises if the values, one row for each age, are not allowed.
+Check = Callable[["Source", Array, Array], None]
+
+_ALL_AGES = np.array([0.0, np.inf])
+_LOWEST = -float(np.finfo(float).max)
+
+
+class Position(NamedTuple):
+    """A state given by its place in a list, which a state's name cannot shadow."""
+
+    place: int
+    of: int
+
+
+Key = tuple[Hashable, ...]  # the states that a source is for: none, one, or (from, to)
+
+
+class Source:
+    """A part of an argument. `curve` exists once `prepare` has run."""
+
+    check: Check | None = None
+    names: Sequence[Hashable] | None = None  # of the states, for messages
+    fitted: Fit | None = None
+    variable = "age"
+    curve: Piecewise
+
+    def __init__(self, name: str, edges: Array | None, signed: bool) -> None:
+        self.name, self.edges, self.signed = name, edges, signed
+
+    def prepare(self, max_age: float, breaks: Array) -> None:
+        raise NotImplementedError
+
+    def exact(self, ages: Array) -> Array:
+        """The values as the user gave them."""
+        raise NotImplementedError
+
+    @property
+    def breaks(self) -> Array:
+        return self.curve.edges if self.fitted is None else self.fitted.breaks
+
+    def place(self, age: float, entry: Sequence[Any] = ()) -> str:
+        states = [repr(self.names[i]) if self.names and i < len(self.names) else str(i) for i in entry]
+        where = f"at {self.variable} {age:g}"
+        if len(states) == 2:
+            return f"{where}, from state {states[1]} to state {states[0]}"
+        return f"{where}, state {states[0]}" if len(states) == 1 else where
+
+    def validate(self, ages: Array, values: Array, rounded: bool = False) -> None:
+        """With `rounded`, a negative value too small to be anything but rounding becomes zero."""
+        flat = values.ravel()
+        i = first_outside(flat, _LOWEST if self.signed else 0.0)
+        if i >= 0 and rounded and not self.signed and np.isfinite(flat).all():
+            i = first_outside(flat, -1e-14 * min(flat.max(), 1e3 * np.median(np.abs(flat[flat != 0]))))
+            if i < 0:
+                np.maximum(values, 0.0, out=values)
+        if i >= 0:
+            row, *entry = np.unravel_index(i, values.shape)
+            fault = "negative" if flat[i] < 0 else "NaN" if np.isnan(flat[i]) else "infinite"
+            raise InputError(
+                f"{self.name} is {fault} ({flat[i]:g}) {self.place(ages[row], entry)}; "
+                f"it must be finite{'' if self.signed else ' and 0 or more'}"
+            )
+        if self.check is not None:
+            self.check(self, ages, values)
+
+
+class TableSource(Source):
+    def __init__(self, name: str, edges: Array, values: Array, signed: bool) -> None:
+        Source.__init__(self, name, edges, signed)
+        self.values = values
+        self.curve = Piecewise(edges, values[:, None])
+
+    def prepare(self, max_age: float, breaks: Array) -> None:
+        self.validate(self.curve.edges, self.values)
+
+    def exact(self, ages: Array) -> Array:
+        return self.curve(ages)
+
+
+class FunctionSource(Source):
+    def __init__(self, name: str, edges: Array | None, function: Callable[..., Any], signed: bool) -> None:
+        Source.__init__(self, name, edges, signed)
+        self.function = Vectorised(name, function)
+
+    def sample(self, ages: Array) -> Array:
+        self.function.variable = self.variable
+        values = self.function(ages)
+        self.validate(ages, values, rounded=True)
+        return values
+
+    def prepare(self, max_age: float, breaks: Array) -> None:
+        if self.edges is None:
+            if max_age == np.inf:
+                raise InputError(
+                    f"{self.name} is a function of age, so the model needs a finite max_age; "
+                    "pass max_age=, an age that nobody outlives"
+                )
+            self.fitted = fit(self.sample, mesh([breaks], 0.0, max_age), scan=not len(breaks))
+            self.curve = self.fitted.curve
+            return
+        is_open = self.edges[-1] == np.inf
+        start, stop = self.edges[0], min(self.edges[-2 if is_open else -1], max_age)
+        curves = []
+        if start < stop:
+            self.fitted = fit(self.sample, mesh([self.edges, breaks], start, stop), scan=False)
+            curves.append(self.fitted.curve)
+        if not curves or (is_open and stop < max_age):
+            edges = self.edges[-2:] if is_open else self.edges[:2]
+            curves.append(Piecewise(edges.copy(), self.sample(edges[:1])[:, None]))
+        self.curve = joined(curves)
+
+    def exact(self, ages: Array) -> Array:
+        flat = ages.ravel()
+        if self.edges is None:
+            values = self.sample(flat)
+        else:
+            inside = (flat >= self.edges[0]) & (flat < self.edges[-1])
+            found = self.sample(np.minimum(flat[inside], self.edges[np.isfinite(self.edges)][-1]))
+            values = np.zeros((len(flat), *found.shape[1:]))
+            values[inside] = found
+        return values.reshape(ages.shape + values.shape[1:])
+
+
+def source(name: str, rate: Any, *, signed: bool = False) -> Source:
+    if isinstance(rate, Steps):
+        return TableSource(name, rate._edges, rate._values, signed)
+    if isinstance(rate, Curve):
+        return FunctionSource(name, rate._edges, rate.function, signed)
+    if isinstance(rate, Counts):
+        raise InputError(f"{name} is a Counts, which holds people; give a rate as Steps(edges, values)")
+    if callable(rate):
+        return FunctionSource(name, None, rate, signed)
+    if isinstance(rate, str | bytes):
+        raise InputError(f"{name} is the text {rate!r:.60}; give a number, an array, Steps or a function of age")
+    return TableSource(name, _ALL_AGES, floats(name, rate)[None], signed)
+
+
+def split(name: str, argument: Any, key: Key = ()) -> list[tuple[Key, str, Any]]:
+    """An argument's parts by state, each with its key and its name in messages."""
+    if isinstance(argument, Steps):
+        return [(key, name, argument)]
+    if hasattr(argument, "index") and getattr(argument, "ndim", 0) == 1 and argument.index.dtype.kind in "OUT":
+        argument = dict(argument.items())  # a pandas Series labelled by state
+    if isinstance(argument, Mapping):
+        return [
+            part
+            for state, rate in argument.items()
+            for part in split(f"{name}[{state!r}]", rate, key + (state if type(state) is tuple else (state,)))
+        ]
+    if isinstance(argument, list | tuple) and _holds_schedules(argument):
+        # Rows of a matrix are destinations, so each level goes before the last.
+        return [
+            part
+            for i, rate in enumerate(argument)
+            for part in _listed(f"{name}[{i}]", rate, (Position(i, len(argument)), *key))
+        ]
+    return [(key, name, argument)]
+
+
+def _listed(name: str, rate: Any, key: Key) -> list[tuple[Key, str, Any]]:
+    if isinstance(rate, list | tuple):
+        return [(((Position(j, len(rate)), *key)), f"{name}[{j}]", x) for j, x in enumerate(rate)]
+    return [(key, name, rate)]
+
+
+def _holds_schedules(items: Sequence[Any]) -> bool:
+    return any(
+        callable(item) or isinstance(item, Counts) or (isinstance(item, list | tuple) and _holds_schedules(item))
+        for item in items
+    )

@@ -1,0 +1,145 @@
+"""What users describe age schedules with: `Steps`, `Counts` and `Curve`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._numerics.arrays import Array, Values, floats, read_only
+from .._numerics.checks import first_outside, first_unsorted
+from .._numerics.piecewise import Piecewise
+
+
+def checked_edges(edges: ArrayLike, name: str = "edges") -> Array:
+    array = floats(name, edges)
+    if array.ndim != 1 or len(array) < 2:
+        raise InputError(f"{name} has shape {array.shape}; give a flat list of at least two ages")
+    i = first_unsorted(array)
+    if i == 0:
+        raise InputError(f"{name}[0] is {array[0]:g}; ages start at a finite number, 0 or more")
+    if i > 0:
+        raise InputError(
+            f"{name} must be sorted and rise strictly, but {name}[{i}] = {array[i]:g} follows {array[i - 1]:g}"
+        )
+    return array
+
+
+def checked_ages(a: ArrayLike, name: str = "a") -> Array:
+    ages = floats(name, a)
+    i = first_outside(ages.ravel(), 0.0)
+    if i >= 0:
+        raise InputError(f"{name} is {ages.flat[i]:g}; an age is a finite number, 0 or more")
+    return ages
+
+
+def broadcast(names: str, *arrays: Array) -> list[Array]:
+    try:
+        return [x.copy() for x in np.broadcast_arrays(*arrays)]
+    except ValueError:
+        shapes = " and ".join(str(x.shape) for x in arrays)
+        raise InputError(f"{names} have shapes {shapes}, which do not broadcast") from None
+
+
+class _Table:
+    __slots__ = ("_edges", "_values")
+
+    def __init__(self, edges: ArrayLike, name: str, values: ArrayLike) -> None:
+        self._edges = checked_edges(edges)
+        self._values = floats(name, values)
+        if self._values.shape[:1] != (len(self._edges) - 1,):
+            raise InputError(
+                f"{type(self).__name__} has {len(self._edges)} edges, so {name} needs {len(self._edges) - 1} rows, "
+                f"but its shape is {self._values.shape}; give one more edge than {name} "
+                "(the last edge may be inf), with age groups on the first axis"
+            )
+
+    @property
+    def edges(self) -> Array:
+        """The bounds of the age groups; the last may be `inf`."""
+        edges: Array = read_only(self._edges)
+        return edges
+
+    def __repr__(self) -> str:
+        edges, values = (np.array2string(x, separator=", ", threshold=12) for x in (self._edges, self._values))
+        return f"{type(self).__name__}({edges}, {values})"
+
+
+class Steps(_Table):
+    """A rate or density that is constant within age groups and zero outside them.
+
+    There is one more edge than there are values, and the last edge may be `inf`.
+    `values` has shape `(groups, ...)`, with any state axes last.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, edges: ArrayLike, values: ArrayLike) -> None:
+        _Table.__init__(self, edges, "values", values)
+
+    @property
+    def values(self) -> Array:
+        """The value in each age group."""
+        values: Array = read_only(self._values)
+        return values
+
+    def __call__(self, a: ArrayLike) -> Values:
+        ages = floats("a", a)
+        if np.isnan(ages).any():
+            raise InputError("a is nan; give an age")
+        return read_only(Piecewise(self._edges, self._values[:, None])(ages))
+
+
+class Counts(_Table):
+    """People per age group, spread evenly within each.
+
+    An open last group is spread as the model's life table would spread it: those in each state
+    in proportion to the survival of someone in that state at the group's lower edge.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, edges: ArrayLike, counts: ArrayLike) -> None:
+        _Table.__init__(self, edges, "counts", counts)
+        i = first_outside(self._values.ravel(), 0.0)
+        if i >= 0:
+            group, *state = np.unravel_index(i, self._values.shape)
+            raise InputError(
+                f"counts is {self._values.flat[i]:g} at age {self._edges[group]:g}"
+                f"{f', state {state[0]}' if state else ''}; a population is finite and not negative"
+            )
+
+    @property
+    def counts(self) -> Array:
+        """The people in each age group."""
+        counts: Array = read_only(self._values)
+        return counts
+
+
+class Curve:
+    """A function of age that carries its own breaks and ends, so that a model needs no `max_age` for it.
+
+    It is `function` from the first edge to the last, and zero outside. Where the last edge is
+    `inf`, it keeps the value that it has at the edge before.
+    """
+
+    def __init__(self, edges: ArrayLike, function: Callable[[Any], Any]) -> None:
+        self._edges = checked_edges(edges)
+        if not callable(function):
+            raise InputError(f"function is {function!r:.80}; give a function of age")
+        self.function = function
+
+    @property
+    def edges(self) -> Array:
+        """The first age, the breaks, and the last age, which may be `inf`."""
+        edges: Array = read_only(self._edges)
+        return edges
+
+    def __call__(self, a: ArrayLike) -> Values:
+        from .sources import source
+
+        return read_only(source("function", self, signed=True).exact(checked_ages(a)))
+
+    def __repr__(self) -> str:
+        return f"Curve({np.array2string(self._edges, separator=', ', threshold=12)}, {self.function!r})"

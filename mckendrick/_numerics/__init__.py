@@ -1,0 +1,1 @@
+"""Kernels, polynomials and Perron roots: arrays in, arrays out, no demography."""

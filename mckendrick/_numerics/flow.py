@@ -1,0 +1,236 @@
+"""Solutions of Y' = Q(a) Y across many cells: as a piecewise polynomial, or between pairs of points."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, Indices
+from .dense import copy, multiply, norm
+from .jit import inner, kernel
+from .piecewise import Piecewise, find, substitute, vanishes
+from .propagator import MOST_TERMS, TAYLOR_REACH, constant_terms, cross, finish, localise, step, workspace
+
+# Entries this far below their column's largest are not followed to relative accuracy.
+FAINTEST = 1e-60
+
+
+class Weights(NamedTuple):
+    """A sparse matrix function: entry (rows[e], columns[e]) has the coefficients coef[:, :, e]."""
+
+    rows: Indices
+    columns: Indices
+    coef: Array  # on the cells of the rate that it goes with
+    height: int
+
+    def dense(self, values: Array, width: int) -> Array:
+        """The matrices that hold `values`, whose last axis runs over the entries."""
+        out = np.zeros((*values.shape[:-1], self.height, width))
+        out[..., self.rows, self.columns] = values
+        return out
+
+    def times(self, values: Array, Y: Array) -> Array:
+        """Those matrices times Y, whose first axes match theirs."""
+        out = np.zeros((*Y.shape[:-2], self.height, Y.shape[-1]))
+        count = math.prod(Y.shape[:-2])
+        stacked = Y.reshape(count, *Y.shape[-2:]), out.reshape(count, *out.shape[-2:])
+        _apply(self.rows, self.columns, values.reshape(count, len(self.rows)), *stacked)
+        return out
+
+
+@kernel
+def _apply(rows: Indices, columns: Indices, values: Array, Y: Array, out: Array) -> None:
+    for p in range(len(values)):
+        for e in range(len(rows)):
+            if values[p, e] != 0.0:
+                for c in range(Y.shape[2]):
+                    out[p, np.uint64(rows[e]), c] += values[p, e] * Y[p, np.uint64(columns[e]), c]
+
+
+def identity(Q: Piecewise) -> Weights:
+    n = Q.coef.shape[2]
+    return Weights(np.arange(n), np.arange(n), np.ones((len(Q.coef), 1, n)), n)
+
+
+class Table(NamedTuple):
+    curve: Piecewise  # W(a) Y(a), from the first cell where W is not zero
+    ends: Array  # Y at each stop after the first
+    reach: float  # the integral of the norm of Q, which rounding errors grow with
+
+
+def tabulate(Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: bool = False) -> Table:
+    """Solve from Y = `start` at stops[0] to the last stop, all finite and within Q's edges.
+
+    With `restart`, Y goes back to `start` at every stop.
+    """
+    edges, coef, ends, reach = _tabulate(Q.edges, Q.coef, W.rows, W.columns, W.coef, W.height, start, stops, restart)
+    return Table(Piecewise(edges, coef), ends, reach)
+
+
+@inner
+def _weigh(w: Array, rows: Indices, columns: Indices, series: Array, terms: int, out: Array, o: int) -> None:
+    width = series.shape[2]
+    flat = out[o].reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = 0.0
+    for d in range(w.shape[1]):
+        for e in range(len(rows)):
+            weight, row, column = w[0, d, e], np.uint64(rows[e]), np.uint64(columns[e])
+            if weight != 0.0:
+                for k in range(terms):
+                    power = np.uint64(k + d)
+                    for c in range(width):
+                        out[o, power, row, c] += weight * series[k, column, c]
+
+
+@inner
+def _room(edges: Array, Q: Array, W: Array, stops: Array) -> tuple[int, int]:
+    """A first guess at the cells of the result, and the terms that the solution can need."""
+    cells, terms = len(stops), 1
+    for c in range(max(find(edges, stops[0]), 0), len(Q)):
+        if edges[c] < stops[-1] and not vanishes(W, c):
+            cells += 1
+            reach = norm(Q[c], 0) * (min(edges[c + 1], stops[-1]) - edges[c])
+            mild = Q.shape[1] == 1 and reach <= TAYLOR_REACH
+            terms = max(terms, constant_terms(reach * 1.001) if mild else MOST_TERMS)
+    return cells, terms
+
+
+@kernel
+def _tabulate(
+    edges: Array,
+    Q: Array,
+    rows: Indices,
+    columns: Indices,
+    W: Array,
+    height: int,
+    start: Array,
+    stops: Array,
+    restart: bool,
+) -> tuple[Array, Array, Array, float]:
+    n, width = start.shape
+    room, most_terms = _room(edges, Q, W, stops)
+    out = np.empty((room, most_terms + W.shape[1] - 1, height, width))
+    knots = np.empty(room + 1)
+    ends = np.empty((len(stops) - 1, n, width))
+    q, series, bounds = workspace(Q.shape[1], n, width)
+    w = np.empty((1, W.shape[1], W.shape[2]))
+    used, reach, alive = 0, 0.0, True
+    knots[0] = stops[-1]
+    for s in range(len(stops) - 1):
+        if restart or s == 0:
+            copy(start.reshape(1, n, width), 0, series, 0)
+            alive = True
+        age, trial = stops[s], np.inf
+        c = find(edges, age)
+        while age < stops[s + 1]:
+            if age >= edges[c + 1]:
+                c, trial = c + 1, np.inf
+            end = min(edges[c + 1], stops[s + 1])
+            span, whole = end - age, edges[c + 1] - edges[c]
+            origin, fraction, terms = (age - edges[c]) / whole, 1.0, 0
+            if alive:
+                degree = localise(Q, c, origin, span / whole, span, q)
+                size = norm(q, 0)
+                fraction, terms, trial = step(q, degree, series, bounds, trial / span, FAINTEST)
+                trial *= span
+                reach += size * fraction
+            if fraction < 1.0:
+                end = min(end, max(age + fraction * span, np.nextafter(age, np.inf)))
+            if used > 0 or not vanishes(W, c):
+                if used == len(out):
+                    out, knots = _doubled(out, knots)
+                copy(W, c, w, 0)
+                substitute(w, 0, origin, fraction * span / whole)
+                _weigh(w, rows, columns, series, terms, out, used)
+                knots[used], knots[used + 1] = age, end
+                used += 1
+            alive = alive and finish(series, terms)
+            age = end
+        copy(series, 0, ends, s)
+    return knots[: used + 1], out[:used], ends, reach
+
+
+@inner
+def _doubled(out: Array, knots: Array) -> tuple[Array, Array]:
+    larger = np.empty((2 * len(out), out.shape[1], out.shape[2], out.shape[3]))
+    longer = np.empty(2 * len(out) + 1)
+    old, new = out.reshape(-1), larger.reshape(-1)
+    for i in range(len(old)):
+        new[i] = old[i]
+    for i in range(len(knots)):
+        longer[i] = knots[i]
+    return larger, longer
+
+
+class Flow:
+    """Carries vectors or matrices from any age to any later one.
+
+    Whole cells are crossed with a binary tree of products of their propagators. Nothing is ever
+    inverted: with fast transitions the propagator from age 0 is singular to rounding.
+    """
+
+    def __init__(self, Q: Piecewise) -> None:
+        self._Q = Q
+        self._tree = _tree(Q.edges, Q.coef)
+
+    def __call__(self, stop: Array, span: Array, Y: Array) -> Array:
+        """Carry each Y[p], of shape (n, k), over span[p] up to stop[p], in place. Past Q's end it is zero.
+
+        Given the span, and not the start, a short one keeps its digits at a late age.
+        """
+        _carry(self._Q.edges, self._Q.coef, self._tree, stop, span, Y)
+        return Y
+
+
+@kernel
+def _tree(edges: Array, Q: Array) -> Array:
+    """Node i is the product of nodes 2i + 1 and 2i; the leaves are the cells."""
+    cells, n = len(Q), Q.shape[2]
+    tree = np.zeros((2 * cells, n, n))
+    q, series, bounds = workspace(Q.shape[1], n, n)
+    for c in range(cells):
+        for i in range(n):
+            tree[cells + c, i, i] = 1.0
+        if edges[c + 1] < np.inf:
+            copy(tree, cells + c, series, 0)
+            cross(Q, c, 0.0, 1.0, edges[c + 1] - edges[c], q, series, bounds)
+            copy(series, 0, tree, cells + c)
+    for node in range(cells - 1, 0, -1):
+        multiply(tree, 2 * node + 1, tree, 2 * node, tree, node, 1.0, False)
+    return tree
+
+
+@kernel
+def _carry(edges: Array, Q: Array, tree: Array, stop: Array, spans: Array, Y: Array) -> None:
+    cells, n, width = len(Q), Y.shape[1], Y.shape[2]
+    q, series, bounds = workspace(Q.shape[1], n, width)
+    path = np.empty(128, np.int64)
+    for p in range(len(stop)):
+        age, end = stop[p] - spans[p], stop[p]
+        first, last = find(edges, age), find(edges, end)
+        if last >= cells or first < 0:
+            for i in range(n):
+                for j in range(width):
+                    Y[p, i, j] = 0.0
+            continue
+        copy(Y, p, series, 0)
+        final = end - edges[last] if first < last else spans[p]
+        if first < last and age > edges[first]:
+            whole, span = edges[first + 1] - edges[first], max(spans[p] - (end - edges[first + 1]), 0.0)
+            cross(Q, first, (age - edges[first]) / whole, span / whole, span, q, series, bounds)
+            first += 1
+        low, high, early, late = first + cells, last + cells, 0, len(path)
+        while low < high:
+            if low & 1:
+                path[early], early, low = low, early + 1, low + 1
+            if high & 1:
+                path[late - 1], late, high = high - 1, late - 1, high - 1
+            low, high = low >> 1, high >> 1
+        for k in range(early + len(path) - late):
+            multiply(tree, path[k if k < early else late + k - early], series, 0, series, 1, 1.0, False)
+            copy(series, 1, series, 0)
+        if final > 0:
+            whole = edges[last + 1] - edges[last]
+            cross(Q, last, max(age - edges[last], 0.0) / whole, final / whole, final, q, series, bounds)
+        copy(series, 0, Y, p)

@@ -1,0 +1,187 @@
+"""Exact Laplace transforms of piecewise polynomials, and the real root of r(transform) = 1."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import EPS, Array
+from .dense import eliminate, norm
+from .jit import inner, kernel
+from .perron import irreducible_root
+from .piecewise import Piecewise
+
+MOST_ITERATIONS = 2500
+
+
+@inner
+def _moments(z: Any, out: NDArray[Any]) -> None:
+    """out[k] is the integral over [0, 1] of x**k exp(-z x), times exp(z) if z points left.
+
+    The recurrence is run upwards for k < |z| and downwards above: the stable way in each range.
+    """
+    count, size = len(out), abs(z)
+    at_start, at_end = (np.exp(z), 1.0 + 0 * z) if z.real < 0 else (1.0 + 0 * z, np.exp(-z))
+    upward = int(min(size, count))
+    for k in range(upward):
+        out[k] = ((k * out[k - 1] if k else at_start) - at_end) / z
+    if upward < count:
+        term = value = at_end / count
+        k = count
+        while abs(term) > 0.1 * EPS * abs(value):
+            k += 1
+            term *= z / k
+            value += term
+        for k in range(count - 1, upward - 1, -1):
+            out[k] = value
+            value = (z * value + at_end) / max(k, 1)
+
+
+@kernel
+def _transform(edges: Array, coef: Array, z: Any, scale: float, out: NDArray[Any]) -> None:
+    """Integrate exp(-z a - scale) times the function into out[0], and times a as well into out[1]."""
+    cells, terms, entries = coef.shape
+    moments = np.empty(terms + 1, out.dtype)
+    for e in range(entries):
+        out[0, e] = out[1, e] = 0.0
+    last_width = -1.0
+    for c in range(cells):
+        width = edges[c + 1] - edges[c]
+        if width != last_width:
+            _moments(z * width, moments)
+            last_width = width
+        exponent = -z * (edges[c + 1] if z.real < 0 else edges[c]) - scale
+        # A cell that is zero or tiny may carry a factor that would overflow.
+        factor = np.exp(exponent - max(exponent.real - 700.0, 0.0))
+        for k in range(terms):
+            plain = moments[k] * width
+            aged = plain * edges[c] + moments[k + 1] * width * width
+            for e in range(entries):
+                value = coef[c, k, e] * factor
+                out[0, e] += plain * value
+                out[1, e] += aged * value
+
+
+def transform(curve: Piecewise, z: complex, scale: float = 0.0) -> NDArray[Any]:
+    """The integrals of exp(-z a - scale) f(a) and of a times that, stacked. Edges must be finite."""
+    flat = curve.flat
+    out = np.empty((2, flat.shape[2]), complex if isinstance(z, complex) else float)
+    _transform(curve.edges, flat, z if isinstance(z, complex) else float(z), float(scale), out)
+    return out.reshape(2, *curve.shape)
+
+
+@kernel
+def log_sizes(coef: Array) -> Array:
+    """The logarithm of a bound on each cell's values; minus infinity where they are zero."""
+    cells, terms, entries = coef.shape
+    sizes = np.empty(cells)
+    for c in range(cells):
+        total = 0.0
+        for k in range(terms):
+            for e in range(entries):
+                total += abs(coef[c, k, e])
+        sizes[c] = math.log(total) if total > 0 else -np.inf
+    return sizes
+
+
+@inner
+def _add_tail(tail: tuple[Array, Array, Array], age: float, z: float, factor: float, out: Array) -> bool:
+    """Add the transform of M exp(Q (a - age)) L over all later ages. False where it diverges."""
+    M, Q, L = tail
+    states, n = L.shape
+    X, A = np.empty((states, n)), np.empty((states, states))
+    for i in range(states):
+        for j in range(n):
+            X[i, j] = L[i, j] * factor
+    for power in range(2):
+        for i in range(states):
+            for j in range(states):
+                A[i, j] = (z if i == j else 0.0) - Q[i, j]
+        if not eliminate(A, X):
+            return False
+        for i in range(n):
+            for k in range(states):
+                for j in range(n):
+                    if power == 0:
+                        out[0, i * n + j] += M[i, k] * X[k, j]
+                    out[1, i * n + j] += M[i, k] * X[k, j] * (1.0 if power else age)
+    return True
+
+
+@kernel
+def log_radius(
+    edges: Array, coef: Array, sizes: Array, tail: tuple[Array, Array, Array], z: float, u: Array, v: Array
+) -> tuple[float, float]:
+    """ln r(z) for the transform of an irreducible kernel, and minus its slope; infinite if it diverges.
+
+    `tail` continues the kernel past its last edge. u and v are guesses at the vectors, improved in place.
+    """
+    n = len(u)
+    has_tail = len(tail[1]) > 0
+    scale = -np.inf
+    for c in range(len(coef)):
+        scale = max(scale, sizes[c] - z * (edges[c + 1] if z < 0 else edges[c]))
+    if has_tail:
+        scale = max(scale, -z * edges[-1])
+    out = np.empty((2, n * n))
+    _transform(edges, coef, z, scale, out)
+    if has_tail and not _add_tail(tail, edges[-1], z, math.exp(-z * edges[-1] - scale), out):
+        return np.inf, np.inf
+    A = out[0].reshape(n, n)
+    root = irreducible_root(A, False, u)
+    irreducible_root(A, True, v)
+    plain = aged = 0.0
+    for i in range(n):
+        for j in range(n):
+            plain += v[i] * out[0, i * n + j] * u[j]
+            aged += v[i] * out[1, i * n + j] * u[j]
+    return math.log(root) + scale, aged / plain
+
+
+@kernel
+def real_root(edges: Array, coef: Array, tail: tuple[Array, Array, Array]) -> tuple[float, float, float, bool]:
+    """Solve r(z) = 1 for an irreducible kernel, flattened. Returns z, the slope there and ln r(0).
+
+    ln r is convex and falling, so Newton's method closes in from the left; only a tail's pole can
+    stop it, and then it halves the step. The flag says whether the root can be trusted.
+    """
+    n = tail[0].shape[0]
+    sizes = log_sizes(coef)
+    u, v = np.empty(n), np.empty(n)
+    for i in range(n):
+        u[i] = v[i] = 1.0
+    z, low, high, at_zero = 0.0, -np.inf, np.inf, 0.0
+    slope, settled = np.inf, False
+    largest = -np.inf
+    for size in sizes:
+        largest = max(largest, size)
+    if largest == -np.inf and len(tail[1]) == 0:
+        return -np.inf, np.inf, -np.inf, True
+    for iteration in range(MOST_ITERATIONS):
+        value, new_slope = log_radius(edges, coef, sizes, tail, z, u, v)
+        if iteration == 0:
+            at_zero = value
+        if value > 0:
+            low = z
+        else:
+            high = z
+        if value < np.inf and new_slope > 0:
+            slope = new_slope
+            following = z + value / slope
+            if abs(value) <= 8 * EPS * (1 + abs(z) * slope) or abs(value) < 1e-13:
+                z, settled = following, True
+                break
+        else:
+            following = np.nan
+        if not low < following < high:
+            following = 0.5 * (low + high) if high < np.inf else 2 * z + norm(tail[0].reshape(1, n, -1), 0)
+            if not low < following < high:
+                z, settled = high, high < np.inf
+                break
+        z = following
+    # Where survival has underflowed, a shrinking population may still have been waiting for births.
+    for c in range(len(coef)):
+        if -np.inf < sizes[c] < -640 and sizes[c] - z * edges[c + 1] + math.log(slope) > -30:
+            settled = False
+    return z, slope, at_zero, settled

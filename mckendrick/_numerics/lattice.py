@@ -1,0 +1,242 @@
+"""The renewal equation when every break falls on a lattice of equal cells.
+
+The unknown is the flux F_c(t) through the lower edge of each age cell, held at Gauss nodes within
+each time step. One step later and one cell on it is F_(c+1) = P_c F_c, with P_c the cell's
+propagator, and births are the sum over cells of psi_c convolved with F_c, where psi_c(x) is the
+fertility of those who entered the cell x ago. The convolution is exact for the polynomials.
+People present at the start are the flux that would have brought them there.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from .arrays import Array
+from .dense import eliminate
+from .jit import inner, kernel
+from .polynomials import gauss, lagrange, to_legendre, to_powers
+
+BATCHED_FROM = 8  # states from which NumPy's batched products beat the kernel
+
+
+@kernel
+def spacing(breaks: Array, most_cells: float) -> float:
+    """The widest lattice from 0 that holds every break, or 0 if it has more than `most_cells`."""
+    span = breaks[-1]
+    width = span
+    for point in breaks:
+        other = point
+        while other > 1e-9 * span:
+            width, other = other, abs(width - other * np.rint(width / other))
+        if span > most_cells * width:
+            return 0.0
+        width = span / np.rint(span / width)
+    for point in breaks:
+        if abs(point - width * np.rint(point / width)) > 2e-15 * span:
+            return 0.0
+    return float(width)
+
+
+@cache
+def _rules(order: int) -> tuple[Array, Array]:
+    """The convolution weights T[s, i, q, j], and the map from nodes to Legendre coefficients.
+
+    At node i, node q of psi meets node j of this step's flux (s = 0) or of the last step's (s = 1).
+    """
+    nodes, weights = gauss(order)
+    T = np.empty((2, order, order, order))
+    for i, node in enumerate(nodes):
+        for s, (low, high) in enumerate([(0.0, node), (node, 1.0)]):
+            x = low + (high - low) * nodes
+            T[s, i] = lagrange(nodes, x).T * ((high - low) * weights) @ lagrange(nodes, s + node - x)
+    return T, to_legendre(nodes)
+
+
+@kernel
+def entering_flux(Phi: Array, density: Array) -> Array:
+    """The last step's flux that gives this density at the nodes, where Phi is the propagator from each edge.
+
+    Only single cells are inverted, and a lattice cell is too short for that to lose digits.
+    """
+    cells, order, n = density.shape
+    flux = np.empty((cells, order, n))
+    A, X = np.empty((n, n)), np.empty((n, 1))
+    for c in range(cells):
+        for j in range(order):
+            for r in range(n):
+                X[r, 0] = density[c, j, r]
+                for s in range(n):
+                    A[r, s] = Phi[c, j, r, s]
+            solved = eliminate(A, X)
+            for r in range(n):
+                flux[c, order - 1 - j, r] = X[r, 0] if solved else np.nan
+    return flux
+
+
+def march(psi: Array, P: Array, flux: Array, width: float, births: Array) -> None:
+    """Fill `births[step, node, state]`, and leave the last step's flux in `flux[cell, node, state]`."""
+    T = _rules(psi.shape[1])[0]
+    if psi.shape[2] < BATCHED_FROM:
+        _march(psi, P, T, flux, width, births)
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            _march_batched(psi, P, T, flux, width, births)
+
+
+@inner
+def _weights(psi: Array, P: Array, T: Array, width: float) -> Array:
+    """U[(i, r), (s, j, c)]: what the last step's flux adds to this step's births."""
+    cells, order, n, _ = psi.shape
+    by_cell = np.empty((order, n, n, cells))
+    for c in range(cells):
+        for q in range(order):
+            for r in range(n):
+                for s in range(n):
+                    by_cell[q, r, s, c] = psi[c, q, r, s] * width
+    onward = np.zeros((order, n, n, cells))
+    for c in range(cells - 1):
+        for q in range(order):
+            for r in range(n):
+                for k in range(n):
+                    for s in range(n):
+                        onward[q, r, s, c] += psi[c + 1, q, r, k] * P[c, k, s] * width
+    U = np.zeros((order * n, n * order * cells))
+    for i in range(order):
+        for r in range(n):
+            for s in range(n):
+                for j in range(order):
+                    first = np.uint64((s * order + j) * cells)
+                    for q in range(order):
+                        now, last = T[0, i, q, j], T[1, i, q, j]
+                        for c in range(np.uint64(cells)):
+                            U[i * n + r, first + c] += last * by_cell[q, r, s, c] + now * onward[q, r, s, c]
+    # Those born within the step may give birth within it too.
+    own = np.zeros((order * n, order * n))
+    for i in range(order):
+        for r in range(n):
+            own[i * n + r, i * n + r] += 1.0
+            for j in range(order):
+                for s in range(n):
+                    for q in range(order):
+                        own[i * n + r, j * n + s] -= T[0, i, q, j] * by_cell[q, r, s, 0]
+    if not eliminate(own, U):
+        U[0, 0] = np.nan
+    return U
+
+
+@kernel
+def _march(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
+    cells, order, n, _ = psi.shape
+    U = _weights(psi, P, T, width)
+    size = n * order * cells
+    # Cells are the innermost axis, so that every loop below runs in vector registers.
+    state, shifted = np.empty(size + 1), np.empty(size + 1)
+    carry = np.empty((n, n, order * cells))
+    for c in range(cells):
+        for j in range(order):
+            for s in range(n):
+                state[(s * order + j) * cells + c] = flux[c, j, s]
+                for r in range(n):
+                    carry[r, s, j * cells + c] = P[c, r, s]
+    block, one = np.uint64(order * cells), np.uint64(1)
+    for k in range(len(births)):
+        for i in range(order):
+            for r in range(n):
+                total = 0.0
+                for e in range(size):
+                    total += U[i * n + r, e] * state[e]
+                births[k, i, r] = total
+        for r in range(n):
+            to = np.uint64(r) * block + one
+            for e in range(block):
+                shifted[to + e] = carry[r, 0, e] * state[e]
+            for s in range(1, n):
+                source = np.uint64(s) * block
+                for e in range(block):
+                    shifted[to + e] += carry[r, s, e] * state[source + e]
+        for r in range(n):
+            for j in range(order):
+                shifted[(r * order + j) * cells] = births[k, j, r]
+        state, shifted = shifted, state
+    for c in range(cells):
+        for j in range(order):
+            for s in range(n):
+                flux[c, j, s] = state[(s * order + j) * cells + c]
+
+
+def _march_batched(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
+    cells, order, n, _ = psi.shape
+    first = int(psi.any((1, 2, 3)).argmax())
+    weights = np.ascontiguousarray(psi[first:].transpose(1, 0, 3, 2)).reshape(-1, n)
+    rule = width * np.concatenate([T[0], T[1]], axis=2).reshape(order * order, 2 * order)
+    own = np.eye(order * n) - width * np.einsum("iqj,qrs->irjs", T[0], psi[0]).reshape(order * n, -1)
+    inverse = np.linalg.inv(own) if psi[0].any() else None
+    onward = np.ascontiguousarray(P[:-1].transpose(0, 2, 1))
+    both = np.zeros((2 * order, cells, n))  # this step's flux, then the last step's
+    both[:order] = flux.transpose(1, 0, 2)
+    for k in range(len(births)):
+        both[order:] = both[:order]
+        np.matmul(both[order:, :-1].transpose(1, 0, 2), onward, out=both[:order, 1:].transpose(1, 0, 2))
+        both[:order, 0] = 0.0
+        born = (rule @ both[:, first:].reshape(2 * order, -1)).reshape(order, -1) @ weights
+        births[k] = both[:order, 0] = born if inverse is None else (inverse @ born.ravel()).reshape(order, n)
+    flux[:] = both[:order].transpose(1, 0, 2)
+
+
+def roughness(values: Array) -> float:
+    """The interpolation error of values[cell, node, ...], summed, against the sum of their sizes."""
+    return _roughness(values.reshape(*values.shape[:2], -1), _rules(values.shape[1])[1])
+
+
+def expand(births: Array) -> tuple[Array, float]:
+    """The coefficients of powers in each step, and the largest error against the nearby births."""
+    order = births.shape[1]
+    return _expand(births, _rules(order)[1], to_powers(order))
+
+
+@inner
+def _next_term(last: float, before_last: float) -> float:
+    """A cautious guess at the first Legendre coefficient that was left out."""
+    return 0.3 * abs(last) + 0.003 * abs(before_last)
+
+
+@kernel
+def _roughness(values: Array, legendre: Array) -> float:
+    cells, order, entries = values.shape
+    error = size = 0.0
+    for c in range(cells):
+        for e in range(entries):
+            last = before_last = 0.0
+            for j in range(order):
+                last += legendre[order - 1, j] * values[c, j, e]
+                before_last += legendre[order - 2, j] * values[c, j, e]
+                size += abs(values[c, j, e])
+            error += _next_term(last, before_last)
+    return error * order / size if size != 0 else 0.0
+
+
+@kernel
+def _expand(births: Array, legendre: Array, powers: Array) -> tuple[Array, float]:
+    steps, order, n = births.shape
+    coef, series = np.empty((steps, order, n)), np.empty(order)
+    sizes, errors = np.zeros(steps + 2), np.zeros(steps)
+    for k in range(steps):
+        for r in range(n):
+            for d in range(order):
+                total = 0.0
+                for j in range(order):
+                    total += legendre[d, j] * births[k, j, r]
+                series[d] = total
+            if not abs(series[0]) < np.inf:
+                return coef[:k], np.inf
+            sizes[k + 1] = max(sizes[k + 1], abs(series[0]))
+            errors[k] = max(errors[k], _next_term(series[order - 1], series[order - 2]))
+            for d in range(order):
+                total = 0.0
+                for j in range(order):
+                    total += powers[d, j] * series[j]
+                coef[k, d, r] = total
+    worst = 0.0
+    for k in range(steps):
+        worst = max(worst, errors[k] / max(sizes[k], sizes[k + 1], sizes[k + 2], 1e-290))
+    return coef, worst

@@ -1,0 +1,132 @@
+"""Many adaptive integrals at once, each cut where its integrand is known to be rough."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import EPS, Array, Indices
+from .jit import kernel
+from .piecewise import find
+from .polynomials import lobatto, to_legendre
+
+Integrand = Callable[[Indices, Array], Array]
+
+POINTS = 11
+# The rule is exact to twice the degree of this test, so its error is far below the test's.
+TAIL = 1e-11
+NOISE = 1e-8
+MOST_ROUNDS = 40
+VALUES_AT_ONCE = 1_000_000
+
+_NODES, _WEIGHTS = lobatto(POINTS)
+_RULES = np.vstack([_WEIGHTS, to_legendre(_NODES)[-2:]])
+
+
+def integrate(
+    integrand: Integrand, low: Array, high: Array, fixed: Array, moving: Array, shifts: Array, size: int
+) -> Array:
+    """Integral i runs from low[i] to high[i], and is cut at `fixed` and at `moving + shifts[i]`, both sorted.
+
+    `integrand(i, x)` takes flat arrays and returns `size` numbers for each point.
+    """
+    out = np.zeros((len(low), size))
+    cuts = np.searchsorted(fixed, high) - np.searchsorted(fixed, low) + 1
+    cuts += np.searchsorted(moving, high - shifts) - np.searchsorted(moving, low - shifts)
+    cuts = np.maximum(cuts, 0) + 4
+    batch = np.cumsum(cuts) * (POINTS * size) // VALUES_AT_ONCE
+    starts = np.append(np.flatnonzero(np.diff(batch, prepend=-1)), len(low))
+    for first, last in zip(starts[:-1], starts[1:], strict=True):
+        owner, left, right = _pieces(low, high, fixed, moving, shifts, first, last, cuts[first:last].sum())
+        whole = np.zeros(len(low))
+        for attempt in range(MOST_ROUNDS):
+            if not len(owner):
+                break
+            points, owners = _points(left, right, shifts, owner)
+            values = integrand(owners, points).reshape(len(owner), POINTS, size)
+            final = attempt == MOST_ROUNDS - 1 or len(owner) * POINTS * size > 30 * VALUES_AT_ONCE
+            owner, left, right = _gather(values, owner, left, right, shifts, attempt == 0, final, whole, out)
+    return out
+
+
+@kernel
+def _pieces(
+    low: Array, high: Array, fixed: Array, moving: Array, shifts: Array, first: int, last: int, room: int
+) -> tuple[Indices, Array, Array]:
+    owner, left, right = np.empty(room, np.int64), np.empty(room), np.empty(room)
+    used = 0
+    for i in range(first, last):
+        x = low[i]
+        f, m = max(find(fixed, x), 0), max(find(moving, x - shifts[i]) - 1, 0)
+        while x < high[i]:
+            while f < len(fixed) and fixed[f] <= x:
+                f += 1
+            while m < len(moving) and moving[m] + shifts[i] <= x:
+                m += 1
+            end = high[i]
+            if f < len(fixed):
+                end = min(end, fixed[f])
+            if m < len(moving):
+                end = min(end, moving[m] + shifts[i])
+            owner[used], left[used], right[used] = i, x, end
+            used, x = used + 1, end
+    return owner[:used], left[:used], right[:used]
+
+
+@kernel
+def _points(left: Array, right: Array, shifts: Array, owner: Indices) -> tuple[Array, Indices]:
+    points, owners = np.empty(len(left) * POINTS), np.empty(len(left) * POINTS, np.int64)
+    for p in range(len(left)):
+        width = right[p] - left[p]
+        # The ends move inside by more than the rounding of a shifted cut.
+        nudge = min(4 * EPS * (abs(right[p]) + abs(shifts[owner[p]])), width / 2)
+        for j in range(POINTS):
+            points[p * POINTS + j] = left[p] + min(max(width * _NODES[j], nudge), width - nudge)
+            owners[p * POINTS + j] = owner[p]
+    return points, owners
+
+
+@kernel
+def _gather(
+    values: Array,
+    owner: Indices,
+    left: Array,
+    right: Array,
+    shifts: Array,
+    first: bool,
+    final: bool,
+    whole: Array,
+    out: Array,
+) -> tuple[Indices, Array, Array]:
+    """Add the pieces that are resolved to `out`, and return the others, split."""
+    pieces, _, size = values.shape
+    sums, tails, sizes = np.zeros((pieces, 3, size)), np.zeros(pieces), np.zeros(pieces)
+    for p in range(pieces):
+        width, reach = right[p] - left[p], abs(right[p]) + abs(shifts[owner[p]])
+        for r in range(3):
+            for j in range(POINTS):
+                for e in range(size):
+                    sums[p, r, e] += _RULES[r, j] * width * values[p, j, e]
+        for e in range(size):
+            # Rounding the points moves the values too; the inner ones give the slope.
+            jitter = 8 * EPS * reach * abs(values[p, POINTS - 2, e] - values[p, 1, e])
+            tails[p] += max(0.1 * abs(sums[p, 1, e]) + abs(sums[p, 2, e]) - jitter, 0.0)
+            sizes[p] += abs(sums[p, 0, e])
+        if first:
+            whole[owner[p]] += sizes[p]
+    owners, lefts, rights = np.empty(2 * pieces, np.int64), np.empty(2 * pieces), np.empty(2 * pieces)
+    used = 0
+    for p in range(pieces):
+        i, width = owner[p], right[p] - left[p]
+        sliver = width <= 256 * EPS * (abs(right[p]) + abs(shifts[i]))
+        allowed = TAIL * whole[i] + 1e-300
+        # A faint roughness in both halves of a piece is rounding noise, which no splitting cures.
+        noise = not first and 0.01 * tails[p] < tails[p ^ 1] and tails[p] < NOISE * sizes[p]
+        if final or sliver or noise or not tails[p] > allowed:
+            for e in range(size):
+                out[i, e] += sums[p, 0, e]
+        else:
+            middle = left[p] + width / 2
+            owners[used], lefts[used], rights[used] = i, left[p], middle
+            owners[used + 1], lefts[used + 1], rights[used + 1] = i, middle, right[p]
+            used += 2
+    return owners[:used], lefts[:used], rights[:used]

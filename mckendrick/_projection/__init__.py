@@ -1,0 +1,1 @@
+"""The trajectory: births B(t) and the density p(t, a)."""

@@ -1,0 +1,109 @@
+"""`solve_renewal`: B = G + Ψ∗B for any kernel and forcing."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, finite_number
+from .._model.sources import FunctionSource, Source, source
+from .._model.tables import checked_ages
+from .._numerics import volterra
+from .._numerics.arrays import EPS, Array, Values, read_only
+from .._numerics.fitting import fit
+from .._numerics.kinks import Kinks
+from .._numerics.piecewise import Piecewise, mesh
+from .births import overflow
+from .result import elapsed
+
+
+class Renewal:
+    """The solution B(t) of a renewal equation, callable at any time from 0 to `until`."""
+
+    def __init__(self, curve: Piecewise, until: float, error: float) -> None:
+        self._curve, self._until, self._error = curve, until, error
+
+    @property
+    def until(self) -> float:
+        """The last time that was solved for."""
+        return self._until
+
+    @property
+    def error(self) -> float:
+        """An estimate of the error, against the size of B around each time."""
+        return self._error
+
+    def __call__(self, t: ArrayLike) -> Values:
+        times = elapsed(t, 0.0, self._until)
+        return read_only(self._curve(np.asarray(np.minimum(times, np.nextafter(self._until, 0)))))
+
+    def __repr__(self) -> str:
+        return f"Renewal(from 0 to {self._until:g}, error={self._error:.0e})"
+
+
+def _prepared(name: str, given: Any, variable: str, stop: float, breaks: Array) -> Source:
+    rate = source(name, given, signed=True)
+    rate.variable = variable
+    if isinstance(rate, FunctionSource) and rate.edges is None:
+        # Octaves, so that a long horizon does not hide what happens at its start.
+        cells = stop * 0.4871 ** np.arange(5.0, 15.0)
+        rate.fitted = fit(rate.sample, mesh([breaks], 0.0, stop), scan=True, cells=cells)
+        rate.curve = rate.fitted.curve
+    else:
+        rate.prepare(stop, breaks)
+    return rate
+
+
+def solve_renewal(
+    kernel: Any,
+    forcing: Any,
+    until: float,
+    *,
+    support: float | None = None,
+    breaks: ArrayLike = (),
+    rtol: float = RTOL,
+) -> Renewal:
+    """Solve B(t) = G(t) + ∫ Ψ(a) B(t - a) da, with a from 0 to t.
+
+    `kernel` is Ψ and `forcing` is G: numbers, `Steps` or functions, of either sign. Ψ is a scalar or
+    an `(n, n)` matrix, and is zero past `support`. `breaks` lists where either jumps or kinks; they
+    are found if left out.
+    """
+    check_rtol(rtol)
+    end, hints = finite_number("until", until), checked_ages(breaks, "breaks").ravel()
+    reach = end if support is None or support == np.inf else min(finite_number("support", support), end)
+    if not end > 0 or not reach > 0:
+        raise InputError(f"until is {until!r} and support is {support!r}; both must be positive")
+    check_memory(f"a solution over {end:g}", 4 * end / reach * 3 * 13, "shorten `until`")
+    Psi, G = (
+        _prepared("kernel", kernel, "age", reach, hints),
+        _prepared("forcing", forcing, "time", end, hints),
+    )
+    shape = Psi.curve.shape[:1] or G.curve.shape
+    n = shape[0] if shape else 1
+    if Psi.curve.shape not in [(), (n, n)] or G.curve.shape not in [(), (n,)]:
+        raise InputError(
+            f"kernel has shape {Psi.curve.shape} and forcing has shape {G.curve.shape}; "
+            "give two scalars, or an (n, n) kernel and a forcing of length n"
+        )
+    first, last = Psi.curve.between(0.0, reach).support()
+    psi, g = (
+        Psi.curve.between(first, last),
+        G.curve.between(0.0, G.curve.between(0.0, end).support()[1] or end),
+    )
+    psi.coef = psi.coef if psi.shape else psi.coef[..., None, None] * np.eye(n)
+    g.coef = g.coef if g.shape else np.repeat(g.coef[..., None], n, 2)
+    weight = np.abs(psi.integrals()).sum(1).max(1, initial=0.0)
+    mean_age = weight @ psi.edges[1:] / weight.sum() if weight.any() else end
+    check_memory(f"a solution over {end:g}", 4 * end / mean_age * 3 * 13 * n, "shorten `until`")
+    starts = mesh([G.breaks], 0.0, end)
+    kinks = Kinks(starts, np.zeros(len(starts)), mesh([Psi.breaks], 0.0, reach))
+    curve, error = volterra.solve(psi, g, kinks, end, max(rtol / 100, 2e-14))
+    if error == np.inf:
+        raise overflow(curve.edges[-1])
+    kernel_error, forcing_error = (x.fitted.relative_error() if x.fitted else 0.0 for x in (Psi, G))
+    sizes = np.abs(curve.coef[:, 0]).max(1)
+    folds = float(np.ptp(np.log(sizes[sizes > 0]))) if sizes.any() else 0.0
+    error = 2 * error + forcing_error + (kernel_error + 8 * EPS) * (1 + end / mean_age + min(folds, 50.0))
+    check_accuracy("solve_renewal", error, rtol)
+    return Renewal(Piecewise(curve.edges, curve.coef.reshape(*curve.coef.shape[:2], *shape)), end, error)

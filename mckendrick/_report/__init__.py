@@ -1,0 +1,1 @@
+"""What `mckendrick report` finds, and how it is shown."""

@@ -1,0 +1,70 @@
+"""The figures of a report, each with the reason if it does not exist."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._errors import UndefinedError
+from .._model.initial import initial_density
+from .._model.model import Model
+from .._stable.momentum import momentum
+from .._stable.stable import stable
+from .._stable.survival import survival
+
+_OF_STABLE = (
+    *("K", "R0", "net_reproduction_rate", "growth_rate", "irreducible", "birth_shares", "birth_values"),
+    *("birth_rate", "generation_time", "cohort_generation_time", "mean_age_of_mothers"),
+)
+
+
+@dataclass
+class Findings:
+    title: str
+    figures: dict[str, Any] = field(default_factory=dict)  # None where undefined
+    undefined: dict[str, str] = field(default_factory=dict)
+
+    def add(self, name: str, compute: Callable[..., Any], *arguments: Any) -> None:
+        try:
+            self.figures[name] = compute(*arguments)
+        except UndefinedError as error:
+            self.figures[name], self.undefined[name] = None, str(error)
+
+    def to_json(self) -> str:
+        """Strict JSON. What is infinite or undefined is null, and `undefined` says which and why."""
+        undefined = dict(self.undefined)
+
+        def plain(name: str, value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: plain(name, item) for key, item in value.items()}
+            if isinstance(value, np.ndarray | np.generic):
+                return plain(name, value.tolist())
+            if isinstance(value, list | tuple):
+                return [plain(name, item) for item in value]
+            if isinstance(value, float) and not math.isfinite(value):
+                undefined.setdefault(name, f"{name} is {'minus infinity' if value < 0 else 'infinite'}")
+                return None
+            return value
+
+        figures = {name: plain(name, value) for name, value in self.figures.items()}
+        return json.dumps({"source": self.title, **figures, "undefined": undefined}, indent=2, allow_nan=False)
+
+
+def examine(title: str, model: Model, initial: Any) -> Findings:
+    findings = Findings(title, {"states": list(model.states)})
+    result, life = stable(model), survival(model)
+    for name in _OF_STABLE:
+        findings.add(name, getattr, result, name)
+    findings.add("life_expectancy", life.life_expectancy)
+    if initial is None:
+        findings.figures |= {"population": None, "momentum": None}
+        findings.undefined["momentum"] = "momentum needs a population, and the source has none"
+    else:
+        people = initial_density(model._schedule, initial).curve.integrals().sum(0)
+        findings.figures["population"] = model._schedule.states.shaped(people)
+        findings.add("momentum", momentum, model, initial)
+    findings.figures["error"] = result.error
+    return findings

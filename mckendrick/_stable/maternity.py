@@ -1,0 +1,116 @@
+"""The net maternity function Psi = M L, its Laplace transform, and the real root of each class of states."""
+
+import math
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._model.schedule import Schedule, rounding_error
+from .._numerics import laplace, perron
+from .._numerics.arrays import Array, Indices
+from .._numerics.exponential import times
+from .._numerics.flow import tabulate
+
+Tail = tuple[Array, Array, Array]  # M and Q of the open cell, and L at its start
+
+
+class Root(NamedTuple):
+    """For one class of states that all descend from one another."""
+
+    members: Indices
+    growth_rate: float
+    mean_age: float  # minus the slope of ln r there
+    log_radius: float  # at z = 0
+    settled: bool
+
+
+@lru_cache(maxsize=64)
+def _constants(n: int) -> tuple[Array, Indices, Tail]:
+    return np.eye(n), np.arange(n), (np.empty((n, 0)), np.empty((0, 0)), np.empty((0, n)))
+
+
+class Maternity:
+    """`curve` is Psi over the fertile ages; where the open cell is fertile, `tail` continues it."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.schedule = schedule
+        stop = schedule.birth_entries.support()[1]
+        ages = np.array((0.0, min(stop, schedule.last_edge)))
+        self.curve, ends, self._reach = tabulate(schedule.Q, schedule.M, _constants(schedule.n)[0], ages)
+        self.tail: Tail | None = None
+        if stop == np.inf:
+            self.tail = (
+                schedule.M.dense(schedule.M.coef[-1, 0], schedule.n),
+                schedule.Q.coef[-1, 0],
+                ends[0],
+            )
+
+    def error(self, mean_age: float) -> float:
+        """The relative error of Psi, up to the ages that count for a root with this mean age of mothers."""
+        reach = self._reach
+        if self.tail is not None:
+            reach += np.abs(self.tail[1]).sum(0).max() * mean_age
+        return self.schedule.fit_error() + rounding_error(reach, len(self.curve.coef))
+
+    def transform(self, z: float) -> Array:
+        """The integrals of exp(-z a) Psi(a) and of a times that, for real z; `inf` where they diverge."""
+        out: Array = np.maximum(laplace.transform(self.curve, z), 0.0)
+        if self.tail is not None and self.schedule.open_cell is not None:
+            M, _, L = self.tail
+            age, years = self.schedule.last_edge, self.schedule.open_cell.integral(z)
+            lived = times(years, L * np.exp(-z * age))
+            out[0] += times(M, lived)
+            out[1] += times(M, times(years + age * np.eye(len(M)), lived))
+        return out
+
+    def continuation(self, z: complex) -> NDArray[np.complex128]:
+        """The same two integrals for complex z, continued analytically past the open cell's poles."""
+        out: NDArray[Any] = laplace.transform(self.curve, complex(z))
+        M, Q, L = self.class_tail(_constants(self.schedule.n)[1])
+        if len(Q):
+            age, shifted = self.schedule.last_edge, z * np.eye(len(Q)) - Q
+            lived = np.linalg.solve(shifted, L) * np.exp(-z * age)
+            out += [M @ lived, M @ (age * lived + np.linalg.solve(shifted, lived))]
+        return out
+
+    @cached_property
+    def K(self) -> Array:
+        return np.asarray(self.transform(0.0)[0])
+
+    def class_tail(self, members: Indices) -> Tail:
+        """The tail within a class, over just the states that lie between its births and its mothers."""
+        if self.tail is None:
+            return _constants(len(members))[2]
+        M, Q, L = self.tail
+        reach = perron.reachable(Q)
+        kept = np.flatnonzero((reach @ L[:, members].any(1)) & (M[members].any(0) @ reach))
+        return M[np.ix_(members, kept)], Q[np.ix_(kept, kept)], L[np.ix_(kept, members)]
+
+    def _block(self, members: Indices) -> Array:
+        coef = self.curve.coef
+        if len(members) < self.schedule.n:
+            coef = np.ascontiguousarray(coef[:, :, members[:, None], members])
+        return coef.reshape(len(coef), coef.shape[1], len(members) ** 2)
+
+    def roots(self) -> list[Root]:
+        """The real root of each class that reproduces itself."""
+        n = self.schedule.n
+        groups = [_constants(n)[1]]
+        if n > 1 or self.tail is not None:
+            pattern = self.K if self.tail is not None else laplace.transform(self.curve, 0.0)[0]
+            reach = perron.reachable(pattern)
+            groups = groups if reach.all() else perron.classes(reach)
+            groups = [members for members in groups if len(members) > 1 or pattern[members[0], members[0]] > 0]
+        roots = [
+            Root(members, *laplace.real_root(self.curve.edges, self._block(members), self.class_tail(members)))
+            for members in groups
+        ]
+        return [root for root in roots if root.growth_rate > -math.inf]
+
+    def log_radius(self, members: Indices, z: float) -> tuple[float, float]:
+        """ln r(z) within a class, and minus its slope."""
+        block, guess = self._block(members), np.ones(len(members))
+        sizes = laplace.log_sizes(block)
+        return laplace.log_radius(self.curve.edges, block, sizes, self.class_tail(members), z, guess, guess.copy())

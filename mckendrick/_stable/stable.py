@@ -1,0 +1,250 @@
+"""The stable population: K, R0, the intrinsic rate, and all that follows from them."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
+from .._model.initial import Density, initial_density
+from .._model.model import Model, checked_model
+from .._model.tables import checked_ages, checked_edges
+from .._numerics import perron
+from .._numerics.arrays import EPS, Array, Values
+from .._numerics.polynomials import gauss
+from .maternity import Maternity
+from .profiles import Shape, Value
+from .survival import propagators
+
+_EVERY_AGE = np.array([0.0, np.inf])
+
+
+class Stable:
+    """What a population tends to under constant rates. Quantities are computed when asked for.
+
+    One that does not exist for this model raises `UndefinedError`, and the others stay usable.
+    """
+
+    def __init__(self, model: Model, rtol: float) -> None:
+        self._model, self._schedule, self._rtol = model, model._schedule, rtol
+        self._maternity = Maternity(self._schedule)
+        self._roots = roots = self._maternity.roots()
+        self._rate = max([root.growth_rate for root in roots] or [-math.inf])
+        # Several classes lead together when, say, identical regions exchange nobody.
+        self._leaders = [root for root in roots if (self._rate - root.growth_rate) * root.mean_age <= perron.TIE]
+        self._rate_error = self._maternity.error(self._leaders[0].mean_age if roots else 0.0)
+        for root in self._leaders:
+            self._rate_error += EPS * abs(self._rate) * root.mean_age if root.settled else 1.0
+
+    @cached_property
+    def error(self) -> float:
+        """An estimate of the relative error of the results; that of `growth_rate` is against 1 / generation.
+
+        Nearly decoupled states that grow almost alike make `birth_shares` sensitive, and this shows it.
+        """
+        return max(self._rate_error, self._schedule.error) / self._separation
+
+    @cached_property
+    def _separation(self) -> float:
+        if self._schedule.n == 1 or not self._roots:
+            return 1.0
+        return perron.separation(self._at_root[0])
+
+    @property
+    def K(self) -> Values:
+        """The net reproduction matrix: `[i, j]` is the lifetime births into i of someone born in j."""
+        return self._schedule.states.shaped(self._maternity.K, 2)
+
+    @property
+    def net_reproduction_rate(self) -> float:
+        """The spectral radius of K."""
+        return math.exp(max([root.log_radius for root in self._roots] or [-math.inf]))
+
+    @property
+    def R0(self) -> float:
+        """The ratio of one generation to the last. Where the clock is age, the spectral radius of K."""
+        return self.net_reproduction_rate
+
+    @property
+    def growth_rate(self) -> float:
+        """The intrinsic rate λ0, per unit of time: the real root of r(laplace(λ)) = 1; `-inf` if R0 = 0."""
+        return self._rate
+
+    @property
+    def irreducible(self) -> bool:
+        """Whether those born in any state have descendants born in every state."""
+        return len(self._roots) == 1 and len(self._roots[0].members) == self._schedule.n
+
+    def _need_births(self, what: str) -> None:
+        if not self._roots:
+            raise UndefinedError(f"{what} is undefined: R0 is 0, so births die out and no stable population forms")
+
+    @cached_property
+    def _at_root(self) -> Array:
+        return self._maternity.transform(self._rate)
+
+    @cached_property
+    def _all_modes(self) -> list[perron.Mode]:
+        modes = perron.modes(self._at_root[0], [root.members for root in self._leaders])
+        if modes:
+            check_accuracy("the stable composition by state", self.error, self._rtol)
+        return modes
+
+    def _modes(self, what: str) -> list[perron.Mode]:
+        """u0 and v0 for each leading class."""
+        self._need_births(what)
+        if not self._all_modes:
+            raise UndefinedError(
+                f"{what} is undefined: K is reducible, and a group of states that grows at the intrinsic rate feeds, "
+                "or is fed by, another that keeps pace with it, so births never settle to one exponential"
+            )
+        return self._all_modes
+
+    def _mode(self, what: str) -> perron.Mode:
+        modes = self._modes(what)
+        if len(modes) > 1:
+            raise UndefinedError(
+                f"{what} is undefined: K is reducible, and {len(modes)} separate groups of states grow at the same "
+                "rate, so their long-run mix depends on the initial population"
+            )
+        return modes[0]
+
+    @property
+    def birth_shares(self) -> Values:
+        """u0: the long-run shares of births by state. They sum to 1."""
+        return self._schedule.states.shaped(self._mode("birth_shares").right)
+
+    @property
+    def birth_values(self) -> Values:
+        """v0: the reproductive value of a newborn in each state, with v0·u0 = 1."""
+        return self._schedule.states.shaped(self._mode("birth_values").left)
+
+    @property
+    def mean_age_of_mothers(self) -> float:
+        """T = v0·Ψ1 u0: the mean age at childbearing in the stable population, weighted by value."""
+        self._need_births("mean_age_of_mothers")
+        return _common("mean_age_of_mothers", [root.mean_age for root in self._leaders])
+
+    @property
+    def cohort_generation_time(self) -> float:
+        """The mean age at childbearing within a cohort, weighted by K's own eigenvectors."""
+        self._need_births("cohort_generation_time")
+        largest = max(root.log_radius for root in self._roots)
+        if largest == math.inf:
+            raise UndefinedError("cohort_generation_time is undefined: R0 is infinite")
+        leaders = [root for root in self._roots if root.log_radius >= largest - perron.TIE]
+        return _common("cohort_generation_time", [self._maternity.log_radius(x.members, 0.0)[1] for x in leaders])
+
+    @property
+    def generation_time(self) -> float:
+        """ln R0 / λ0: the time in which the stable population grows by the factor R0."""
+        self._need_births("generation_time")
+        best = max(self._roots, key=lambda root: root.log_radius)
+        if best.log_radius == math.inf:
+            raise UndefinedError("generation_time is undefined: R0 is infinite")
+        if abs(best.log_radius) > 0.01:
+            return best.log_radius / self._rate
+        # Near replacement the quotient is 0/0, but it is also the mean slope of ln r from 0 to λ0.
+        leader = max(self._leaders, key=lambda root: root.log_radius)
+        if leader.log_radius < best.log_radius - perron.TIE:
+            return best.log_radius / self._rate
+        nodes, weights = gauss(6)
+        return float(weights @ [self._maternity.log_radius(leader.members, x * self._rate)[1] for x in nodes])
+
+    @cached_property
+    def _shape(self) -> Shape:
+        return Shape(self._schedule, self._rate, self._mode("the stable density").right)
+
+    def _people(self, shape: Shape) -> float:
+        """The integral of a shape. A decay within λ0's own error of none counts as none."""
+        margin = 4 * self._rate_error / self._leaders[0].mean_age
+        return float(shape.totals(_EVERY_AGE, margin).sum())
+
+    @cached_property
+    def _size(self) -> float:
+        size = self._people(self._shape)
+        if size == math.inf:
+            raise UndefinedError(
+                f"the stable density cannot be normalised: at λ0 = {self._rate:.6g}, the oldest people die out no "
+                "faster than births fall, so the population ages without end"
+            )
+        return size
+
+    @property
+    def birth_rate(self) -> float:
+        """Births per person and unit of time in the stable population."""
+        return math.exp(-self._shape.log_scale) / self._size
+
+    def density(self, a: ArrayLike) -> Values:
+        """The stable age distribution by state, exp(-λ0 a) L(a) u0 scaled to integrate to 1."""
+        ages, size = checked_ages(a), self._size
+        return self._schedule.states.shaped(self._shape(ages) / size)
+
+    def counts(self, edges: ArrayLike) -> Values:
+        """The stable population's share in each age group and state. The last edge may be `inf`."""
+        groups, size = checked_edges(edges), self._size
+        return self._schedule.states.shaped(self._shape.totals(groups) / size)
+
+    @cached_property
+    def _value(self) -> Value:
+        return Value(self._schedule, self._rate, self._mode("reproductive value").left)
+
+    def reproductive_value(self, a: ArrayLike) -> Values:
+        """v(a): future births to someone of age a in each state, discounted at λ0 and weighted by v0."""
+        return self._schedule.states.shaped(self._value(checked_ages(a)))
+
+    def amplitude(self, initial: Any) -> float:
+        """Q0: in the long run, births are Q0 exp(λ0 t) u0."""
+        density = initial_density(self._schedule, initial)
+        check_accuracy("amplitude", density.error, self._rtol)
+        return self._value.total(density) / self.mean_age_of_mothers
+
+    def _equivalent(self, initial: Density) -> float:
+        """The size of the stable population whose future this one approaches."""
+        size = 0.0
+        for (births, values), root in zip(self._modes("momentum"), self._leaders, strict=True):
+            amplitude = Value(self._schedule, self._rate, values).total(initial) / root.mean_age
+            if amplitude > 0:
+                size += amplitude * self._people(Shape(self._schedule, self._rate, births))
+        return size
+
+    def kernel(self, a: ArrayLike) -> Values:
+        """The net maternity function Ψ(a) = M(a) L(a)."""
+        ages, schedule = checked_ages(a), self._schedule
+        L = propagators(schedule, np.zeros(ages.size), ages.ravel()).reshape(*ages.shape, schedule.n, schedule.n)
+        return schedule.states.shaped(schedule.exact_M(ages) @ np.maximum(L, 0.0), 2)
+
+    def laplace(self, z: ArrayLike) -> Values:
+        """The integral of exp(-z a) Ψ(a), for real or complex z. For real z, `inf` where it diverges."""
+        points, n = np.asarray(z), self._schedule.n
+        if points.dtype.kind not in "fiuc" or not np.isfinite(points).all():
+            raise InputError(f"z is {z!r:.80}; give finite real or complex numbers")
+        out = np.empty((*points.shape, n, n), complex if points.dtype.kind == "c" else float)
+        for index, point in np.ndenumerate(points):
+            if points.dtype.kind != "c":
+                out[index] = self._maternity.transform(float(point))[0]
+            elif self._maternity.tail is not None and np.isinf(self._maternity.transform(point.real)[0]).any():
+                raise UndefinedError(f"laplace({point}) is undefined: the integral over the open age group diverges")
+            else:
+                out[index] = self._maternity.continuation(point)[0]
+        return self._schedule.states.shaped(out, 2)
+
+    def __repr__(self) -> str:
+        return f"Stable(R0={self.R0:.10g}, growth_rate={self._rate:.10g}, error={self.error:.0e})"
+
+
+def _common(what: str, values: list[float]) -> float:
+    if max(values) > min(values) * (1 + 1e-11):
+        raise UndefinedError(f"{what} is undefined: K is reducible, and it differs between groups of states that tie")
+    return float(values[0])
+
+
+def stable(model: Model, *, rtol: float = RTOL) -> Stable:
+    """Solve for the stable population of a model."""
+    check_rtol(rtol)
+    checked_model(model)
+    result = Stable(model, rtol)
+    check_accuracy("stable", result._rate_error, rtol)
+    return result

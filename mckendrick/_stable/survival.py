@@ -1,0 +1,132 @@
+"""Survival L(b, a), and the life table that follows from it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import RTOL, InputError, check_accuracy, check_rtol
+from .._model.display import Tabular
+from .._model.model import Model, checked_model
+from .._model.schedule import Schedule
+from .._model.tables import broadcast, checked_ages, checked_edges
+from .._numerics.arrays import Array, Values
+from .._numerics.exponential import times
+from .._numerics.flow import identity, tabulate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TABLE_VALUES = 200_000  # matrix entries times cells that are tabulated at once
+
+
+def propagators(schedule: Schedule, start: Array, stop: Array) -> Array:
+    """L(stop, start), for flat arrays of ages."""
+    return schedule.flow(stop, stop - start, np.tile(np.eye(schedule.n), (len(start), 1, 1)))
+
+
+def person_years(schedule: Schedule, start: float, stop: float) -> Array:
+    """The integral of L(a, start) from `start` to `stop`, which may be `inf`. Entries may be `inf`."""
+    n, Q = schedule.n, schedule.Q
+    years, L = np.zeros((n, n)), np.eye(n)
+    end = min(stop, schedule.max_age)
+    finite = end if end < np.inf else schedule.last_edge
+    if start < finite:
+        inner = Q.edges[(Q.edges > start) & (Q.edges < finite)]
+        every = max(TABLE_VALUES // n**2, 1)
+        stops = [start, *inner[every - 1 :: every], finite]
+        for low, high in zip(stops[:-1], stops[1:], strict=True):
+            table = tabulate(Q, identity(Q), L, np.array([low, high]))
+            years, L = years + table.curve.integrals().sum(0), table.ends[0]
+    if end == np.inf and schedule.open_cell is not None:
+        years = years + times(schedule.open_cell.integral(), L)
+    return np.maximum(years, 0.0)
+
+
+class Survival(Tabular):
+    """`L(a)[i, j]` is the chance that someone born in state j is alive and in state i at age a.
+
+    `L(b, a)` is the same from age a to age b. Both are zero from `max_age` on.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._schedule = model, model._schedule
+
+    @property
+    def error(self) -> float:
+        """An estimate of the relative error of each column of L."""
+        return self._schedule.error
+
+    def __call__(self, b: ArrayLike, a: ArrayLike = 0.0) -> Values:
+        stop, start = broadcast("the two ages", checked_ages(b, "the age"), checked_ages(a))
+        backwards = stop < start
+        if backwards.any():
+            raise InputError(
+                f"L(b, a) carries age a on to age b, but b = {stop[backwards][0]:g} is below "
+                f"a = {start[backwards][0]:g}; give the later age first"
+            )
+        L = np.maximum(propagators(self._schedule, start.ravel(), stop.ravel()), 0.0)
+        return self._schedule.states.shaped(L.reshape(stop.shape + L.shape[1:]), 2)
+
+    def _years(self, age: ArrayLike) -> Array:
+        ages, n = checked_ages(age, "age"), self._schedule.n
+        years = [person_years(self._schedule, start, np.inf) for start in ages.ravel().tolist()]
+        return np.array(years).reshape(*ages.shape, n, n)
+
+    def years_lived(self, age: ArrayLike = 0.0) -> Values:
+        """Entry `[i, j]` is the time still to be lived in state i by someone in state j at `age`."""
+        return self._schedule.states.shaped(self._years(age), 2)
+
+    def life_expectancy(self, age: ArrayLike = 0.0) -> Values:
+        """The time still to be lived, in any state, by the state at `age`."""
+        return self._schedule.states.shaped(self._years(age).sum(-2))
+
+    def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":
+        """The life table on these age groups, with a radix of 1. By default, the model's own groups.
+
+        `survivors` is l(x), `person_years` nLx and `life_expectancy` e(x). With states there is a row
+        for each state of birth and present state, and life expectancy is by the present state.
+        Without, `deaths` is ndx and `mortality` nmx.
+        """
+        import pandas as pd
+
+        schedule, n = self._schedule, self._schedule.n
+        own = np.append(schedule.breaks[schedule.breaks < schedule.max_age], schedule.max_age)
+        groups = own if edges is None else checked_edges(edges)
+        low, high = groups[:-1], groups[1:]
+        L = np.maximum(propagators(schedule, np.zeros(len(low)), low), 0.0)
+        within = [person_years(schedule, start, stop) for start, stop in zip(low, high, strict=True)]
+        closed = np.where(np.isinf(high), low, high)
+        onward = np.maximum(propagators(schedule, low, closed), 0.0) * np.isfinite(high)[:, None, None]
+        ahead = person_years(schedule, groups[-1], np.inf).sum(0) if groups[-1] < np.inf else np.zeros(n)
+        expectancy = np.empty((len(low), n))
+        for g in reversed(range(len(low))):
+            expectancy[g] = ahead = within[g].sum(0) + times(ahead, onward[g])
+        years = np.array([times(lived, alive) for lived, alive in zip(within, L, strict=True)])
+        columns: dict[str, Values] = {"age": np.repeat(low, n * n), "width": np.repeat(high - low, n * n)}
+        names = np.array(schedule.states.names, object)
+        if len(names):
+            columns |= {
+                "born_in": np.tile(np.repeat(names, n), len(low)),
+                "state": np.tile(names, n * len(low)),
+            }
+        columns |= {
+            "survivors": L.transpose(0, 2, 1).ravel(),
+            "person_years": years.transpose(0, 2, 1).ravel(),
+        }
+        if not len(names):
+            dying = np.where(np.isinf(np.ravel(within)), 0.0, 1 - onward.ravel())
+            with np.errstate(divide="ignore", invalid="ignore"):
+                columns |= {"deaths": L.ravel() * dying, "mortality": dying / np.ravel(within)}
+        return pd.DataFrame(columns | {"life_expectancy": np.repeat(expectancy, n, 0).ravel()})
+
+    def __repr__(self) -> str:
+        expectancy = np.array2string(np.asarray(self.life_expectancy()), precision=6, separator=", ", threshold=8)
+        return f"Survival(life_expectancy={expectancy}, error={self.error:.0e})"
+
+
+def survival(model: Model, *, rtol: float = RTOL) -> Survival:
+    """Solve L' = Q L with L(0) = I. The result is callable at any age."""
+    check_rtol(rtol)
+    check_accuracy("survival", checked_model(model).error, rtol)
+    return Survival(model)

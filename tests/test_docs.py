@@ -1,0 +1,38 @@
+"""The code in the manual runs. Each page's Python blocks are one program, and so is each example."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
+PAGES = [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(p.read_text("utf-8"))]
+# An example that takes arguments has a test of its own.
+EXAMPLES = [p for p in sorted(ROOT.glob("docs/examples/*.py")) if "argparse" not in p.read_text("utf-8")]
+
+matplotlib.use("Agg")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_page(page, tmp_path, monkeypatch):
+    """A line `expression  # -> 1.234` also checks the value, to the digits shown."""
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(BLOCK.findall(page.read_text("utf-8")))
+    code = re.sub(r"^(\S.*?)  +# -> (-?[\d,]+\.?\d*)(?=\s).*$", r'assert (\1) == shown("\2")', code, flags=re.M)
+    exec(compile("from oracles import shown\n" + code, str(page), "exec"), {"__name__": "__main__"})
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
+def test_example(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out.strip()
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8"))):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"

@@ -1,5 +1,6 @@
-"""Small populations to start from. Each function returns `(model, initial)`."""
+"""Small populations to start from. `squirrels` returns a `MatrixModel`, and the others `(model, initial)`."""
 
+from .matrices import squirrels
 from .populations import japan, medfly, urban_rural
 
-__all__ = ["japan", "medfly", "urban_rural"]
+__all__ = ["japan", "medfly", "squirrels", "urban_rural"]

@@ -1,0 +1,96 @@
+"""The internal form of a matrix: its positive entries, row by row."""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .._numerics.arrays import Array, Indices, Mask, floats
+from .._numerics.checks import first_outside
+
+
+class Entries(NamedTuple):
+    """`rows` is sorted. Entries at the same place add up."""
+
+    size: int
+    rows: Indices
+    columns: Indices
+    values: Array
+
+    def where(self, kept: Mask) -> "Entries":
+        return Entries(self.size, self.rows[kept], self.columns[kept], self.values[kept])
+
+    def scaled(self, factor: float) -> "Entries":
+        return self._replace(values=self.values * factor)
+
+    def plus(self, other: "Entries") -> "Entries":
+        return in_order(self.size, *(np.concatenate(pair) for pair in zip(self[1:], other[1:], strict=True)))
+
+    def transposed(self) -> "Entries":
+        return in_order(self.size, self.columns, self.rows, self.values)
+
+    def times(self, vector: Array) -> Array:
+        return np.asarray(np.bincount(self.rows, self.values * vector[self.columns], self.size), float)
+
+    def dense(self) -> Array:
+        flat = np.bincount(self.rows * self.size + self.columns, self.values, self.size**2)
+        return np.asarray(flat, float).reshape(self.size, self.size)
+
+    def sparse(self) -> Any:
+        from scipy.sparse import csr_array
+
+        return csr_array((self.values, (self.rows, self.columns)), shape=(self.size, self.size))
+
+    def classes(self) -> Indices:
+        """A label for each index, shared by those that all lead to one another."""
+        from scipy.sparse.csgraph import connected_components
+
+        return np.asarray(connected_components(self.sparse(), connection="strong")[1], np.int64)
+
+
+def in_order(size: int, rows: Any, columns: Any, values: Any) -> Entries:
+    order = np.argsort(rows, kind="stable")
+    return Entries(size, rows[order].astype(np.int64), columns[order].astype(np.int64), values[order])
+
+
+def is_sparse(matrix: Any) -> bool:
+    return "scipy.sparse" in sys.modules and bool(sys.modules["scipy.sparse"].issparse(matrix))
+
+
+def refuse_cell(name: str, index: Any, value: float, place: str = "") -> InputError:
+    fault = "NaN" if np.isnan(value) else f"negative ({value:g})" if value < 0 else "infinite"
+    cell = f"[{', '.join(str(i) for i in index)}]" if len(index) else ""
+    return InputError(f"{name}{cell} is {fault}{place}; every entry must be finite and 0 or more")
+
+
+def non_negative(name: str, values: Any) -> Array:
+    array = floats(name, values)
+    i = first_outside(array.ravel(), 0.0)
+    if i >= 0:
+        raise refuse_cell(name, np.unravel_index(i, array.shape), array.flat[i])
+    return array
+
+
+def checked_entries(name: str, matrix: Any) -> Entries:
+    """The entries of a user's matrix, dense or sparse, once it is known to be square and non-negative."""
+    sparse = is_sparse(matrix)
+    given = matrix if sparse else floats(name, matrix)
+    if len(given.shape) != 2 or given.shape[0] != given.shape[1] or not given.shape[0]:
+        raise InputError(
+            f"{name} has shape {given.shape}; give a square matrix, with a row and a column for each class"
+        )
+    size = int(given.shape[0])
+    if sparse:
+        listed = given.tocoo(copy=True)
+        listed.sum_duplicates()
+        entries = in_order(size, listed.row, listed.col, floats(name, listed.data))
+        entries = entries.where(entries.values != 0)
+    else:
+        places = (given.ravel() != 0).nonzero()[0]
+        entries = Entries(size, places // size, places % size, given.ravel()[places])
+    e = first_outside(entries.values, 0.0)
+    if e >= 0:
+        i, j = entries.rows[e], entries.columns[e]
+        raise refuse_cell(name, (i, j), entries.values[e], f" in row {i}, column {j}, counting from 0")
+    return entries

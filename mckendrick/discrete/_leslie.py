@@ -1,0 +1,108 @@
+"""Leslie and block Leslie matrices, to and from their blocks."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._model.states import NO_STATES, States, checked_names
+from .._numerics.arrays import Array
+from ._entries import Entries, non_negative
+from ._matrix import MatrixModel, assembled, checked_step
+
+
+class Blocks(NamedTuple):
+    """Both have shape `(classes, n, n)`. The last class's survivors stay in it."""
+
+    fertility: Array
+    survival: Array
+
+    def matrix(self, step: float, states: States) -> MatrixModel:
+        classes, n, _ = self.fertility.shape
+        by_row = self.fertility.transpose(1, 0, 2)
+        i, x, j = by_row.nonzero()
+        F = Entries(classes * n, i.copy(), x * n + j, by_row[i, x, j])
+        x, i, j = self.survival.nonzero()
+        rows = np.minimum(x + 1, classes - 1) * n + i
+        order = np.argsort(rows, kind="stable")
+        U = Entries(classes * n, rows[order], (x * n + j)[order], self.survival[x, i, j][order])
+        return assembled(U, F, step, states)
+
+    def cohort(self, newborn: Array, multiplier: float = 1.0) -> Array:
+        """The first class's members carried into each class, and divided by `multiplier` at each step.
+
+        The last class holds all who have gathered in it. If they gather without end, it dwarfs the others.
+        """
+        out = np.empty((len(self.survival), *newborn.shape))
+        out[0] = newborn
+        for x, survival in enumerate(self.survival[:-1]):
+            out[x + 1] = survival @ out[x] / multiplier
+        staying = self.survival[-1] / multiplier
+        if staying.any():
+            lasting = max(1.0, (1 + 1e-9) * float(np.abs(np.linalg.eigvals(staying)).max()))
+            out[-1] = np.maximum(np.linalg.solve(lasting * np.eye(len(staying)) - staying, out[-1]), 0.0)
+        return out
+
+
+def misplaced(A: Entries, n: int) -> tuple[int, int] | None:
+    """A positive cell where a Leslie matrix with n states has none."""
+    to, origin = A.rows // n, A.columns // n
+    wrong = np.flatnonzero((to != 0) & (to != np.minimum(origin + 1, A.size // n - 1)))
+    return (int(A.rows[wrong[0]]), int(A.columns[wrong[0]])) if len(wrong) else None
+
+
+def blocks_of(A: Entries, n: int, split: tuple[Entries, Entries] | None = None) -> Blocks:
+    """The blocks of a matrix with nothing misplaced. Only a single class needs `split` to tell births apart."""
+    U, F = split if split is not None and A.size == n else (A.where(A.rows >= n), A.where(A.rows < n))
+    blocks = np.zeros((2, A.size // n, n, n))
+    for out, part in zip(blocks, (F, U), strict=True):
+        np.add.at(out, (part.columns // n, part.rows % n, part.columns % n), part.values)
+    return Blocks(*blocks)
+
+
+def state_blocks(rates: dict[str, Array], states: Any) -> tuple[list[Array], States]:
+    """Arrays by class, each with no, one or two state axes, as `(classes, n, n)`."""
+    names = None if states is None else checked_names(states)
+    n = len(names) if names else next((x.shape[1] for x in rates.values() if x.ndim > 1), 0)
+    out = []
+    for name, x in rates.items():
+        if x.ndim == 0:
+            raise InputError(f"{name} is the single number {x:g}; give a value for each age class")
+        if x.shape[1:] not in ((), (n,), (n, n)) or 0 in x.shape[1:]:
+            raise InputError(
+                f"{name} has shape {x.shape[1:]} in each class, but with {n} states it must be one number "
+                f"or have shape ({n},) or ({n}, {n}); age classes go on the first axis"
+            )
+        out.append(x if x.ndim == 3 else x.reshape(len(x), 1, n if x.ndim == 2 else 1) * np.eye(n or 1))
+    return out, States(names or tuple(range(n))) if n else NO_STATES
+
+
+def leslie(
+    fertility: ArrayLike, survival: ArrayLike, *, open_survival: ArrayLike = 0, step: float = 1, states: Any = None
+) -> MatrixModel:
+    """A Leslie matrix, or with state axes a block Leslie matrix.
+
+    Parameters
+    ----------
+    fertility
+        The first row, of shape `(classes,)`, `(classes, n)` or `(classes, n, n)`.
+    survival
+        From each class to the next, so one fewer than `fertility`, with the same choice of state axes.
+    open_survival
+        The share of the last class that stays in it: a number, one for each state, or a matrix.
+    step
+        The width of a class, which is also the time that one step takes.
+    states
+        The states' names.
+    """
+    given = {"fertility": fertility, "survival": survival, "open_survival": open_survival}
+    rates = {name: non_negative(name, rate) for name, rate in given.items()}
+    rates["open_survival"] = rates["open_survival"][None]
+    (first, onward, staying), found = state_blocks(rates, states)
+    if len(onward) != len(first) - 1:
+        raise InputError(
+            f"fertility has {len(first)} classes and survival has {len(onward)} values; give one survival fewer than "
+            "fertilities, as leslie(fertility, survival), and the share that stays in the last class as open_survival"
+        )
+    return Blocks(first, np.concatenate([onward, staying])).matrix(checked_step(step), found)

@@ -1,0 +1,152 @@
+"""`MatrixModel`: n(t + step) = A n(t)."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import InputError, UndefinedError, check_memory, finite_number
+from .._model.display import Tabular
+from .._model.model import Model
+from .._model.states import NO_STATES, States
+from .._numerics.arrays import Array, Values, read_only
+from ._entries import Entries, checked_entries, is_sparse
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LARGEST_DENSE = 2000  # rows of a Leslie matrix, past which it is handed out sparse
+
+
+class MatrixModel(Tabular):
+    """A stage matrix A = U + F, whose entry `[i, j]` is from class `j` to class `i`.
+
+    Parameters
+    ----------
+    survival
+        U: survival and moves between classes, as an array or a SciPy sparse matrix.
+        Alone, it is the whole of A, and quantities that need the split are undefined.
+    fertility
+        F: the newborn, alive at the next count, of one member of each class.
+    step
+        The time that one step takes.
+    """
+
+    _states: States = NO_STATES
+    _by_age = False  # whether the classes are known to be ages, one step wide
+    _source: Model | None = None  # whose life table spreads an open group of `Counts`
+
+    def __init__(self, survival: Any, fertility: Any = None, *, step: float = 1) -> None:
+        U = checked_entries("A" if fertility is None else "survival", survival)
+        F = None if fertility is None else checked_entries("fertility", fertility)
+        if F is not None and F.size != U.size:
+            raise InputError(f"survival has {U.size} classes and fertility has {F.size}; give matrices of one size")
+        self._fill(U, F, checked_step(step), is_sparse(survival) or is_sparse(fertility))
+
+    def _fill(self, U: Entries, F: Entries | None, step: float, sparse: bool) -> None:
+        self._A, self._split = (U, None) if F is None else (U.plus(F), (U, F))
+        self._step, self._sparse = step, sparse
+
+    def _parts(self, what: str) -> tuple[Entries, Entries]:
+        if self._split is None:
+            raise UndefinedError(
+                f"{what} is undefined: one matrix does not say which entries are births; "
+                "give MatrixModel(survival, fertility)"
+            )
+        return self._split
+
+    def _shown(self, entries: Entries) -> Values:
+        return entries.sparse() if self._sparse else read_only(entries.dense())
+
+    @property
+    def A(self) -> Values:
+        """The whole matrix. It is a `csr_array` if it was given sparse, or was built with over 2,000 rows."""
+        return self._shown(self._A)
+
+    @property
+    def U(self) -> Values:
+        """The part of A that is survival."""
+        return self._shown(self._parts("U")[0])
+
+    @property
+    def F(self) -> Values:
+        """The part of A that is births."""
+        return self._shown(self._parts("F")[1])
+
+    @property
+    def step(self) -> float:
+        """The time that one step takes."""
+        return self._step
+
+    @property
+    def size(self) -> int:
+        """The length of a population vector."""
+        return self._A.size
+
+    @property
+    def states(self) -> tuple[Hashable, ...]:
+        """The states within each age class of a block Leslie matrix; otherwise empty."""
+        return self._states.names
+
+    @property
+    def ages(self) -> Values:
+        """The lower bound of each age class of a Leslie matrix."""
+        if not self._by_age:
+            raise UndefinedError("ages is undefined: the classes of a stage matrix need not be ages; use leslie()")
+        return read_only(self._edges[:-1])
+
+    @property
+    def _edges(self) -> Array:
+        """The classes as age groups, of which the last takes everyone older."""
+        return np.append(np.arange(self.size // self._states.count) * self._step, np.inf)
+
+    def _labels(self) -> dict[str, Any]:
+        """The columns of a table that say which class each row is."""
+        if not self._by_age:
+            return {"class": np.arange(self.size)}
+        labels = {"age": np.repeat(self.ages, self._states.count)}
+        return labels | ({"state": np.resize(np.array(self.states, object), self.size)} if self.states else {})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each positive entry: the indices `from` and `to`, the value, and its kind if known."""
+        import pandas as pd
+
+        parts = {"": self._A} if self._split is None else dict(zip(("survival", "fertility"), self._split, strict=True))
+        frames = [
+            pd.DataFrame({"from": x.columns, "to": x.rows, "value": x.values} | ({"kind": kind} if kind else {}))
+            for kind, x in parts.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    def __repr__(self) -> str:
+        n = self._states.count
+        classes = f"{self.size // n} {'age ' * self._by_age}classes{f' of {n} states' * (n > 1)}"
+        return f"MatrixModel({classes}, step={self._step:g})"
+
+
+def assembled(U: Entries, F: Entries, step: float, states: States) -> MatrixModel:
+    """A model by age, from entries that need no checking."""
+    model = MatrixModel.__new__(MatrixModel)
+    model._fill(U, F, step, U.size > LARGEST_DENSE)
+    model._states, model._by_age = states, True
+    return model
+
+
+def checked_step(step: Any) -> float:
+    number = finite_number("step", step)
+    if number <= 0:
+        raise InputError(f"step is {number:g}; it must be positive")
+    return number
+
+
+def checked_matrix(m: Any, step: float = 1.0) -> MatrixModel:
+    """A `MatrixModel`, or a bare matrix made into one."""
+    if isinstance(m, MatrixModel):
+        return m
+    if isinstance(m, Model):
+        raise InputError(f"{m!r:.80} is a continuous model; make a matrix of it with discrete.from_model(model, step)")
+    return MatrixModel(m, step=step)
+
+
+def check_dense(what: str, size: int, copies: int = 1) -> None:
+    check_memory(what, copies * float(size) ** 2, "use a longer step or fewer classes")

@@ -1,0 +1,72 @@
+"""Large matrices with no Leslie structure to reduce, which take SciPy's sparse factors instead."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import RTOL, check_accuracy
+from .._numerics.arrays import EPS, Array, Indices
+from ._entries import Entries
+
+MOST_ITERATIONS = 1000
+
+
+def members_of(labels: Indices) -> list[Indices]:
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+
+
+def resolvent(shift: float, A: Any) -> Any:
+    """The factors of shift - A, for a shift above A's radius. Without pivoting, solutions keep their sign."""
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import splu
+
+    system = (shift * eye_array(A.shape[0]) - A).tocsc()
+    return splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
+def _noda(block: Any, above: float = np.inf) -> tuple[float, Array]:
+    """The iteration of `perron.irreducible_root`, for a sparse matrix. `above` is a bound on the root."""
+    B, ones = block.tocoo(copy=True), np.ones(block.shape[0])
+    logs, spread, most = 0 * ones, np.inf, 0.0
+    for _ in range(MOST_ITERATIONS):
+        sums = B @ ones
+        most = float(sums.max())
+        before, spread = spread, 1 - float(sums.min()) / most
+        if spread < 4 * EPS or before <= 2 * spread < 1e-12:
+            break
+        y = np.clip(resolvent(min(most, above) * (1 + 1e-13), B).solve(ones * most), 1e-100, 1e100)
+        B.data *= y[B.col] / y[B.row]
+        logs += np.log(y / y.max())
+    check_accuracy("the dominant eigenvalue", spread, RTOL)
+    return most * (1 - spread / 2), np.exp(logs - logs.max())
+
+
+class Unstructured:
+    """The root of each class, and an index in it."""
+
+    def __init__(self, A: Entries) -> None:
+        self._A, self._members = A.sparse(), members_of(A.classes())
+        self.heads = np.array([members[0] for members in self._members])
+        self.roots: Array = self._A.diagonal()[self.heads]
+        for c, members in enumerate(self._members):
+            if len(members) > 1:
+                self.roots[c] = _noda(self._A[members][:, members])[0]
+
+    def _reached(self, A: Any, leader: int) -> Indices:
+        from scipy.sparse.csgraph import breadth_first_order
+
+        return np.asarray(breadth_first_order(A.T, self.heads[leader], return_predecessors=False), np.int64)
+
+    def chained(self, leaders: list[int]) -> bool:
+        return any(np.isin(self.heads[leaders], self._reached(self._A, c)).sum() > 1 for c in leaders)
+
+    def vectors(self, leader: int) -> tuple[Array, Array]:
+        return self._right(self._A, leader), self._right(self._A.T.tocsr(), leader)
+
+    def _right(self, A: Any, leader: int) -> Array:
+        members, root, vector = self._members[leader], self.roots[leader], np.zeros(A.shape[0])
+        vector[members] = _noda(A[members][:, members], root * (1 + 1e-12))[1]
+        rest = np.setdiff1d(self._reached(A, leader), members)
+        if len(rest):
+            vector[rest] = resolvent(root, A[rest][:, rest]).solve(A[rest] @ vector)
+        return vector

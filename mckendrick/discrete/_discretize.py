@@ -30,7 +30,7 @@ def class_edges(schedule: Schedule, step: float, least: int = 0) -> Array:
     is_open = schedule.max_age == np.inf
     wanted = max(schedule.last_edge / step * (1 - 1e-12) + is_open, least, 2)
     check_memory(f"a step of {step:g}", 30 * wanted * schedule.n**2, "use a longer step or fewer classes")
-    edges = np.arange(math.ceil(wanted) + 1) * step
+    edges: Array = np.arange(math.ceil(wanted) + 1, dtype=np.float64) * step
     # 3 × 0.1 is not 0.3, and a sliver of the next age group would show as a tiny entry.
     own = schedule.Q.edges[np.isfinite(schedule.Q.edges)]
     nearest = np.minimum(np.rint(own / step), len(edges) - 1).astype(np.int64)

@@ -82,7 +82,7 @@ def checked_entries(name: str, matrix: Any) -> Entries:
         )
     size = int(given.shape[0])
     if sparse:
-        listed = given.tocoo(copy=True)
+        listed = matrix.tocoo(copy=True)
         listed.sum_duplicates()
         entries = in_order(size, listed.row, listed.col, floats(name, listed.data))
         entries = entries.where(entries.values != 0)

@@ -32,6 +32,7 @@ class MatrixModel(Tabular):
         The time that one step takes.
     """
 
+    _split: tuple[Entries, Entries] | None  # U and F
     _states: States = NO_STATES
     _by_age = False  # whether the classes are known to be ages, one step wide
     _source: Model | None = None  # whose life table spreads an open group of `Counts`

@@ -9,6 +9,7 @@ from .._errors import RTOL, InputError, UndefinedError, check_accuracy
 from .._model.model import Model
 from .._model.tables import Steps
 from .._numerics.arrays import EPS, Array
+from .._numerics.perron import radius
 from .._stable.profiles import Shape
 from .._stable.stable import stable
 from ._leslie import Blocks, blocks_of, misplaced
@@ -70,8 +71,11 @@ def to_model(leslie: Any) -> Model:
         )
     shape = Shape(model(0 * Q)._schedule, rate, counts[0])
     mothers = shape.totals(edges) * math.exp(shape.log_scale)
-    known = (counts > 0) & (mothers > 0)
-    factors = np.where(known, counts / spectrum.root / np.where(known, mothers, 1.0), 1 / step)
-    result = model(blocks.fertility * factors[:, None])
+    if np.isinf(mothers).any():
+        raise UndefinedError("to_model is undefined: no rates of the open class die out faster than the births fall")
+    # Within a class, people pass through states that the matrix never counts them in.
+    known, unseen = (counts > 0) & (mothers > 0), np.full_like(counts, 1 / step)
+    fertility = blocks.fertility * np.divide(counts / spectrum.root, mothers, out=unseen, where=known)[:, None]
+    result = model(fertility / radius(np.atleast_2d(stable(model(fertility)).laplace(rate))))
     check_accuracy("the growth rate of to_model", abs(stable(result).growth_rate - rate) * step, RTOL)
     return result

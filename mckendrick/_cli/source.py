@@ -15,6 +15,7 @@ class Loaded(NamedTuple):
     title: str
     model: Model
     initial: Any
+    notes: tuple[str, ...] = ()  # every assumption made in reading, in plain sentences
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:

@@ -28,7 +28,9 @@ class Vectorised:
                 return self._first(ages)
             if self._age_axis is not None and len(ages):
                 values = self._whole(ages)
-                if values is not None and values.ndim:
+                if values is not None and values.shape in ((), self._shape):
+                    return np.broadcast_to(values, (len(ages), *self._shape)).copy()
+                if values is not None:
                     values = np.moveaxis(values, -1, 0) if self._age_axis else values
                     if values.shape == (len(ages), *self._shape):
                         return np.ascontiguousarray(values)
@@ -48,7 +50,11 @@ class Vectorised:
             if single.shape == values[sample].shape and np.allclose(single, values[sample], 1e-12, 0):
                 self._age_axis = -1
                 return np.ascontiguousarray(values)
-        return self._singly(ages)
+            return self._singly(ages)
+        singles = self._singly(ages)
+        if values is not None and values.shape == singles.shape[1:] and (singles == values).all():
+            self._age_axis = 0  # it takes arrays, and ignores them
+        return singles
 
     def _whole(self, ages: Array) -> Array | None:
         try:

@@ -62,7 +62,7 @@ class Model:
         rates = (
             sources("mortality", mortality),
             sources("fertility", fertility),
-            [] if transitions is None else transition_sources(transitions),
+            [] if transitions is None else checked_transitions(sources("transitions", transitions)),
         )
         self._build(rates, max_age, states, born_into, birth_states, breaks, False)
 
@@ -163,8 +163,7 @@ def sources(name: str, argument: Any) -> Keyed:
     return [(key, source(label, rate)) for key, label, rate in split(name, argument)]
 
 
-def transition_sources(transitions: Any) -> Keyed:
-    keyed = sources("transitions", transitions)
+def checked_transitions(keyed: Keyed) -> Keyed:
     for key, rate in keyed:
         rate.check = check_no_move if len(key) == 2 and key[0] == key[1] else check_transitions
     return keyed

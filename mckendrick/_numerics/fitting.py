@@ -37,24 +37,31 @@ class Fit(NamedTuple):
     error: Array  # by cell: the largest absolute error, beyond that of rounding the argument
     size: Array  # by cell: the largest absolute value
 
-    def relative_error(self) -> float:
-        """The error of the integral, against the integral of the function's size."""
-        widths = np.diff(self.curve.edges)
-        widths[np.isinf(widths)] = 0.0
+    def relative_error(self, singular_end: bool = False) -> float:
+        """The error of the integral, against the integral of the function's size.
+
+        With `singular_end`, what lies within rounding of the last edge is left out.
+        """
+        edges = self.curve.edges
+        widths = edges[1:] - edges[:-1]
+        if singular_end:
+            widths[edges[:-1] >= edges[-1] * (1 - 4 * SLIVER)] = 0.0
         whole = self.size @ widths
         return float(self.error @ widths / whole) if whole > 0 else 0.0
 
 
-def fit(function: Function, breaks: Array, *, scan: bool, cells: Array | None = None) -> Fit:
+def fit(function: Function, breaks: Array, *, scan: bool, cells: Array | None = None, thorough: bool = True) -> Fit:
     """Fit a function that may be rough at places other than `breaks`, whose ends are the span.
 
     `cells` are further edges to start from. With `scan`, or on any sign of a function that is
-    rougher than declared, the fit is checked at many more points.
+    rougher than declared, the fit is checked at many more points, unless it is not to be `thorough`.
     """
     start, stop = breaks[0], breaks[-1]
     extra = [] if cells is None else [cells]
     first = _first_cells(breaks, FIRST_CELLS)
     result = refine(function, mesh([first, *extra], start, stop) if extra else first, breaks, locate=True)
+    if not thorough:
+        return result
     if scan or len(result.breaks) > len(breaks) or not result.size.any():
         missed = _missed(function, result)
         if len(missed):
@@ -77,11 +84,13 @@ def refine(
     locate: bool = False,
     tolerance: float = TOLERANCE,
     floor: float = 1e-6,
+    stride: int = 0,
 ) -> Fit:
     """Split `cells` until each holds a polynomial.
 
     Values below `floor` times an entry's typical size are held to an absolute tolerance.
-    With `locate`, a cell that fails is searched for a break to cut at.
+    With `locate`, a cell that fails is searched for a break to cut at. With `stride`, the entries
+    are terms of a series, that many to a term, and the first term sets the scale for the others.
     """
     low, high = cells[:-1].copy(), cells[1:].copy()
     narrowest = SMALLEST * (cells[-1] - cells[0])
@@ -99,7 +108,7 @@ def refine(
         spent = count > MOST_CELLS or count * values[0].size > MOST_VALUES
         verdict = np.empty((3, len(low)))
         limits = (tolerance, floor, narrowest, 1.0 if spent else 0.0)
-        terms, failures = _judge(values, coef, low, high, before, typical, limits, _TO_POWERS, verdict)
+        terms, failures = _judge(values, coef, low, high, before, typical, limits, stride, _TO_POWERS, verdict)
         error, size, excess = verdict
         if not failures and not parts:
             coef = np.ascontiguousarray(coef[:, :terms]).reshape(len(low), terms, *shape)
@@ -111,7 +120,10 @@ def refine(
         low, high, before = low[failed], high[failed], excess[failed]
         cuts, rough = low + CUT * (high - low), np.zeros(len(low), bool)
         if locate:
-            cuts, found, rough = _cuts(function, low, high, np.abs(values[failed]).max(1), narrowest)
+            sizes = np.abs(values[failed]).max(1)
+            if stride:
+                sizes = np.maximum(sizes, np.tile(sizes[:, :stride], sizes.shape[1] // stride))
+            cuts, found, rough = _cuts(function, low, high, sizes, narrowest)
             breaks = mesh([breaks, found], breaks[0], breaks[-1])
         starts = np.union1d(low, cuts)
         parent = np.searchsorted(low, starts, "right") - 1
@@ -173,6 +185,7 @@ def _judge(
     before: Array,
     typical: Array,
     limits: tuple[float, float, float, float],
+    stride: int,
     to_powers: Array,
     verdict: Array,
 ) -> tuple[int, int]:
@@ -180,6 +193,7 @@ def _judge(
     tolerance, floor, narrowest, spent = limits
     cells, terms, entries = values.shape
     most_terms = failures = 0
+    leading = np.empty((2, entries))
     for c in range(cells):
         width, reach = high[c] - low[c], max(abs(low[c]), abs(high[c]))
         sliver = width <= max(SLIVER * reach, narrowest)
@@ -194,9 +208,14 @@ def _judge(
             # inner nodes gives the slope, so that a singular end cannot excuse itself.
             noise = 6 * EPS * reach / width * abs(values[c, terms - 3, e] - values[c, 2, e]) + 1e-300
             scale = max(largest, floor * typical[e])
+            leading[0, e], leading[1, e] = scale, noise
+            if stride:
+                scale, noise = max(scale, leading[0, e % stride]), max(noise, leading[1, e % stride])
             cut = 5 * EPS * scale + noise / 4
             kept = terms
-            if least == most or sliver:
+            if stride and e >= stride and largest <= 4 * cut:
+                coef[c, 0, e], kept, tail = 0.0, 1, 0.0
+            elif least == most or sliver:
                 coef[c, 0, e], kept = values[c, terms // 2, e], 1
                 tail = min(most - least, 10 * abs(coef[c, 0, e]))
                 largest, noise = abs(coef[c, 0, e]), 0.0
@@ -207,11 +226,13 @@ def _judge(
                     tail *= 10
                 else:
                     excess = max(excess, relative)
+            if stride and e >= stride:
+                cut *= 3
             while kept > 1 and abs(coef[c, kept - 1, e]) <= cut:
                 kept -= 1
             for k in range(terms):
                 total = 0.0
-                for j in range(k, kept):
+                for j in range(np.uint64(k), np.uint64(kept)):
                     total += to_powers[k, j] * coef[c, j, e]
                 coef[c, k, e] = total
             most_terms = max(most_terms, kept)

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array, Indices
 from .dense import copy, multiply, norm
 from .jit import inner, kernel
-from .piecewise import Piecewise, find, substitute, vanishes
+from .piecewise import Piecewise, find, refind, substitute, vanishes
 from .propagator import MOST_TERMS, TAYLOR_REACH, constant_terms, cross, finish, localise, step, workspace
 
 # Entries this far below their column's largest are not followed to relative accuracy.
@@ -206,13 +206,23 @@ def _carry(edges: Array, Q: Array, tree: Array, stop: Array, spans: Array, Y: Ar
     cells, n, width = len(Q), Y.shape[1], Y.shape[2]
     q, series, bounds = workspace(Q.shape[1], n, width)
     path = np.empty(128, np.int64)
+    began = last = 0
+    tabled = n == width == Q.shape[1] == 1
     for p in range(len(stop)):
         age, end = stop[p] - spans[p], stop[p]
-        first, last = find(edges, age), find(edges, end)
+        first, last = refind(edges, began, max(age, edges[0])), refind(edges, last, end)
+        began = first
         if last >= cells or first < 0:
             for i in range(n):
                 for j in range(width):
                     Y[p, i, j] = 0.0
+            continue
+        if tabled and last - first < 3:  # the commonest case by far in a timeline
+            exponent, left = 0.0, spans[p]
+            for c in range(last, first, -1):
+                exponent += Q[c, 0, 0, 0] * (end - edges[c])
+                end, left = edges[c], left - (end - edges[c])
+            Y[p, 0, 0] *= math.exp(exponent + Q[first, 0, 0, 0] * left)
             continue
         copy(Y, p, series, 0)
         final = end - edges[last] if first < last else spans[p]

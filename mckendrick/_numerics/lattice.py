@@ -11,35 +11,74 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import Array
-from .dense import eliminate
+from .arrays import Array, Indices
+from .dense import copy, eliminate
+from .flow import Weights
 from .jit import inner, kernel
+from .piecewise import Piecewise, refind
 from .polynomials import gauss, lagrange, to_legendre, to_powers
+from .propagator import finish, localise, taylor, workspace
 
 BATCHED_FROM = 8  # states from which NumPy's batched products beat the kernel
 
 
 @kernel
-def spacing(breaks: Array, most_cells: float) -> float:
-    """The widest lattice from 0 that holds every break, or 0 if it has more than `most_cells`."""
-    span = breaks[-1]
+def spacing(points: Array, least: float) -> float:
+    """The widest lattice from 0 that holds every point, or 0 if it is narrower than `least`."""
+    span = 0.0
+    for point in points:
+        span = max(span, point)
     width = span
-    for point in breaks:
+    for point in points:
         other = point
         while other > 1e-9 * span:
             width, other = other, abs(width - other * np.rint(width / other))
-        if span > most_cells * width:
+        if width < least:
             return 0.0
         width = span / np.rint(span / width)
-    for point in breaks:
-        if abs(point - width * np.rint(point / width)) > 2e-15 * span:
+    for point in points:
+        if abs(point - width * np.rint(point / width)) > 4e-15 * span:
             return 0.0
     return float(width)
 
 
+@kernel
+def paces(edges: Array, Q: Array, M: Array, mothers: Indices, span: float) -> tuple[float, float]:
+    """The largest rate of exits and births together, and of births alone, at ages below `span`."""
+    n = Q.shape[2]
+    fertility = np.empty(n)
+    largest = most_fertile = 0.0
+    for c in range(len(Q)):
+        if edges[c] < span:
+            for right in range(1 + (Q.shape[1] + M.shape[1] > 2)):
+                for j in range(n):
+                    fertility[j] = 0.0
+                for e in range(len(mothers)):
+                    for k in range(M.shape[1] if right else 1):
+                        fertility[mothers[e]] += M[c, k, e]
+                for j in range(n):
+                    exits = 0.0
+                    for k in range(Q.shape[1] if right else 1):
+                        exits -= Q[c, k, j, j]
+                    largest, most_fertile = max(largest, exits + fertility[j]), max(most_fertile, fertility[j])
+    return largest, most_fertile
+
+
+@kernel
+def narrowest(edges: Array, coef: Array, span: float) -> float:
+    """The narrowest cell below `span` on which a function is not constant."""
+    least = np.inf
+    for c in range(len(coef)):
+        for k in range(1, coef.shape[1] if edges[c] < span else 0):
+            for e in range(coef.shape[2]):
+                if coef[c, k, e] != 0.0:
+                    least = min(least, edges[c + 1] - edges[c])
+    return least
+
+
 @cache
-def _rules(order: int) -> tuple[Array, Array]:
-    """The convolution weights T[s, i, q, j], and the map from nodes to Legendre coefficients.
+def _rules(order: int) -> tuple[Array, Array, Array]:
+    """The convolution weights T[s, i, q, j], the map from nodes to Legendre coefficients, and the nodes.
 
     At node i, node q of psi meets node j of this step's flux (s = 0) or of the last step's (s = 1).
     """
@@ -49,38 +88,132 @@ def _rules(order: int) -> tuple[Array, Array]:
         for s, (low, high) in enumerate([(0.0, node), (node, 1.0)]):
             x = low + (high - low) * nodes
             T[s, i] = lagrange(nodes, x).T * ((high - low) * weights) @ lagrange(nodes, s + node - x)
-    return T, to_legendre(nodes)
+    return T, to_legendre(nodes), nodes
+
+
+def advance(Q: Piecewise, M: Weights, width: float, density: Array, births: Array) -> float:
+    """Fill `births[step, node, state]`, and move `density[cell, node, state]` on past those steps.
+
+    Returns the error of holding the rates and the density at so few nodes.
+    """
+    T, legendre, nodes = _rules(density.shape[1])
+    Phi, psi, P, error = _enter(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, density)
+    if density.shape[2] < BATCHED_FROM:
+        _march(psi, P, T, density, width, births)
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            _march_batched(psi, P, T, density, width, births)
+    _leave(Phi, density)
+    return error
+
+
+@inner
+def _cells(edges: Array, Q: Array, width: float, nodes: Array, Phi: Array, P: Array) -> None:
+    """The propagators from each cell's lower edge to its nodes, and across it. Past Q's end they stay zero."""
+    cells, order, entries = Phi.shape
+    n = Q.shape[2]
+    q, series, bounds = workspace(Q.shape[1], n, n)
+    flat = series.reshape(len(series), entries)
+    r = 0
+    for c in range(cells):
+        low, done, j = c * width, 0.0, 0
+        if low + 0.5 * width > edges[-1]:
+            break
+        for e in range(entries):
+            flat[0, e] = 0.0
+        for i in range(n):
+            series[0, i, i] = 1.0
+        while done < 1.0:
+            age = low + done * width
+            while r + 1 < len(Q) and edges[r + 1] <= age + 1e-12 * width:
+                r += 1
+            whole, end = edges[r + 1] - edges[r], (edges[r + 1] - low) / width
+            end = 1.0 if end > 1.0 - 1e-12 or r + 1 == len(Q) else end
+            span = (end - done) * width
+            degree = localise(Q, r, (age - edges[r]) / whole, span / whole, span, q)
+            fraction, terms = taylor(q, degree, series, bounds)
+            end = end if fraction == 1.0 else done + fraction * (end - done)
+            while j < order and nodes[j] <= end:
+                x = (nodes[j] - done) / (end - done)
+                if entries < 16:
+                    for e in range(entries):
+                        value = 0.0
+                        for k in range(terms - 1, -1, -1):
+                            value = value * x + flat[np.uint64(k), e]
+                        Phi[c, j, e] = value
+                else:
+                    for k in range(terms - 1, -1, -1):
+                        for e in range(entries):
+                            Phi[c, j, e] = Phi[c, j, e] * x + flat[k, e]
+                j += 1
+            finish(series, terms)
+            done = end
+        copy(series, 0, P, c)
 
 
 @kernel
-def entering_flux(Phi: Array, density: Array) -> Array:
-    """The last step's flux that gives this density at the nodes, where Phi is the propagator from each edge.
+def _enter(
+    edges: Array,
+    Q: Array,
+    rows: Indices,
+    columns: Indices,
+    M: Array,
+    width: float,
+    nodes: Array,
+    legendre: Array,
+    state: Array,
+) -> tuple[Array, Array, Array, float]:
+    """Turn `state` from the density at the nodes into the last step's flux, and return Phi, psi and P.
 
     Only single cells are inverted, and a lattice cell is too short for that to lose digits.
     """
-    cells, order, n = density.shape
-    flux = np.empty((cells, order, n))
-    A, X = np.empty((n, n)), np.empty((n, 1))
+    cells, order, n = state.shape
+    Phi, psi, P = np.zeros((cells, order, n, n)), np.zeros((cells, order, n, n)), np.zeros((cells, n, n))
+    _cells(edges, Q, width, nodes, Phi.reshape(cells, order, n * n), P)
+    A, X, flux = np.empty((n, n)), np.empty((n, 1)), np.empty((order, n))
+    r = 0
     for c in range(cells):
         for j in range(order):
-            for r in range(n):
-                X[r, 0] = density[c, j, r]
+            age = (c + nodes[j]) * width
+            r = refind(edges, r, age)
+            if r >= len(Q):
+                for i in range(n):
+                    flux[order - 1 - j, i] = 0.0
+                continue
+            x = (age - edges[r]) / (edges[r + 1] - edges[r])
+            for e in range(len(rows)):
+                rate = 0.0
+                for k in range(M.shape[1] - 1, -1, -1):
+                    rate = rate * x + M[r, k, e]
+                for s in range(n if rate != 0.0 else 0):
+                    psi[c, j, np.uint64(rows[e]), s] += rate * Phi[c, j, np.uint64(columns[e]), s]
+            if n == 1:
+                flux[order - 1 - j, 0] = state[c, j, 0] / Phi[c, j, 0, 0]
+                continue
+            for i in range(n):
+                X[i, 0] = state[c, j, i]
                 for s in range(n):
-                    A[r, s] = Phi[c, j, r, s]
+                    A[i, s] = Phi[c, j, i, s]
             solved = eliminate(A, X)
-            for r in range(n):
-                flux[c, order - 1 - j, r] = X[r, 0] if solved else np.nan
-    return flux
+            for i in range(n):
+                flux[order - 1 - j, i] = X[i, 0] if solved else np.nan
+        copy(flux.reshape(1, order, n), 0, state, c)
+    return Phi, psi, P, _roughness(psi.reshape(cells, order, n * n), legendre) + _roughness(state, legendre)
 
 
-def march(psi: Array, P: Array, flux: Array, width: float, births: Array) -> None:
-    """Fill `births[step, node, state]`, and leave the last step's flux in `flux[cell, node, state]`."""
-    T = _rules(psi.shape[1])[0]
-    if psi.shape[2] < BATCHED_FROM:
-        _march(psi, P, T, flux, width, births)
-    else:
-        with np.errstate(over="ignore", invalid="ignore"):
-            _march_batched(psi, P, T, flux, width, births)
+@kernel
+def _leave(Phi: Array, state: Array) -> None:
+    """Turn `state` from the last step's flux back into the density at the nodes."""
+    cells, order, n = state.shape
+    density = np.empty((1, order, n))
+    for c in range(cells):
+        for j in range(order):
+            for i in range(n):
+                total = 0.0
+                for s in range(n):
+                    total += Phi[c, j, i, s] * state[c, order - 1 - j, s]
+                density[0, j, i] = total
+        copy(density, 0, state, c)
 
 
 @inner
@@ -183,11 +316,6 @@ def _march_batched(psi: Array, P: Array, T: Array, flux: Array, width: float, bi
     flux[:] = both[:order].transpose(1, 0, 2)
 
 
-def roughness(values: Array) -> float:
-    """The interpolation error of values[cell, node, ...], summed, against the sum of their sizes."""
-    return _roughness(values.reshape(*values.shape[:2], -1), _rules(values.shape[1])[1])
-
-
 def expand(births: Array) -> tuple[Array, float]:
     """The coefficients of powers in each step, and the largest error against the nearby births."""
     order = births.shape[1]
@@ -200,8 +328,9 @@ def _next_term(last: float, before_last: float) -> float:
     return 0.3 * abs(last) + 0.003 * abs(before_last)
 
 
-@kernel
+@inner
 def _roughness(values: Array, legendre: Array) -> float:
+    """The interpolation error of values[cell, node, entry], summed, against the sum of their sizes."""
     cells, order, entries = values.shape
     error = size = 0.0
     for c in range(cells):

@@ -5,8 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Indices
 from .jit import inner, kernel
+from .polynomials import gauss
+
+_FROM_THE_FIRST = np.empty(0, np.int64)
 
 
 class Piecewise:
@@ -34,8 +37,14 @@ class Piecewise:
     def __call__(self, x: Array) -> Array:
         flat = self.flat
         out = np.empty((x.size, flat.shape[2]))
-        _evaluate(self.edges, flat, x.ravel(), out)
+        _evaluate(self.edges, flat, x.ravel(), _FROM_THE_FIRST, out)
         return out.reshape(x.shape + self.shape)
+
+    def rows(self, x: Array, rows: Indices) -> Array:
+        """At each point of a flat array, just that point's row of the function's first axis."""
+        out = np.empty((len(x), math.prod(self.shape[1:])))
+        _evaluate(self.edges, self.flat, x, rows * out.shape[1], out)
+        return out.reshape(len(x), *self.shape[1:])
 
     def on(self, edges: Array) -> "Piecewise":
         """The same function on cells that each lie within one of its own, or outside them all."""
@@ -91,6 +100,15 @@ def joined(curves: list[Piecewise]) -> Piecewise:
     return Piecewise(edges, np.concatenate([padded(curve.coef, terms) for curve in curves]))
 
 
+def inner_product(weights: Piecewise, curve: Piecewise) -> Array:
+    """The integral of `weights` times the vector function `curve`, whose edges are finite."""
+    edges = mesh([weights.edges, curve.edges], curve.edges[0], curve.edges[-1])
+    nodes, shares = gauss(14)
+    widths = np.diff(edges)[:, None]
+    points = (edges[:-1, None] + widths * nodes).ravel()
+    return np.asarray(np.einsum("p...s,ps->...", weights(points), curve(points) * (widths * shares).reshape(-1, 1)))
+
+
 def mesh(meshes: Iterable[Array], start: float, stop: float) -> Array:
     """All the given edges between `start` and `stop`, with those two, in order."""
     edges = np.concatenate([(start, stop), *meshes])
@@ -122,6 +140,14 @@ def find(edges: Array, x: float) -> int:
 
 
 @inner
+def refind(edges: Array, c: int, x: float) -> int:
+    """As `find`, trying cell c and the next first: points mostly come in order."""
+    if 0 <= c < len(edges) - 2 and edges[c] <= x < edges[c + 2]:
+        return c if x < edges[c + 1] else c + 1
+    return find(edges, x)
+
+
+@inner
 def substitute(coef: Array, c: int, origin: float, scale: float) -> None:
     """Rewrite the polynomial p = coef[c] as p(origin + scale x), in place."""
     terms, entries = coef.shape[1], coef.shape[2]
@@ -138,27 +164,29 @@ def substitute(coef: Array, c: int, origin: float, scale: float) -> None:
 
 
 @kernel
-def _evaluate(edges: Array, coef: Array, points: Array, out: Array) -> None:
-    cells, terms, entries = coef.shape
+def _evaluate(edges: Array, coef: Array, points: Array, offsets: Indices, out: Array) -> None:
+    cells, terms, entries = len(coef), coef.shape[1], out.shape[1]
+    c = 0
     for p in range(len(points)):
-        c = find(edges, points[p])
+        c = refind(edges, c, points[p])
         if c < 0 or c >= cells:
             for e in range(entries):
                 out[p, e] = 0.0
             continue
         x = (points[p] - edges[c]) / (edges[c + 1] - edges[c])
+        cell, first = np.uint64(c), np.uint64(offsets[p] if len(offsets) else 0)
         if entries < 8:
-            for e in range(entries):
-                value = coef[c, terms - 1, e]
-                for k in range(terms - 2, -1, -1):
-                    value = value * x + coef[c, k, e]
+            for e in range(np.uint64(entries)):
+                value = 0.0
+                for k in range(terms - 1, -1, -1):
+                    value = value * x + coef[cell, np.uint64(k), first + e]
                 out[p, e] = value
         else:
             for e in range(entries):
-                out[p, e] = coef[c, terms - 1, e]
-            for k in range(terms - 2, -1, -1):
-                for e in range(entries):
-                    out[p, e] = out[p, e] * x + coef[c, k, e]
+                out[p, e] = 0.0
+            for k in range(terms - 1, -1, -1):
+                for e in range(np.uint64(entries)):
+                    out[p, e] = out[p, e] * x + coef[cell, np.uint64(k), first + e]
 
 
 @kernel

@@ -65,7 +65,7 @@ def _shrink(q: Array, degree: int, fraction: float) -> None:
 
 
 @inner
-def _taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, int]:
+def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, int]:
     """Expand the solution over as much of the unit interval as the series allows."""
     size = norm(q, 0)
     fraction = min(1.0, TAYLOR_REACH / size) if size > 0 else 1.0
@@ -168,7 +168,7 @@ def step(q: Array, degree: int, series: Array, bounds: Array, trial: float, floo
         if error <= 1.0:
             return trial, STAGES + 1, trial * change
         trial *= change
-    fraction, terms = _taylor(q, degree, series, bounds)
+    fraction, terms = taylor(q, degree, series, bounds)
     return fraction, terms, 1.3 * max(trial, fraction)
 
 

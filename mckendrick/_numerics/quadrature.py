@@ -23,13 +23,21 @@ _RULES = np.vstack([_WEIGHTS, to_legendre(_NODES)[-2:]])
 
 
 def integrate(
-    integrand: Integrand, low: Array, high: Array, fixed: Array, moving: Array, shifts: Array, size: int
+    integrand: Integrand,
+    low: Array,
+    high: Array,
+    fixed: Array,
+    moving: Array,
+    shifts: Array,
+    size: int,
+    apart: bool = False,
 ) -> Array:
     """Integral i runs from low[i] to high[i], and is cut at `fixed` and at `moving + shifts[i]`, both sorted.
 
-    `integrand(i, x)` takes flat arrays and returns `size` numbers for each point.
+    `integrand(i, x)` takes flat arrays and returns `size` numbers for each point. Their errors are
+    judged together or, if they are in different units, `apart`.
     """
-    out = np.zeros((len(low), size))
+    out, whole = np.zeros((len(low), size)), np.zeros((len(low), size if apart else 1))
     cuts = np.searchsorted(fixed, high) - np.searchsorted(fixed, low) + 1
     cuts += np.searchsorted(moving, high - shifts) - np.searchsorted(moving, low - shifts)
     cuts = np.maximum(cuts, 0) + 4
@@ -37,7 +45,6 @@ def integrate(
     starts = np.append(np.flatnonzero(np.diff(batch, prepend=-1)), len(low))
     for first, last in zip(starts[:-1], starts[1:], strict=True):
         owner, left, right = _pieces(low, high, fixed, moving, shifts, first, last, cuts[first:last].sum())
-        whole = np.zeros(len(low))
         for attempt in range(MOST_ROUNDS):
             if not len(owner):
                 break
@@ -99,31 +106,36 @@ def _gather(
 ) -> tuple[Indices, Array, Array]:
     """Add the pieces that are resolved to `out`, and return the others, split."""
     pieces, _, size = values.shape
-    sums, tails, sizes = np.zeros((pieces, 3, size)), np.zeros(pieces), np.zeros(pieces)
+    groups = whole.shape[1]
+    sums, tails, sizes = np.empty((pieces, size)), np.zeros((pieces, groups)), np.zeros((pieces, groups))
     for p in range(pieces):
         width, reach = right[p] - left[p], abs(right[p]) + abs(shifts[owner[p]])
-        for r in range(3):
-            for j in range(POINTS):
-                for e in range(size):
-                    sums[p, r, e] += _RULES[r, j] * width * values[p, j, e]
         for e in range(size):
+            total = before_last = last = 0.0
+            for j in range(POINTS):
+                total += _RULES[0, j] * values[p, j, e]
+                before_last += _RULES[1, j] * values[p, j, e]
+                last += _RULES[2, j] * values[p, j, e]
             # Rounding the points moves the values too; the inner ones give the slope.
             jitter = 8 * EPS * reach * abs(values[p, POINTS - 2, e] - values[p, 1, e])
-            tails[p] += max(0.1 * abs(sums[p, 1, e]) + abs(sums[p, 2, e]) - jitter, 0.0)
-            sizes[p] += abs(sums[p, 0, e])
-        if first:
-            whole[owner[p]] += sizes[p]
+            sums[p, e], g = total * width, min(e, groups - 1)
+            tails[p, g] += max((0.1 * abs(before_last) + abs(last)) * width - jitter, 0.0)
+            sizes[p, g] += abs(sums[p, e])
+            if first:
+                whole[owner[p], g] += abs(sums[p, e])
     owners, lefts, rights = np.empty(2 * pieces, np.int64), np.empty(2 * pieces), np.empty(2 * pieces)
     used = 0
     for p in range(pieces):
         i, width = owner[p], right[p] - left[p]
         sliver = width <= 256 * EPS * (abs(right[p]) + abs(shifts[i]))
-        allowed = TAIL * whole[i] + 1e-300
-        # A faint roughness in both halves of a piece is rounding noise, which no splitting cures.
-        noise = not first and 0.01 * tails[p] < tails[p ^ 1] and tails[p] < NOISE * sizes[p]
-        if final or sliver or noise or not tails[p] > allowed:
+        rough = False
+        for g in range(groups):
+            # A faint roughness in both halves of a piece is rounding noise, which no splitting cures.
+            noise = not first and 0.01 * tails[p, g] < tails[p ^ 1, g] and tails[p, g] < NOISE * sizes[p, g]
+            rough = rough or (tails[p, g] > TAIL * whole[i, g] + 1e-300 and not noise)
+        if final or sliver or not rough:
             for e in range(size):
-                out[i, e] += sums[p, 0, e]
+                out[i, e] += sums[p, e]
         else:
             middle = left[p] + width / 2
             owners[used], lefts[used], rights[used] = i, left[p], middle

@@ -1,7 +1,5 @@
 """B = G + Psi * B for any piecewise polynomial kernel and forcing, on a mesh that follows B's kinks."""
 
-from typing import Any
-
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
@@ -13,6 +11,7 @@ from .jit import kernel
 from .kinks import Kinks
 from .piecewise import Piecewise, find
 from .polynomials import gauss, lobatto, to_powers
+from .progress import Progress
 
 TERMS = 13
 POINTS = 12
@@ -24,6 +23,13 @@ _POINTS, _WEIGHTS = gauss(POINTS)
 
 def solve(psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float) -> tuple[Piecewise, float]:
     """B up to `until`, or up to where it overflows, and the largest relative error of a step."""
+    with Progress(until) as progress:
+        return _solve(psi, G, kinks, until, tolerance, progress)
+
+
+def _solve(
+    psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float, progress: Progress
+) -> tuple[Piecewise, float]:
     n = G.shape[0]
     edges, coef, sizes = np.zeros(257), np.empty((256, TERMS, n)), np.empty(256)
     support = min(float(psi.edges[-1]), until) or until
@@ -62,6 +68,8 @@ def solve(psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: f
         width = max(width, 2 * SLIVER * end)
         used, time = used + 1, end
         kinks.record(time)
+        kinks.forget(time - kinks.delays[-1])
+        progress.reach(time)
     return Piecewise(edges[: used + 1].copy(), coef[:used].copy()), worst + EPS
 
 
@@ -75,7 +83,7 @@ def _step(psi: Piecewise, G: Piecewise, edges: Array, coef: Array, end: float) -
         return known, np.inf, np.inf
     # The times as they were rounded, so that a short step late in the run stays smooth.
     basis = legvander(2 * (times - start) / (end - start) - 1, TERMS - 1)
-    series: NDArray[Any]
+    series: NDArray[np.floating]
     try:
         if implicit:
             system = basis[:, None, :, None] * np.eye(n)[:, None] - own
@@ -86,7 +94,11 @@ def _step(psi: Piecewise, G: Piecewise, edges: Array, coef: Array, end: float) -
         return np.repeat(known[:1], TERMS, 0), float(np.abs(known).max()), np.inf
     sizes = np.abs(series).max(1)
     noise = 2 * EPS * end / (end - start) * sizes[1]
-    return series, float(np.abs(known).max() + sizes[0]) / 2, max(sizes[-1] + 0.3 * sizes[-2] - noise, 0.0)
+    return (
+        np.asarray(series, float),
+        float(np.abs(known).max() + sizes[0]) / 2,
+        max(sizes[-1] + 0.3 * sizes[-2] - noise, 0.0),
+    )
 
 
 @kernel

@@ -8,8 +8,7 @@ from .._model.schedule import Schedule
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
 from .._numerics.flow import Weights, identity, tabulate
-from .._numerics.piecewise import Piecewise, joined, mesh, padded
-from .._numerics.polynomials import gauss
+from .._numerics.piecewise import Piecewise, inner_product, joined, padded
 
 LARGEST_EXPONENT = 300.0  # of the growth over one stretch of ages, well short of overflow
 
@@ -102,8 +101,4 @@ class Value:
 
     def total(self, initial: Density) -> float:
         """The integral of v(a)·p0(a)."""
-        edges = mesh([self.curve.edges, initial.curve.edges], 0.0, initial.curve.edges[-1])
-        nodes, weights = gauss(14)
-        widths = np.diff(edges)[:, None]
-        ages = edges[:-1, None] + widths * nodes
-        return max(float(((self.curve(ages) * initial.curve(ages)).sum(-1) * widths * weights).sum()), 0.0)
+        return max(float(inner_product(self.curve, initial.curve)), 0.0)

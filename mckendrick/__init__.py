@@ -10,12 +10,18 @@ from ._model.timeline import Timeline
 from ._projection.project import project
 from ._projection.renewal import Renewal, solve_renewal
 from ._projection.result import Projection
+from ._stable.contributions import contributions
+from ._stable.generations import Generations, generations
 from ._stable.momentum import momentum
+from ._stable.reproduction import replacement_factor, self_reproduction, type_reproduction
+from ._stable.results import ByGroup
+from ._stable.roots import Roots, roots
+from ._stable.sensitivity import Sensitivity, elasticity, sensitivity
 from ._stable.stable import Stable, stable
 from ._stable.survival import Survival, survival
 
 if TYPE_CHECKING:
-    from . import examples, io
+    from . import examples, io, plot
 
 __version__ = "0.1.0"
 
@@ -23,25 +29,38 @@ _SUBPACKAGES = ("discrete", "examples", "forecast", "io", "laws", "plot", "verif
 
 __all__ = [
     "AccuracyWarning",
+    "ByGroup",
     "Counts",
     "Curve",
     "DataWarning",
+    "Generations",
     "InputError",
     "Model",
     "Projection",
     "Renewal",
+    "Roots",
+    "Sensitivity",
     "Stable",
     "Steps",
     "Survival",
     "Timeline",
     "UndefinedError",
+    "contributions",
+    "elasticity",
     "examples",
+    "generations",
     "io",
     "momentum",
+    "plot",
     "project",
+    "replacement_factor",
+    "roots",
+    "self_reproduction",
+    "sensitivity",
     "solve_renewal",
     "stable",
     "survival",
+    "type_reproduction",
 ]
 
 

@@ -12,7 +12,8 @@ from .._errors import UndefinedError
 from .._model.initial import initial_density
 from .._model.model import Model
 from .._stable.momentum import momentum
-from .._stable.stable import stable
+from .._stable.reproduction import Control, Reproduction
+from .._stable.stable import Stable, stable
 from .._stable.survival import survival
 
 _OF_STABLE = (
@@ -26,6 +27,7 @@ class Findings:
     title: str
     figures: dict[str, Any] = field(default_factory=dict)  # None where undefined
     undefined: dict[str, str] = field(default_factory=dict)
+    by_duration: bool = False  # whether the clock is the time in the present state
 
     def add(self, name: str, compute: Callable[..., Any], *arguments: Any) -> None:
         try:
@@ -53,11 +55,32 @@ class Findings:
         return json.dumps({"source": self.title, **figures, "undefined": undefined}, indent=2, allow_nan=False)
 
 
+def _add_control(findings: Findings, result: Stable) -> None:
+    """Each state's reproduction numbers, and the factors on its fertility alone that reach replacement."""
+    numbers, targets = Reproduction.of(result), np.arange(result._schedule.n)[:, None]
+    findings.figures |= {
+        "birth_states": list(result.birth_states),
+        "type_reproduction": [numbers.type_number(target) for target in targets],
+        "self_reproduction": [numbers.self_number(target) for target in targets],
+    }
+    kinds: tuple[Control, ...] = ("newborn", "residence")
+    for by in kinds:
+        name, factors = f"replacement_factor_by_{by}", Findings("")
+        for target in targets:
+            factors.add(f"{name}[{target[0]}]", numbers.factor, target, by)
+        findings.figures[name] = list(factors.figures.values())
+        findings.undefined |= factors.undefined
+
+
 def examine(title: str, model: Model, initial: Any) -> Findings:
     findings = Findings(title, {"states": list(model.states)})
     result, life = stable(model), survival(model)
     for name in _OF_STABLE:
         findings.add(name, getattr, result, name)
+    findings.by_duration = result._by_duration
+    findings.add("replacement_factor", Reproduction.of(result).factor, None, "newborn")
+    if len(model.states) > 1:
+        _add_control(findings, result)
     findings.add("life_expectancy", life.life_expectancy)
     if initial is None:
         findings.figures |= {"population": None, "momentum": None}

@@ -1,27 +1,40 @@
 """The stable population: K, R0, the intrinsic rate, and all that follows from them."""
 
+import html
 import math
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
+from .._model.display import Tabular
 from .._model.initial import Density, initial_density
 from .._model.model import Model, checked_model
 from .._model.tables import checked_ages, checked_edges
 from .._numerics import perron
-from .._numerics.arrays import EPS, Array, Values
+from .._numerics.arrays import EPS, Array, Indices, Values
 from .._numerics.polynomials import gauss
-from .maternity import Maternity
+from .maternity import Maternity, Root
+from .next_generation import NextGeneration, next_generation
 from .profiles import Shape, Value
 from .survival import propagators
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _EVERY_AGE = np.array([0.0, np.inf])
 
 
-class Stable:
+def leading(roots: list[Root]) -> tuple[float, list[Root]]:
+    """λ0, and the classes that grow at it. Several lead together when, say, identical regions exchange nobody."""
+    rate = max([root.growth_rate for root in roots] or [-math.inf])
+    return rate, [root for root in roots if (rate - root.growth_rate) * root.mean_age <= perron.TIE]
+
+
+class Stable(Tabular):
     """What a population tends to under constant rates. Quantities are computed when asked for.
 
     One that does not exist for this model raises `UndefinedError`, and the others stay usable.
@@ -31,9 +44,7 @@ class Stable:
         self._model, self._schedule, self._rtol = model, model._schedule, rtol
         self._maternity = Maternity(self._schedule)
         self._roots = roots = self._maternity.roots()
-        self._rate = max([root.growth_rate for root in roots] or [-math.inf])
-        # Several classes lead together when, say, identical regions exchange nobody.
-        self._leaders = [root for root in roots if (self._rate - root.growth_rate) * root.mean_age <= perron.TIE]
+        self._rate, self._leaders = leading(roots)
         self._rate_error = self._maternity.error(self._leaders[0].mean_age if roots else 0.0)
         for root in self._leaders:
             self._rate_error += EPS * abs(self._rate) * root.mean_age if root.settled else 1.0
@@ -62,10 +73,54 @@ class Stable:
         """The spectral radius of K."""
         return math.exp(max([root.log_radius for root in self._roots] or [-math.inf]))
 
+    @cached_property
+    def _entered(self) -> Indices:
+        """The states that M leads into."""
+        M = self._schedule.M
+        return np.unique(M.rows[M.coef.any((0, 1))])
+
+    @property
+    def _birth_states(self) -> Indices:
+        declared = self._model._birth_states
+        if declared is not None:
+            return declared
+        return self._entered if len(self._entered) else np.arange(self._schedule.n)
+
+    @property
+    def _by_duration(self) -> bool:
+        """Whether M also holds moves that restart the clock."""
+        return self._model._birth_states is not None and not np.isin(self._entered, self._birth_states).all()
+
+    def _generation_at(self, z: float) -> NextGeneration:
+        return next_generation(self._maternity.transform(z), self._birth_states)
+
+    @cached_property
+    def _generation(self) -> NextGeneration:
+        generation = self._generation_at(0.0)
+        if generation.radius < math.inf:
+            check_accuracy("R0", self._rate_error / (1 - generation.within_others), self._rtol)
+        return generation
+
+    @property
+    def birth_states(self) -> tuple[Hashable, ...]:
+        """The states that newborns enter: as declared, or else as fertility shows."""
+        names = self._schedule.states.names
+        return tuple(names[i] for i in self._birth_states) if names else ()
+
+    @property
+    def next_generation_matrix(self) -> Values:
+        """Lifetime true births into each of `birth_states` to someone born in each. Its radius is R0."""
+        births = self._birth_states
+        matrix = self._generation.matrix if self._by_duration else self._maternity.K[np.ix_(births, births)]
+        return self._schedule.states.shaped(matrix, 2)
+
     @property
     def R0(self) -> float:
-        """The ratio of one generation to the last. Where the clock is age, the spectral radius of K."""
-        return self.net_reproduction_rate
+        """The ratio of one generation to the last: the type reproduction number of the birth states.
+
+        Where the clock is age, that is the spectral radius of K.
+        """
+        return self._generation.radius if self._by_duration else self.net_reproduction_rate
 
     @property
     def growth_rate(self) -> float:
@@ -87,6 +142,18 @@ class Stable:
 
     @cached_property
     def _all_modes(self) -> list[perron.Mode]:
+        if self.irreducible:
+            right, left = np.ones(self._schedule.n), np.ones(self._schedule.n)
+            if len(right) > 1:
+                A = self._at_root[0]
+                perron.irreducible_root(A, False, right)
+                perron.irreducible_root(A, True, left)
+                right /= right.sum()
+                left /= left @ right
+                # Doeblin's bound on the gap to the next eigenvalue usually saves computing that.
+                if self._rate_error > 0.01 * self._rtol * ((A / right[:, None]).min(0) @ right):
+                    check_accuracy("the stable composition by state", self.error, self._rtol)
+            return [perron.Mode(right, left)]
         modes = perron.modes(self._at_root[0], [root.members for root in self._leaders])
         if modes:
             check_accuracy("the stable composition by state", self.error, self._rtol)
@@ -123,14 +190,28 @@ class Stable:
 
     @property
     def mean_age_of_mothers(self) -> float:
-        """T = v0·Ψ1 u0: the mean age at childbearing in the stable population, weighted by value."""
+        """T = v0·Ψ1 u0: the mean age at childbearing in the stable population, weighted by value.
+
+        Where the clock is duration, this and the other generation times count from the mother's own birth.
+        """
         self._need_births("mean_age_of_mothers")
+        if self._by_duration:
+            return self._age_since_birth("mean_age_of_mothers", self._rate)
         return _common("mean_age_of_mothers", [root.mean_age for root in self._leaders])
+
+    def _age_since_birth(self, what: str, z: float) -> float:
+        """Minus the slope of ln R0 when births are discounted at z, in a model by duration."""
+        ages = self._generation_at(z).mean_ages()
+        if not ages:
+            raise UndefinedError(f"{what} is undefined: the births of the birth states do not settle to one pattern")
+        return _common(what, ages)
 
     @property
     def cohort_generation_time(self) -> float:
         """The mean age at childbearing within a cohort, weighted by K's own eigenvectors."""
         self._need_births("cohort_generation_time")
+        if self._by_duration:
+            return self._age_since_birth("cohort_generation_time", 0.0)
         largest = max(root.log_radius for root in self._roots)
         if largest == math.inf:
             raise UndefinedError("cohort_generation_time is undefined: R0 is infinite")
@@ -141,6 +222,13 @@ class Stable:
     def generation_time(self) -> float:
         """ln R0 / λ0: the time in which the stable population grows by the factor R0."""
         self._need_births("generation_time")
+        nodes, weights = gauss(6)
+        if self._by_duration:
+            if not 0 < self.R0 < math.inf:
+                raise UndefinedError(f"generation_time is undefined: R0 is {self.R0:g}")
+            if abs(math.log(self.R0)) > 0.01:
+                return math.log(self.R0) / self._rate
+            return float(weights @ [self._age_since_birth("generation_time", x * self._rate) for x in nodes])
         best = max(self._roots, key=lambda root: root.log_radius)
         if best.log_radius == math.inf:
             raise UndefinedError("generation_time is undefined: R0 is infinite")
@@ -150,7 +238,6 @@ class Stable:
         leader = max(self._leaders, key=lambda root: root.log_radius)
         if leader.log_radius < best.log_radius - perron.TIE:
             return best.log_radius / self._rate
-        nodes, weights = gauss(6)
         return float(weights @ [self._maternity.log_radius(leader.members, x * self._rate)[1] for x in nodes])
 
     @cached_property
@@ -175,7 +262,8 @@ class Stable:
     @property
     def birth_rate(self) -> float:
         """Births per person and unit of time in the stable population."""
-        return math.exp(-self._shape.log_scale) / self._size
+        share = float(self._mode("birth_rate").right[self._birth_states].sum()) if self._by_duration else 1.0
+        return share * math.exp(-self._shape.log_scale) / self._size
 
     def density(self, a: ArrayLike) -> Values:
         """The stable age distribution by state, exp(-λ0 a) L(a) u0 scaled to integrate to 1."""
@@ -199,7 +287,7 @@ class Stable:
         """Q0: in the long run, births are Q0 exp(λ0 t) u0."""
         density = initial_density(self._schedule, initial)
         check_accuracy("amplitude", density.error, self._rtol)
-        return self._value.total(density) / self.mean_age_of_mothers
+        return self._value.total(density) / self._leaders[0].mean_age
 
     def _equivalent(self, initial: Density) -> float:
         """The size of the stable population whose future this one approaches."""
@@ -230,6 +318,28 @@ class Stable:
             else:
                 out[index] = self._maternity.continuation(point)[0]
         return self._schedule.states.shaped(out, 2)
+
+    def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":
+        """A row for each age group and state, with the columns age, width, state, share and reproductive_value.
+
+        The value is that at the group's lower edge. By default the groups are the model's own.
+        """
+        import pandas as pd
+
+        schedule, n = self._schedule, self._schedule.n
+        own = np.append(schedule.breaks[schedule.breaks < schedule.max_age], schedule.max_age)
+        groups = own if edges is None else checked_edges(edges)
+        columns: dict[str, Values] = {"age": np.repeat(groups[:-1], n), "width": np.repeat(np.diff(groups), n)}
+        if schedule.states.names:
+            columns["state"] = np.tile(np.array(schedule.states.names, object), len(groups) - 1)
+        columns["share"] = self.counts(groups).ravel()
+        return pd.DataFrame(columns | {"reproductive_value": self.reproductive_value(groups[:-1]).ravel()})
+
+    def _repr_html_(self) -> str:
+        try:
+            return super()._repr_html_()
+        except UndefinedError as error:
+            return f"<p><code>{html.escape(repr(self))}</code></p><p>{html.escape(str(error))}</p>"
 
     def __repr__(self) -> str:
         return f"Stable(R0={self.R0:.10g}, growth_rate={self._rate:.10g}, error={self.error:.0e})"

@@ -1,0 +1,129 @@
+"""A report's sentences and tables, which the terminal and the page both show."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .findings import Findings
+
+MATRIX_STATES = 6  # K is shown for up to this many states
+
+
+class Table(NamedTuple):
+    caption: str
+    headings: list[str]  # none for a list of named figures
+    rows: list[list[str]]
+
+
+def number(value: float | None, digits: int = 10) -> str:
+    if value is None:
+        return "undefined"
+    return f"{value:.{digits}g}" if math.isfinite(value) else "infinite" if value > 0 else "-infinite"
+
+
+def printable(name: Any) -> str:
+    """Users' text, with anything that could steer a terminal spelled out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
+
+
+def percent(share: float) -> str:
+    """With enough digits that it reads as neither nothing nor all."""
+    nearest = min(abs(share), abs(1 - share)) or 1.0
+    return f"{abs(share):.{min(max(1, -math.floor(math.log10(nearest)) - 1), 8)}%}"
+
+
+def change(factor: float, what: str) -> str:
+    if abs(factor - 1) < 1e-9:
+        return f"keep {what} unchanged"
+    if factor >= 10:
+        return f"multiply {what} by {factor:,.4g}"
+    if factor < 0.01:
+        return f"divide {what} by {1 / factor:,.4g}"
+    return f"{'raise' if factor > 1 else 'cut'} {what} by {percent(factor - 1)}"
+
+
+def verdict(findings: Findings) -> list[str]:
+    """The main findings as sentences. Time is in the unit of the ages."""
+    figures = findings.figures
+    R0, rate, momentum = figures["R0"], figures["growth_rate"], figures["momentum"]
+    if R0 == 0:
+        return ["No line of descent lasts, so births die out."]
+    if abs(R0 - 1) < 1e-9:
+        sentences = ["Each generation exactly replaces the last, so the population becomes stationary."]
+    else:
+        size = f"{percent(R0 - 1)} {'larger' if R0 > 1 else 'smaller'} than" if R0 < 2 else f"{R0:,.4g} times"
+        start = f"Each generation is {size} the last" if math.inf > R0 else "Lifetime births are unbounded"
+        if rate:
+            start += (
+                f", so in the long run births {'double' if rate > 0 else 'halve'} "
+                f"every {math.log(2) / abs(rate):.4g} units of age"
+            )
+        sentences = [f"{start}."]
+        if figures["replacement_factor"] is not None:
+            sentences.append(f"To reach replacement, {change(figures['replacement_factor'], 'all fertility')}.")
+    if momentum is not None and math.isfinite(momentum):
+        side = f"{percent(momentum - 1)} {'above' if momentum >= 1 else 'below'}" if abs(momentum - 1) > 1e-9 else "at"
+        sentences.append(f"If fertility moved to replacement now, the population would settle {side} its present size.")
+    return sentences
+
+
+def _way_to_replacement(findings: Findings, i: int) -> str:
+    figures = findings.figures
+    newborn, residence = (figures[f"replacement_factor_by_{by}"][i] for by in ("newborn", "residence"))
+    ways = [] if residence is None else [change(residence, "its fertility")]
+    if newborn is not None and (residence is None or not math.isclose(newborn, residence, rel_tol=1e-9)):
+        born = figures["states"][i] in figures["birth_states"]
+        ways.append(change(newborn, "births into it" if born else "moves into it"))
+    if ways:
+        return ", or ".join(ways)
+    if figures["type_reproduction"][i] == 0:
+        return "cannot: no lasting descent comes from it"
+    return (
+        f"cannot: {'lifetime births are unbounded' if figures['R0'] == math.inf else 'the others sustain themselves'}"
+    )
+
+
+def tables(findings: Findings) -> list[Table]:
+    figures = findings.figures
+    states = [printable(state) for state in figures["states"]]
+    rows = [
+        ["Net reproduction R0", number(figures["R0"])],
+        *([["Spectral radius of K", number(figures["net_reproduction_rate"])]] if findings.by_duration else []),
+        ["Intrinsic growth rate", number(figures["growth_rate"])],
+        *([] if states else [["Life expectancy at birth", number(figures["life_expectancy"])]]),
+        ["Mean age of mothers", number(figures["mean_age_of_mothers"])],
+        ["Generation time", number(figures["generation_time"])],
+        ["Stable birth rate", number(figures["birth_rate"])],
+        *([] if figures["population"] is None else [["Population", f"{np.sum(figures['population']):,.10g}"]]),
+        ["Momentum", number(figures["momentum"])],
+        ["Estimated relative error", f"{figures['error']:.0e}"],
+    ]
+    found = [Table("", [], rows)]
+    if states:
+        caption, headings = "By state of birth", ["Life expectancy", "Share of births", "Newborn's value"]
+        if findings.by_duration:
+            caption, headings = "By state entered", ["Mean stay", "Share of entries", "Entrant's value"]
+        columns = [figures[key] for key in ("life_expectancy", "birth_shares", "birth_values")]
+        cells = [[state, *(number(None if x is None else x[i], 7) for x in columns)] for i, state in enumerate(states)]
+        found.append(Table(caption, ["", *headings], cells))
+    if len(states) > 1:
+        cells = [
+            [state, number(figures["type_reproduction"][i], 7), _way_to_replacement(findings, i)]
+            for i, state in enumerate(states)
+        ]
+        headings = ["", "Type reproduction number", "To reach replacement"]
+        found.append(Table("Changing one state alone", headings, cells))
+    if 1 < len(states) <= MATRIX_STATES:
+        caption = "K: lifetime births into each row's state, by the mother's state of birth"
+        if findings.by_duration:
+            caption = "K: births and moves into each row's state, during a stay in each column's"
+        cells = [[state, *(number(x, 7) for x in row)] for state, row in zip(states, figures["K"], strict=True)]
+        found.append(Table(caption, ["", *states], cells))
+    return found
+
+
+def caveats(findings: Findings) -> list[str]:
+    """Why figures are missing, except where a table already says it."""
+    reasons = [why for name, why in findings.undefined.items() if not name.startswith("replacement_factor_by")]
+    return [f"{printable(why)}." for why in dict.fromkeys(reasons)]

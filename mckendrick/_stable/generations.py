@@ -1,0 +1,82 @@
+"""The births of each generation that descends from an initial population."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol
+from .._model.initial import Density, initial_density
+from .._model.model import Model, checked_model
+from .._model.schedule import Schedule
+from .._model.states import States
+from .._numerics.arrays import Array
+from .._numerics.exponential import times
+from .._numerics.flow import tabulate
+from .._numerics.piecewise import Piecewise, mesh, padded
+from .maternity import Maternity
+from .results import ResultArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Generations(ResultArray):
+    """Row k holds the births of generation k + 1 by state. Row 0 is the initial population's own daughters."""
+
+    _states: States
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each generation and state, with the columns generation, state and births."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {"generation": np.repeat(np.arange(len(self)) + 1, self._states.count)}
+        if self._states.names:
+            columns["state"] = np.tile(np.array(self._states.names, object), len(self))
+        return pd.DataFrame(columns | {"births": np.asarray(self).ravel()})
+
+
+def checked_count(count: Any) -> int:
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"count is {count!r}; give a whole number, 1 or more")
+    return int(count)
+
+
+def _daughters(schedule: Schedule, initial: Density) -> Array:
+    """The integral of M y, where y' = Q y + p0 counts the initial people who will pass each age."""
+    n, size, stop = schedule.n, initial.size(), schedule.birth_entries.support()[1]
+    end = stop if stop < np.inf else max(schedule.last_edge, float(initial.curve.edges[-1]))
+    if not (size > 0 and end > 0):
+        return np.zeros(n)
+    edges = mesh([schedule.Q.edges, initial.curve.edges], 0.0, end)
+    Q, people = schedule.Q.on(edges).coef, initial.curve.on(edges).coef
+    terms = max(Q.shape[1], people.shape[1])
+    system = np.zeros((len(Q), terms, n + 1, n + 1))
+    system[:, :, :n, :n], system[:, :, :n, n] = padded(Q, terms), padded(people, terms) / size
+    M = schedule.M._replace(coef=schedule.birth_entries.on(edges).coef)
+    curve, ends, _ = tabulate(Piecewise(edges, system), M, np.eye(n + 1)[n].reshape(-1, 1), np.array([0.0, end]))
+    births = np.maximum(curve.integrals().sum(0)[:, 0], 0.0)
+    if stop == np.inf and schedule.open_cell is not None:
+        lived = times(schedule.open_cell.integral(), np.maximum(ends[0, :n, 0], 0.0))
+        births += times(schedule.M.dense(schedule.M.coef[-1, 0], n), lived)
+    return np.asarray(births * size)
+
+
+def generations(model: Model, initial: Any, count: int, *, rtol: float = RTOL) -> Generations:
+    """The total births of the first `count` generations, by state, whenever they are born.
+
+    The first is the births still to come to the initial population, and each later one is K times the last.
+    """
+    check_rtol(rtol)
+    schedule, count = checked_model(model), checked_count(count)
+    check_memory("these generations", count * schedule.n, "lower count")
+    density, maternity = initial_density(schedule, initial), Maternity(schedule)
+    births = np.empty((count, schedule.n))
+    births[0] = _daughters(schedule, density)
+    for k in range(1, count):
+        with np.errstate(over="ignore"):
+            births[k] = times(maternity.K, births[k - 1])
+        if np.isinf(births[k]).any() and np.isfinite(births[k - 1]).all() and np.isfinite(maternity.K).all():
+            raise InputError(f"count is {count}, but generation {k + 1} passes the largest float; ask for fewer")
+    error = density.error + schedule.error + (count - 1) * maternity.error(0.0)
+    check_accuracy("generations", error, rtol)
+    return Generations._of(schedule.states.shaped(births), error=error, _states=schedule.states)

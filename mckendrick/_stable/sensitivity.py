@@ -1,0 +1,94 @@
+"""The sensitivity and the elasticity of λ0 to every rate at every age."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import RTOL
+from .._model.display import Tabular
+from .._model.model import Model
+from .._model.tables import checked_ages, checked_edges
+from .._numerics.arrays import Array, Values
+from .gradient import Gradient, rates_at
+from .results import ByGroup
+from .stable import Stable, stable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Sensitivity(Tabular):
+    """Derivatives of λ0 per unit of age. Matrix entries `[i, j]` are from j to i.
+
+    A small change d(a) in a rate changes λ0 by the integral of d(a) times that rate's sensitivity.
+    For an elasticity, d(a) is the proportional change.
+    """
+
+    def __init__(self, solved: Stable, proportional: bool) -> None:
+        self._solved, self._schedule, self._proportional = solved, solved._schedule, proportional
+        self._what = "elasticity" if proportional else "sensitivity"
+        mode = solved._mode(f"the {self._what}")
+        self._gradient = Gradient(self._schedule, solved.growth_rate, mode, solved._leaders[0].mean_age)
+
+    @property
+    def growth_rate(self) -> float:
+        """λ0 itself."""
+        return self._solved.growth_rate
+
+    @property
+    def error(self) -> float:
+        """An estimate of the relative error, against the largest value for each kind of rate."""
+        return self._solved.error
+
+    def _shaped(self, rate: str, ages: Array, values: Array) -> Values:
+        if self._proportional:
+            values = values * getattr(rates_at(self._schedule, ages.ravel(), True), rate).reshape(values.shape) + 0.0
+        return self._schedule.states.shaped(values, values.ndim - ages.ndim)
+
+    def mortality(self, a: ArrayLike) -> Values:
+        """By state j: -v_j(a) w_j(a) / T, where w is exp(-λ0 a) L(a) u0 and T the mean age of mothers."""
+        ages = checked_ages(a)
+        return self._shaped("mortality", ages, self._gradient.mortality(ages))
+
+    def fertility(self, a: ArrayLike) -> Values:
+        """For births into i to mothers in j: v0_i w_j(a) / T."""
+        ages = checked_ages(a)
+        until = self._schedule.birth_entries.support()[1] if self._proportional else np.inf
+        return self._shaped("fertility", ages, self._gradient.fertility(ages, until))
+
+    def transitions(self, a: ArrayLike) -> Values:
+        """For moves from j to i: (v_i(a) - v_j(a)) w_j(a) / T."""
+        ages = checked_ages(a)
+        return self._shaped("transitions", ages, self._gradient.transitions(ages))
+
+    def by_group(self, edges: ArrayLike) -> ByGroup:
+        """The integrals over age groups: the derivatives for a change throughout each. The last edge may be `inf`."""
+        groups = checked_edges(edges)
+        parts = self._gradient.totals(groups, partial(rates_at, self._schedule) if self._proportional else None)
+        return ByGroup(self._what, self._schedule.states, groups, parts, self.error)
+
+    def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":
+        """`by_group(edges)` as a table. By default, the model's own groups up to the last fertile age."""
+        if edges is None:
+            stop = self._schedule.birth_entries.support()[1]
+            edges = np.append(self._schedule.breaks[self._schedule.breaks < stop], stop)
+        return self.by_group(edges).to_frame()
+
+    def __repr__(self) -> str:
+        return f"Sensitivity({self._what} of growth_rate={self.growth_rate:.10g}, error={self.error:.0e})"
+
+
+def sensitivity(model: Model, *, rtol: float = RTOL) -> Sensitivity:
+    """The derivatives of λ0 with respect to mortality, fertility and transitions, per unit of age."""
+    return Sensitivity(stable(model, rtol=rtol), False)
+
+
+def elasticity(model: Model, *, rtol: float = RTOL) -> Sensitivity:
+    """The derivatives of λ0 with respect to the logarithm of each rate: the rate times its sensitivity.
+
+    These are the elasticities of the growth factor exp(λ0), and stay finite at replacement. Those of
+    fertility sum to 1 / T. For the proportional change in λ0 itself, divide by `growth_rate`.
+    """
+    return Sensitivity(stable(model, rtol=rtol), True)

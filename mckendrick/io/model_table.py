@@ -1,105 +1,285 @@
-"""Model tables: one row for each age group and state."""
+"""Model tables: one row for each age group and state, and perhaps for each year."""
 
-import os
-import re
-from typing import TYPE_CHECKING
+import difflib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
 from .._model.model import Model
 from .._model.tables import Counts, Steps
-from .._numerics.arrays import Array
+from .._model.timeline import Timeline
+from .._numerics.arrays import Array, Indices
+from .cells import folded, listing, plain
+from .mortality import check_end, repair, report_repairs
+from .request import Request, Source, Where, Year
+from .schedules import check_complete, gap, zero_outside
+from .selection import Selection, Series, tables
+from .surface import by_year
+from .table import ROWS, Facet, Table
+from .words import destination, per_of, unit_of
 
-if TYPE_CHECKING:
-    import pandas as pd
+_KNOWN = ("age", "state", "year", "mortality", "fertility", "population", "deaths", "births")
+_NAMES = {"m": "mortality"}
 
-_AGE = re.compile(r"(\d+(?:\.\d*)?)\s*(?:(\+)|-\s*(\d+))?")
-_KNOWN = ("age", "state", "mortality", "fertility", "population", "deaths", "births")
+Smoother = Callable[[Steps, str], Any]
 
 
-def read_model(path: str | os.PathLike[str]) -> tuple[Model, Counts | None]:
+def read_model(
+    path: Source,
+    *,
+    year: Year = None,
+    sex: str | None = None,
+    sheet: str | int | None = None,
+    where: Where = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> tuple[Any, Counts | None]:
     """Read a model table. Returns the model, and its population if the table has one.
 
-    The columns are `age`, optionally `state`, and either rates (`mortality`, `fertility`,
-    `to_<state>`, optionally `population`) or counts (`population`, `deaths`, `births`, `to_<state>`).
+    The columns are `age`, optionally `state`, and either rates (`mortality`, `fertility`, `to_<state>`, optionally
+    `population`) or counts (`population`, `deaths`, `births`, `to_<state>`). Fertility and births are of daughters.
+    With a `year` column the model is a `Timeline` and the population is the first year's, unless `year` picks one.
     """
-    import pandas as pd
-
-    try:
-        table = pd.read_csv(path, dtype=str, keep_default_na=False).rename(columns=str.strip)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {os.fspath(path)}: {error}") from None
-    try:
-        return _model(table)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+    return model_table(Request(path, year, sex, None, sheet, where, decimal, encoding))
 
 
-def _model(table: "pd.DataFrame") -> tuple[Model, Counts | None]:
-    for column in table:
-        if column not in _KNOWN and not str(column).startswith("to_"):
-            raise InputError(f"the column {column!r} is unknown; a model table has {', '.join(_KNOWN)} and to_<state>")
-    counted = "mortality" not in table
-    if "age" not in table or not len(table) or (counted and not {"deaths", "population"} <= set(table)):
-        raise InputError("a model table needs rows with age and mortality, or with age, deaths and population")
-    if ("fertility" if counted else "births") in table:
-        raise InputError("the table mixes rates and counts; give mortality and fertility, or deaths and births")
-    groups = dict(list(table.groupby("state", sort=False))) if "state" in table else {"": table}
-    mortality, fertility, people = {}, {}, {}
-    transitions: dict[tuple[object, str], Steps] = {}
-    for state, rows in groups.items():
-        edges, rows = _sorted_by_age(rows)
-        exposure = _numbers(rows, "population") if "population" in rows else None
-        rates = {}
-        for column in map(str, rows):
-            if column not in ("age", "state", "population"):
-                values = _numbers(rows, column)
-                if counted and exposure is not None:
-                    if not exposure.all():
-                        raise InputError(
-                            f"population is 0 in row {rows.index[int(exposure.argmin())] + 2}, so it gives no rate"
-                        )
-                    values = values / exposure
-                rates[column] = Steps(edges, values)
-        mortality[state] = rates["deaths" if counted else "mortality"]
-        fertility[state] = rates.get("births" if counted else "fertility", 0.0)
-        transitions |= {(state, column[3:]): rate for column, rate in rates.items() if column.startswith("to_")}
-        if exposure is not None:
-            people[state] = Counts(edges, exposure)
-    if "state" not in table:
-        return Model(mortality[""], fertility[""], transitions or None), people.get("")
-    model = Model(mortality, fertility, transitions, states=list(groups))
-    if not people:
-        return model, None
-    first, *others = people.values()
-    if any(not np.array_equal(other.edges, first.edges) for other in others):
-        raise InputError("the states have different age groups; with a population, give them all the same")
-    return model, Counts(first.edges, np.column_stack([counts.counts for counts in people.values()]))
+def model_table(request: Request, smooth: Smoother | None = None) -> tuple[Model | Timeline, Counts | None]:
+    with request.blamed():
+        found: dict[float, tuple[Model, Counts | None]] = {}
+        repaired: dict[str, Array] = {}
+        read = tables(request, every_year=request.year is None)
+        # A year in a header, as in "population 2015", makes no timeline.
+        timed = request.year is None and (len(read) > 1 or (read[0].year is not None and read[0].year.axis == ROWS))
+        for table in read:
+            whole = Selection.of(table).of_sex(request.sex)
+            years = by_year(whole) if timed else {0.0: whole.in_year(request.year)}
+            reader = _Reader(whole if timed else years[0.0], smooth, repaired)
+            found |= {year: reader.model(chosen) for year, chosen in years.items()}
+        report_repairs(request, repaired)
+        model, people = found[min(found)]
+        return Timeline({year: model for year, (model, _) in found.items()}) if timed else model, people
 
 
-def _numbers(rows: "pd.DataFrame", column: str) -> Array:
-    values = []
-    for row, text in zip(rows.index, rows[column], strict=True):
-        try:
-            values.append(float(text))
-        except ValueError:
-            values.append(np.nan)
-        if not 0 <= values[-1] < np.inf:
-            raise InputError(f"{column} is {text!r} in row {row + 2}; it must be a number, 0 or more")
-    return np.array(values)
+class _State(NamedTuple):
+    edges: Array
+    rates: dict[str, Array]  # mortality and fertility
+    moves: Array  # by age group and destination
+    people: Array | None
 
 
-def _sorted_by_age(rows: "pd.DataFrame") -> tuple[Array, "pd.DataFrame"]:
-    labels = []
-    for row, text in zip(rows.index, rows["age"], strict=True):
-        match = _AGE.fullmatch(text.strip())
-        if match is None:
-            raise InputError(f"age is {text!r} in row {row + 2}; give a lower bound, or a label such as 1-4 or 85+")
-        labels.append((float(match[1]), np.inf if match[2] else float(match[3]) + 1 if match[3] else -1.0, row))
-    labels.sort()
-    for (low, high, row), (following, _, _) in zip(labels, labels[1:], strict=False):
-        if following == low or high not in (-1.0, following):
-            raise InputError(f"the age group in row {row + 2} does not end where the next begins, at {following:g}")
-    edges = [low for low, _, _ in labels] + [labels[-1][1] if labels[-1][1] > 0 else np.inf]
-    return np.array(edges), rows.loc[[row for _, _, row in labels]]
+class _Reader:
+    """Holds a table's numbers, converted once, with a row for each age and a column for each quantity."""
+
+    def __init__(self, whole: Selection, smooth: Smoother | None, repaired: dict[str, Array]) -> None:
+        self.table, self.request, self.smooth, self.repaired = whole.table, whole.request, smooth, repaired
+        table = whole.table
+        assert table.age is not None
+        self.axis = table.age.axis
+        self.state = _state_facet(table)
+        self.states = [""] if self.state is None else _state_names(whole, self.state)
+        quantity, _ = table.quantity
+        if quantity.axis == self.axis or (self.state and self.state.axis != self.axis):
+            raise InputError("a model table has a column for each of mortality, fertility and so on; rearrange it")
+        self.places = self._places(whole)
+        self.names = list(self.places)
+        self.counted = "mortality" not in self.places
+        self.moves = [k for k, name in enumerate(self.names) if name.startswith("to_")]
+        self.targets = [self.states.index(self.names[k][3:]) for k in self.moves]
+        block = whole.along(1 - self.axis, np.array(list(self.places.values()))).block()
+        self.values = np.empty((len(table.age.codes), len(self.names)))
+        self.values[whole.index[self.axis]] = block if self.axis == ROWS else block.T
+        for k, (name, place) in enumerate(self.places.items()):
+            header = quantity.labels[quantity.codes[place]]
+            if name == "population" or (self.counted and not per_of(header)):
+                self.values[:, k] *= unit_of(header) or 1.0
+            elif self.counted:
+                raise InputError(f"{header!r} is a rate, in a table of counts; give all rates or all counts")
+            elif (per := per_of(header) or (None if k in self.moves else per_of(table.title))) and per != 1:
+                self.request.note(f"{name} was read as per {per:,g}")
+                self.values[:, k] /= per
+        self.request.note(
+            "rates are counts divided by the population, and births are daughters"
+            if self.counted
+            else "fertility was taken to count daughters only"
+        )
+
+    def _places(self, whole: Selection) -> dict[str, int]:
+        """Where each of the model's quantities is, by its name in a clean table."""
+        table = self.table
+        quantity, measures = table.quantity
+        places: dict[str, int] = {}
+        unknown = [table.own_names[c] for c in table.key_columns if table.key(c) not in (self.state, table.year)]
+        unknown = [name for name in unknown if name and name != quantity.name]
+        spare = []
+        for place in whole.index[quantity.axis]:
+            header = quantity.labels[quantity.codes[place]]
+            own = header if quantity.axis == ROWS else table.own_names[table.columns[place]]
+            measure = measures[quantity.codes[place]]
+            name = _NAMES.get(measure, measure)
+            if (target := destination(own)) is not None:
+                name = f"to_{self._state_named(target, own)}"
+            elif name not in _KNOWN:
+                spare.append(header)
+                continue
+            elif name == "fertility" and "asfr" in folded(header) and "daughter" not in folded(header):
+                raise InputError(
+                    f"the column {header!r} may count sons too, and a model table counts daughters; name it "
+                    "'fertility' if it does, or read it with read_fertility (--fertility)"
+                )
+            if name in places:
+                raise whole.along(quantity.axis, np.array([places[name], place])).undecided(quantity.axis)
+            places[name] = int(place)
+        lacking = [name for name in _KNOWN[3:] if name not in places] + ["state"] * (self.state is None)
+        for header in unknown + spare:
+            for meant in difflib.get_close_matches(folded(header), lacking, 1, 0.8):
+                raise InputError(f"the column {header!r} is unknown; did you mean {meant!r}?")
+        if "mortality" not in places and not {"deaths", "population"} <= set(places):
+            raise InputError(
+                "a model table needs the column mortality, or deaths and population, and this has "
+                f"{listing(filter(None, table.names))}; read a published table with read_mortality (--mortality)"
+            )
+        if "mortality" in places and "deaths" in places:
+            spare.append("deaths")
+            del places["deaths"]
+        if "mortality" in places and {"fertility", "births"} <= set(places):
+            spare.append("births")
+            del places["births"]
+        if ("births" if "mortality" in places else "fertility") in places:
+            raise InputError("the table mixes rates and counts; give mortality and fertility, or deaths and births")
+        if spare:
+            self.request.warn(f"a model table has no use for {listing(map(repr, spare))}, which was set aside")
+        return places
+
+    def _state_named(self, target: str, header: str) -> str:
+        for same in (str, plain, folded):
+            found = [state for state in self.states if state and same(state) == same(target)]
+            if len(found) == 1:
+                return found[0]
+        known = f"the states are {listing(self.states)}" if self.state else "the table has no state column"
+        raise InputError(f"the column {header!r} leads to {target!r}, which is no state; {known}")
+
+    def model(self, chosen: Selection) -> tuple[Model, Counts | None]:
+        parts = {"": chosen} if self.state is None else dict(chosen.split(self.state))
+        for state in self.states:
+            if state not in parts:
+                raise InputError(f"there are no rows for the state {state!r}{chosen.of_year}")
+        states = {state: self._state(parts[state], state) for state in self.states}
+        first = states[self.states[0]]
+        alike = all(np.array_equal(other.edges, first.edges) for other in states.values())
+        people = None
+        if any(state.people is not None for state in states.values()):
+            if not alike:
+                raise InputError("the states have different age groups; with a population, give them all the same")
+            for name in (name for name, state in states.items() if state.people is None):
+                raise InputError(f"population is missing for the state {name!r}{chosen.of_year}")
+            counts = np.column_stack([state.people for state in states.values() if state.people is not None])
+            people = Counts(first.edges, counts if self.state else counts[:, 0])
+
+        def rate(name: str) -> Any:
+            if alike and self.state and not self.smooth:
+                return Steps(first.edges, np.column_stack([state.rates[name] for state in states.values()]))
+            found = {key: Steps(state.edges, state.rates[name]) for key, state in states.items()}
+            smoothed = {key: self.smooth(steps, name) if self.smooth else steps for key, steps in found.items()}
+            return smoothed if self.state else smoothed[""]
+
+        moves: Any = None
+        if self.moves and alike:
+            matrix = np.zeros((len(first.edges) - 1, len(states), len(states)))
+            matrix[:, self.targets] = np.stack([state.moves for state in states.values()], axis=-1)
+            moves = Steps(first.edges, matrix)
+        elif self.moves:
+            moves = {
+                (origin, self.states[target]): Steps(state.edges, state.moves[:, k])
+                for origin, state in states.items()
+                for k, target in enumerate(self.targets)
+            }
+        return Model(rate("mortality"), rate("fertility"), moves, states=self.states if self.state else None), people
+
+    def _state(self, chosen: Selection, state: str) -> _State:
+        place = " ".join(filter(None, [chosen.year, state and f"the state {state!r}"]))
+        chosen = replace(chosen, year=place).by_age()
+        index = chosen.index[self.axis]
+        groups = chosen.tiled(np.ones(len(index), bool), any_widths=True)
+        index = index[groups.order]
+        if groups.edges[0] > 0:
+            raise InputError(f"the ages{chosen.of_year} start at {groups.edges[0]:g}; mortality is needed from age 0")
+        if self.state is None:
+            check_complete(chosen, groups)
+        values = self.values[index]
+
+        def series(name: str) -> Series:
+            rows: Indices = index if self.axis == ROWS else np.full(len(index), self.places[name])
+            return Series(groups, values[:, self.names.index(name)], self.table.rows[rows])
+
+        def rates(counts: Array, name: str) -> Array:
+            if people is None or not self.counted:
+                return counts
+            for i in np.flatnonzero((people == 0) & (counts.reshape(len(people), -1) > 0).any(1))[:1]:
+                raise gap(chosen, series("population"), int(i), f"there are {name}, but population", "0")
+            return (counts.T / np.where(people > 0, people, 1.0)).T
+
+        people = None
+        if "population" in self.places:
+            if self.counted or not np.isnan(series("population").values).all():
+                people = zero_outside(chosen, series("population"), "population", young=False)
+            elif not chosen.table.year:
+                self.request.warn("the column of population is empty")
+        deaths = series("deaths" if self.counted else "mortality")
+        if people is not None and self.counted:
+            for i in np.flatnonzero((people == 0) & (groups.edges[:-1] < 0.75 * groups.edges[-2]))[:1]:
+                raise gap(chosen, series("population"), int(i), "population", "0, which gives no rate,")
+            deaths = deaths._replace(values=deaths.values / np.where(people > 0, people, np.nan))
+        mortality, self.repaired[place] = repair(chosen, deaths, immortal=True)
+        fertility = np.zeros(len(index))
+        if (name := "births" if self.counted else "fertility") in self.places:
+            fertility = rates(zero_outside(chosen, series(name), name, young=True, never=bool(state)), name)
+        moves = values[:, self.moves]
+        for k, (column, target) in enumerate(zip(self.moves, self.targets, strict=True)):
+            own = self.states[target] == state
+            if own and (moves[:, k] > 0).any():
+                raise InputError(f"{self.names[column]} is above 0{chosen.of_year}; staying is no move, so write 0")
+        for k in np.flatnonzero(np.isnan(moves).any(0)).tolist():
+            name = self.names[self.moves[k]]
+            own = self.states[self.targets[k]] == state
+            moves[:, k] = 0.0 if own else zero_outside(chosen, series(name), name, young=True, never=True)
+        edges = groups.edges
+        if np.isnan(edges[-1]):
+            check_end(chosen, deaths, mortality[-1])
+            edges = groups.open()
+        elif edges[-1] < np.inf:
+            self.request.warn(
+                f"the last age group ends at {edges[-1]:g}, so nobody outlives that age; add + to open it"
+            )
+        return _State(edges, {"mortality": mortality, "fertility": fertility}, rates(moves, "moves"), people)
+
+
+def _state_facet(table: Table) -> Facet | None:
+    """The column named state, or else the one that holds the destinations of the to_ columns."""
+    keys = table.keys
+    targets = {folded(target) for name in table.own_names if (target := destination(name))}
+    named = [key for key in keys if folded(key.name) in ("state", "states")]
+    named = named or [key for key in keys if targets and targets <= set(map(folded, key.labels))]
+    return named[0] if named else None
+
+
+def _state_names(whole: Selection, state: Facet) -> list[str]:
+    parts = dict(whole.split(state))
+    table = whole.table
+    assert table.age is not None
+    ages = table.age_groups[table.age.codes, 2]
+    parts = {name: part for name, part in parts.items() if not np.isnan(ages[part.index[table.age.axis]]).all()}
+
+    def row(name: str) -> str:
+        return table.grid.row_name(table.rows[parts[name].index[ROWS][0]])
+
+    if "" in parts:
+        raise InputError(f"state is empty in {row('')}")
+    spellings: dict[str, str] = {}
+    for name, part in parts.items():
+        other = spellings.setdefault(folded(name) or name, name)
+        if other != name and not set(part.labels(table.age)) & set(parts[other].labels(table.age)):
+            raise InputError(f"a state is spelled {other!r} in {row(other)} and {name!r} in {row(name)}; choose one")
+    return list(parts)

@@ -1,0 +1,179 @@
+"""Fertility rates, as daughters per woman."""
+
+import numbers
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, finite_number
+from .._model.tables import Steps
+from .._numerics.arrays import Array
+from .ages import Groups
+from .cells import folded, listing
+from .request import Request, Source, Where, Year, positive
+from .schedules import at_risk, candidates, check_complete, stated_unit, zero_outside
+from .selection import Selection, tables
+from .words import per_of, sex_of
+
+SEX_RATIO = 1.05  # boys born per girl
+
+_MOST_CHILDREN = 15.0  # no population's total fertility comes near this
+_FEWEST_CHILDREN = 0.05
+
+
+def read_fertility(
+    path: Source,
+    *,
+    year: Year = None,
+    sex: str | None = None,
+    column: str | None = None,
+    sheet: str | int | None = None,
+    where: Where = None,
+    sex_ratio: float | Source | None = None,
+    per: float | None = None,
+    tfr: float | Source | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Steps:
+    """Daughters per woman and year, by age, from a file or DataFrame. The last age group is closed.
+
+    Parameters
+    ----------
+    year, sex, column, sheet, where
+        Which schedule, if the table has several. `where` maps columns to values.
+    sex_ratio
+        Boys born per girl, or a table of that by year. Births of both sexes are divided by one plus this, which is
+        1.05 by default. Give 0 for a table of daughters whose header does not say so.
+    per
+        1000 for rates per 1,000 women, if the table does not say.
+    tfr
+        The total fertility rate, or a table of it by year, for a table of each age group's percentage of it.
+    decimal, encoding
+        The decimal mark and the text's encoding, where the file does not show them.
+    """
+    return fertility(Request(path, year, sex, column, sheet, where, decimal, encoding), sex_ratio, per, tfr)
+
+
+def fertility(request: Request, sex_ratio: Any, per: float | None, tfr: Any) -> Steps:
+    with request.blamed():
+        whole = Selection.of(tables(request)[0])
+        measure, chosen = next(candidates(whole.column(), ["fertility", "births"]))
+        chosen = chosen.in_year(request.year)
+        facet = chosen.table.sex
+        sexes = [] if facet is None else list(filter(None, chosen.labels(facet)))
+        if len(sexes) > 1:
+            chosen = chosen.of_sex(request.sex)
+        series = chosen.series()
+        check_complete(chosen, series.groups)
+        edges = _closed(series.groups, request)
+        values = zero_outside(chosen, series, "fertility", young=True)
+        request.note(f"fertility is from {chosen.describe()}")
+        if measure == "births" and per is None and tfr is None and not stated_unit(chosen, per_of):
+            if not whole.measures() & {"exposures", "population"}:
+                raise InputError("the table holds births, which give no rates alone; add a column of exposures")
+            women = at_risk(whole, chosen, series._replace(groups=series.groups._replace(edges=edges)), "female")
+            for age in edges[:-1][(values > 0) & ~(women > 0)][:1]:
+                raise InputError(f"there are births at age {age:g}{chosen.of_year}, but no women")
+            rates = values / np.where(values > 0, women, 1.0)
+        else:
+            rates = _per_woman(chosen, values, np.diff(edges), per, tfr)
+        return Steps(edges, rates / (1 + _boys_per_girl(whole, chosen, sex_ratio, sexes)))
+
+
+def _closed(groups: Groups, request: Request) -> Array:
+    """An end group such as 12- or 55+ is as wide as its neighbour, which is how total fertility counts it."""
+    edges = groups.edges.copy()
+    if len(edges) == 2 and not np.isfinite(edges[-1]):
+        raise InputError(f"the only age group, from {edges[0]:g}, has no end; label it with one, as in 15-49")
+    if groups.under and len(edges) > 2 and np.isfinite(edges[2]):
+        edges[0] = max(0.0, 2 * edges[1] - edges[2])
+        request.note(f"the first age group was taken to run from {edges[0]:g} to {edges[1]:g}")
+    if not np.isfinite(edges[-1]):
+        edges[-1] = 2 * edges[-2] - edges[-3]
+        request.note(f"the last age group was taken to run from {edges[-2]:g} to {edges[-1]:g}")
+    return edges
+
+
+def _per_woman(chosen: Selection, values: Array, widths: Array, per: float | None, tfr: Any) -> Array:
+    request, total = chosen.request, float(values.sum())
+    if tfr is not None:
+        whole = next((whole for whole in (1, 100) if abs(total / whole - 1) < 0.01), None)
+        if whole is None or per is not None:
+            raise InputError(
+                f"tfr is for shares of total fertility, without per; these values sum to {total:.6g}, not to 100 or 1"
+            )
+        children = positive("tfr", _figure(chosen, "tfr", tfr))
+        request.note(f"the values were read as shares of a total fertility rate of {children:g}")
+        return values / total * children / widths
+    if per is not None:
+        request.note(f"the rates were read as per {positive('per', per):,g} women")
+        return values / positive("per", per)
+    stated = stated_unit(chosen, per_of)
+    shares = re.search(
+        r"percent|share|proportion|distribution|pasfr", folded(" ".join([*chosen.words(), request.name]))
+    )
+    if (stated in (None, 100) and abs(total - 100) < 0.5) or (shares and abs(total - 1) < 0.005):
+        beside = os.path.join(os.path.dirname(request.path or ""), "tfr.txt")
+        raise InputError(
+            f"the values sum to {total:.4g}, so they seem to be each age group's percentage of total fertility; give "
+            f"the TFR, or a file of it, with tfr= (--tfr {beside if os.path.isfile(beside) else 'NUMBER'}), "
+            "or give per= (--per) if they are rates"
+        )
+    children = float(values @ widths) / (stated or 1.0)
+    if children > _MOST_CHILDREN or (stated and stated > 1 and 0 < children < _FEWEST_CHILDREN):
+        unit = f"per {stated:,g} women" if stated else "per woman"
+        raise InputError(
+            f"the unit is in doubt: as rates {unit}, the values{chosen.of_year} make {children:.4g} children in a "
+            "lifetime; give per=1000 (--per 1000) for rates per 1,000 women, or per=1 for rates per woman"
+        )
+    request.note(f"the rates were read as per {f'{stated:,g} women' if stated and stated > 1 else 'woman'}")
+    return values / (stated or 1.0)
+
+
+def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: list[str]) -> float:
+    request, (header, *others) = chosen.request, map(folded, chosen.words())
+    daughters = r"daughter|female (live )?births|girls|tochter|madchen|女児"
+    both = r"both sexes|\bboys|\bsons\b|\bmale (live )?births"
+    said = next((words for words in (header, *others) if re.search(f"{daughters}|{both}", words)), "")
+    if said and not re.search(both, said):
+        request.note("the table counts daughters only")
+        return 0.0
+    if sex_ratio is None:
+        if len(sexes) > 1 and sex_of(chosen.sex) != "total":
+            raise InputError(
+                f"fertility is given by sex ({listing(sexes)}), which may be the child's or the parent's; give "
+                "sex_ratio=0 (--sex-ratio 0) if these are daughters, or sex_ratio=1.05 if they are all births"
+            )
+        names = set(map(folded, whole.labels(whole.table.quantity[0])))
+        if (header == "fertility" and "mortality" in names) or (
+            header == "births" and {"deaths", "population"} < names
+        ):
+            request.warn("this is a model table, so its fertility was taken to count daughters only")
+            return 0.0
+    ratio = SEX_RATIO if sex_ratio is None else _figure(chosen, "sex_ratio", sex_ratio)
+    if not (ratio == 0 or 0.5 < ratio < 2):
+        raise InputError(f"sex_ratio is {ratio:g}; give boys per girl, such as 1.05, or 0 for a table of daughters")
+    request.note(
+        f"births were taken to be of both sexes, with {ratio:g} boys to a girl"
+        if ratio
+        else "births are daughters only"
+    )
+    return ratio
+
+
+def _figure(like: Selection, name: str, given: Any) -> float:
+    """A number, or the figure for the same year and place in a table without ages."""
+    if isinstance(given, numbers.Number):
+        return finite_number(name, given)
+    request = like.request.beside(given)
+    with request.blamed():
+        chosen = Selection.of(tables(request, by_age=False)[0])
+        chosen = chosen.measuring(name if name in chosen.measures() else "").in_year(like.year or request.year)
+        if not len(chosen.index[1]):
+            raise InputError(f"found no column of {name}")
+        for axis in (0, 1):
+            if len(chosen.index[axis]) > 1:
+                raise chosen.undecided(axis)
+        return finite_number(f"{name}{chosen.of_year}", float(chosen.block()[0, 0]))

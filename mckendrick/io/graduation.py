@@ -1,0 +1,181 @@
+"""`graduate`: a smooth rate that keeps each age group's published figure.
+
+The logarithm of the rate is a quadratic spline with its knots at the groups' edges, so it has a continuous slope and
+needs no breaks but the table's. Its mean in each group is adjusted until the group's figure is met. Where the table
+is too rough for that to settle, a bump that vanishes at the group's edges makes up the rest.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._errors import RTOL, InputError, check_accuracy
+from .._model.sources import source
+from .._model.tables import Curve, Steps
+from .._numerics.arrays import Array, Indices, Mask
+
+KINDS = ("mortality", "survival", "fertility", "mean")
+
+_NODES = 64
+_SWEEPS = 60
+_SETTLED = 1e-13
+# Where mortality falls from birth, the spline is in age + _STRETCH * ln(age + _ONSET), in units of the first group.
+_STRETCH = 10.0
+_ONSET = 0.1
+
+
+def graduate(steps: Steps, kind: str = "mortality") -> Curve:
+    """A smooth, non-negative rate with the same figure as `steps` in every age group.
+
+    `kind` says which figure is kept: for "mortality", deaths over person-years in the life table; for "survival",
+    the probability of surviving the group, which suits rates that were made from q or l; for "fertility" or "mean",
+    the mean over the group. Groups with a rate of zero stay zero. Each state is graduated on its own.
+    """
+    if not isinstance(steps, Steps):
+        raise InputError(f"steps is {steps!r:.80}; give a mckendrick.Steps")
+    if kind not in KINDS:
+        raise InputError(f"kind is {kind!r}; give one of {', '.join(KINDS)}")
+    source("steps", steps).prepare(np.inf, np.empty(0))
+    columns = steps.values.reshape(len(steps.values), -1).T
+    splines = tuple(_graduated(steps.edges, np.array(column), kind) for column in columns)
+    edges = np.unique(np.concatenate([steps.edges, *(spline.edges for spline in splines)]))
+    return Curve(edges, _Graduated(splines, steps.values.shape[1:], kind))
+
+
+@dataclass(frozen=True, eq=False)
+class _Spline:
+    edges: Array  # finite; past the last, the rate stays as it is there
+    infancy: float  # the first group's width if age is stretched near birth, and otherwise 0
+    alive: Mask  # the groups with a positive rate
+    rises: Mask  # from zero at the group's start
+    falls: Mask  # to zero at its end
+    tail: bool  # the last group stands for an open one, so its bump is a ramp
+    logs: Array  # (3, groups): ln(rate) at each group's start, on average, and at its end
+    bumps: Array
+
+    def stretched(self, ages: Array) -> Array:
+        return ages + _STRETCH * self.infancy * np.log(ages + _ONSET * self.infancy) if self.infancy else ages
+
+    def within(self, group: Indices, ages: Array) -> Array:
+        low, high = self.stretched(self.edges[group]), self.stretched(self.edges[group + 1])
+        t = np.clip((self.stretched(ages) - low) / (high - low), 0.0, 1.0)
+        start, mean, end = self.logs[:, group]
+        bump = np.where(self.tail & (group == len(self.alive) - 1), t * t * (3 - 2 * t), 16 * (t * (1 - t)) ** 2)
+        log = start + (end - start) * t + (6 * mean - 3 * (start + end)) * t * (1 - t) + self.bumps[group] * bump
+        taper = np.where(self.rises[group], t * (2 - t), 1.0) * np.where(self.falls[group], 1 - t * t, 1.0)
+        return np.asarray(self.alive[group] * taper * np.exp(np.minimum(log, 600.0)))
+
+    def __call__(self, ages: Array) -> Array:
+        group = np.clip(np.searchsorted(self.edges, ages, "right") - 1, 0, len(self.alive) - 1)
+        return self.within(group, ages)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Graduated:
+    splines: tuple[_Spline, ...]
+    shape: tuple[int, ...]
+    kind: str
+
+    def __call__(self, a: Any) -> Array:
+        ages = np.asarray(a, float)
+        return np.stack([spline(ages) for spline in self.splines], -1).reshape(ages.shape + self.shape)
+
+    def __repr__(self) -> str:
+        return f"<graduated {self.kind}>"
+
+
+@cache
+def _rule(count: int) -> tuple[Array, Array, Array]:
+    """Gauss nodes and weights on [0, 1], and the matrix that integrates from 0 to each node."""
+    x, w = legendre.leggauss(count)
+    to_series = (legendre.legvander(x, count - 1) * w[:, None]).T * (np.arange(count) + 0.5)[:, None]
+    return (x + 1) / 2, w / 2, legendre.legvander(x, count) @ legendre.legint(to_series, lbnd=-1) / 2
+
+
+def _misses(spline: _Spline, rates: Array, kind: str, nodes: int = _NODES) -> Array:
+    """ln(found / published) in each group."""
+    x, weights, integral = _rule(nodes)
+    widths, last = np.diff(spline.edges), np.array([len(rates) - 1])
+    values = spline.within(np.arange(len(rates))[:, None], spline.edges[:-1, None] + widths[:, None] * x)
+    found = values @ weights
+    hazard = found * widths
+    if kind == "mortality" or spline.tail:
+        lived = widths * (np.exp(-widths[:, None] * np.maximum(values @ integral.T, 0.0)) @ weights)
+        if kind == "mortality":
+            found = -np.expm1(-hazard) / lived
+        if spline.tail:
+            found[-1] = 1 / (lived[-1] + np.exp(-hazard[-1]) / spline.within(last, spline.edges[-1:])[0])
+    return np.where(spline.alive, np.nan_to_num(np.log(found / rates), nan=700.0, posinf=700.0, neginf=-700.0), 0.0)
+
+
+def _edge_logs(means: Array, widths: Array, alive: Mask, end: float | None) -> Array:
+    """The quadratic spline with these means. Each run of positive groups is straight in its first and last."""
+    from scipy.linalg import solve_banded
+
+    logs = np.array([means, means, means])
+    bounds = np.flatnonzero(np.diff(np.concatenate([[0], alive, [0]])))
+    for first, stop in bounds.reshape(-1, 2):
+        z, k = means[first:stop], 1 / widths[first:stop]
+        bands, right = (
+            np.ones((3, len(z) + 1)),
+            np.concatenate([2 * z[:1], 3 * (z * k)[:-1] + 3 * (z * k)[1:], 2 * z[-1:]]),
+        )
+        bands[0, 2:], bands[1, 1:-1], bands[2, :-2] = k[1:], 2 * (k[:-1] + k[1:]), k[:-1]
+        if end is not None and stop == len(means):
+            bands[2, -2], right[-1] = 0.0, end
+        elif len(z) == 1:
+            continue
+        at_edges = solve_banded((1, 1), bands, right)
+        logs[0, first:stop], logs[2, first:stop] = at_edges[:-1], at_edges[1:]
+    return logs
+
+
+def _graduated(edges: Array, rates: Array, kind: str) -> _Spline:
+    deaths, is_open = kind in ("mortality", "survival"), edges[-1] == np.inf
+    tail, end = False, None
+    if len(rates) == 1 and is_open:
+        flat, none = np.log(np.full((3, 1), rates[0] or 1.0)), np.zeros(1, bool)
+        return _Spline(np.array([edges[0], 2 * edges[0] + 1]), 0.0, rates > 0, none, none, False, flat, np.zeros(1))
+    if is_open and rates[-1] > 0 and not deaths and rates[-2] > 0:
+        edges, rates, end = edges[:-1], rates[:-1], float(np.log(rates[-1]))  # the mean over all later ages
+    elif is_open:
+        # The rate goes on changing for about twice the group's life expectancy.
+        width, tail = edges[-2] - edges[-3], deaths and rates[-1] > 0
+        span = np.clip(np.round(2 / (rates[-1] * width)), 1, 5) if tail else 1
+        edges = np.append(edges[:-1], edges[-2] + span * width)
+    alive, widths = rates > 0, np.diff(edges)
+    rises = alive & ~np.append(kind != "fertility" or edges[0] == 0, alive[:-1])
+    falls = alive & ~np.append(alive[1:], kind != "fertility" or is_open)
+    if is_open and end is None and not tail:
+        rises[-1] = False  # a constant for ever has no room to rise
+    falling = deaths and edges[0] == 0 and len(rates) > 2 and rates[0] > rates[1] > 0
+    infancy = min(widths[0], edges[-1] / 100) if falling else 0.0
+    means = np.log(np.where(alive, rates, 1.0))
+    spline = _Spline(edges, infancy, alive, rises, falls, tail, np.empty(0), np.zeros(len(rates)))
+    widths = np.diff(spline.stretched(edges))
+    with np.errstate(all="ignore"):
+        best, least = spline, np.inf
+        for _ in range(_SWEEPS):
+            spline = replace(spline, logs=_edge_logs(means, widths, alive, end))
+            misses = _misses(spline, rates, kind)
+            if np.abs(misses).max() < least:
+                best, least = spline, np.abs(misses).max()
+            if least < _SETTLED:
+                break
+            means = means - np.clip(misses, -1.0, 1.0)
+        spline = best if least < _SETTLED else _bumped(best, rates, kind)
+        check_accuracy("graduate", float(np.abs(_misses(spline, rates, kind, 2 * _NODES)).max()), RTOL)
+    return spline
+
+
+def _bumped(spline: _Spline, rates: Array, kind: str) -> _Spline:
+    """Each group's bump, by bisection: no group's figure depends on another's bump."""
+    low, high = np.full(len(rates), -500.0), np.full(len(rates), 500.0)
+    for _ in range(64):
+        spline = replace(spline, bumps=np.where(spline.alive, (low + high) / 2, 0.0))
+        over = _misses(spline, rates, kind) > 0
+        low, high = np.where(over, low, spline.bumps), np.where(over, spline.bumps, high)
+    return spline

@@ -1,0 +1,188 @@
+"""Finding the table in a grid: where its ages are, and which rows are its title, its header and its body."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .ages import Form, age_group, date_error, is_aside, is_date
+from .cells import folded, is_missing, is_number, listing, text
+from .grid import SPACES, Grid
+from .words import is_age_name, is_key_name, is_year_name, period
+
+_TOP = 120  # rows in which the header is sought
+
+Rows = list[list[str]]
+
+
+class NoTable(InputError):
+    """The grid holds no table, as a workbook's sheet of notes does not."""
+
+
+class Header(NamedTuple):
+    title: str
+    columns: list[tuple[str, ...]]  # each column's stacked names, from the top down
+    rows: range  # of the header; the body follows
+    age_column: int | None
+    across: list[str]  # each column's age label, if the ages are across the columns
+
+
+class _Top:
+    """The grid's first rows as texts, converted when looked at."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.count = grid, min(len(grid.cells), _TOP)
+        self._rows: dict[int, list[str]] = {}
+
+    def __getitem__(self, r: int) -> list[str]:
+        if r not in self._rows:
+            self._rows[r] = [text(cell) for cell in self.grid.cells[r]]
+        return self._rows[r]
+
+    def has_values(self, r: int, beside: int) -> bool:
+        return any(is_number(cell) or (cell and is_missing(cell)) for c, cell in enumerate(self[r]) if c != beside)
+
+
+def find_header(grid: Grid, by_age: bool = True) -> Header:
+    top = _Top(grid)
+    if not by_age:
+        for r in range(top.count - 1):
+            if any(map(is_year_name, top[r])) or sum(period(cell) is not None for cell in top[r]) > 1:
+                return _header(top, r + 1, r, None, [])
+        raise NoTable("found no header with years")
+    for r in range(top.count):
+        if (across := _ages_across(top, r)) and r + 1 < len(grid.cells):
+            return _header(top, r + 1, r, None, across)
+        named = [(c, first) for c, name in enumerate(top[r]) if is_age_name(name) and (first := _first_age(top, r, c))]
+        if named:
+            # Of AgeGrp and AgeGrpStart, or of age and x, the first is the label.
+            c, first = min(named, key=lambda found: folded(top[r][found[0]]) == "x")
+            if not (_ages_across(top, first) and _ages_across(top, first)[c]):
+                return _header(top, first, r, c, [])
+    return _unnamed(top)
+
+
+def _first_age(top: _Top, r: int, c: int) -> int | None:
+    """The first row of data under what may be the name of the age column."""
+    for below in range(r + 1, min(r + 9, top.count)):
+        cell = top[below][c]
+        if is_age_name(cell) and top[below] == top[r]:
+            return None
+        if (age_group(cell) or is_aside(cell) or is_date(cell)) and top.has_values(below, c):
+            return below
+        if top.grid.separator == SPACES and any(top[below]) and sum(map(bool, top[below])) > 1:
+            return None  # the word was in a title
+    return None
+
+
+def _ages_across(top: _Top, r: int) -> list[str]:
+    """The row's age labels by column, or nothing if it is no header of ages."""
+    row = top[r]
+    groups = [None if period(cell) else age_group(cell) for cell in row]
+    found = [group for group in groups if group]
+    labelled = sum(group is not None and not is_number(cell) for group, cell in zip(groups, row, strict=True))
+    lows = sorted({low for low, _, form in found if form != Form.REST})
+    steps = np.diff(lows)
+    regular = len(lows) >= 4 and lows[-1] <= 130 and lows[0] <= 65 and set(steps[2:]) <= {1, 5, 10} and steps.min() >= 1
+    regular = regular and not np.mod(lows, 1).any() and len(set(steps[2:])) <= 2 and set(steps[:2]) <= {1, 4, 5, 10}
+    if regular and len(lows) < 7:
+        regular = bool((np.diff([low for low, _, _ in found[: len(lows)]]) > 0).all())
+    named = len(found) > 1 and is_age_name(row[0]) and all(groups[c] or not row[c] for c in range(1, len(row)))
+    if not (regular or named or (labelled >= 3 and len(lows) >= 3 and 2 * labelled >= len(found))):
+        return []
+    if top.grid.separator == SPACES and 2 * len(found) < sum(map(bool, row)):
+        return []
+    for cell in row:
+        if is_date(cell):
+            raise date_error(cell, top.grid.row_name(r))
+    return [cell if group or is_aside(cell) else "" for cell, group in zip(row, groups, strict=True)]
+
+
+def _unnamed(top: _Top) -> Header:
+    """With no column named for age, the one whose labels run like ages."""
+    found = []
+    for c in range(top.grid.cells.shape[1]):
+        rows = [r for r in range(top.count) if not period(top[r][c]) and age_group(top[r][c]) and top.has_values(r, c)]
+        groups = [group for r in rows if (group := age_group(top[r][c]))]
+        lows = np.unique([low for low, _, form in groups if form != Form.REST])
+        labelled = sum(not is_number(top[r][c]) for r in rows)
+        if len(lows) < (2 if labelled else 3) or lows[-1] > 130 or np.mod(lows, 1).any():
+            continue
+        if labelled or (set(np.diff(lows)) <= {1, 4, 5, 10} and lows[0] in (0, *range(10, 66))):
+            first = rows[0]
+            while first and is_aside(top[first - 1][c]) and top.has_values(first - 1, c):
+                first -= 1
+            if not (first and is_key_name(top[first - 1][c])):
+                # Numbers that merely count the rows are the last resort.
+                found.append((not labelled, bool((np.diff(lows) == 1).all()), c, first))
+    if found:
+        *_, c, first = min(found)
+        return _header(top, first, None, c, [])
+    filled = [top[r] for r in range(top.count) if any(top[r])]
+    if not filled:
+        raise NoTable("the table is empty")
+    if any(is_age_name(cell) for cell in filled[-1]) or not any(is_number(cell) for row in filled for cell in row):
+        raise NoTable("the table has no rows of numbers")
+    first = next((k for k, row in enumerate(filled) if 2 * sum(map(is_number, row)) >= sum(map(bool, row))), 1)
+    raise NoTable(
+        "found no ages, down a column named 'age' or across the header, with numbers beside them; "
+        f"the header seems to be {listing(filter(None, filled[max(first - 1, 0)]))}"
+    )
+
+
+def _header(top: _Top, first: int, named: int | None, age_column: int | None, across: list[str]) -> Header:
+    """The header is the rows above `first` that have a name over some column other than the first."""
+    stop = first
+    while stop > 0 and stop - 1 != named and _is_heading(top[stop - 1], age_column):
+        stop -= 1
+    start = stop if named is None else named
+    if top.grid.separator == SPACES:  # spaces cut a title into words, and do not align a row with gaps
+        if named is None and stop and sum(map(bool, top[stop - 1])) in _widths(top[first]):
+            start = stop - 1
+    else:
+        while start > 0 and any(top[start - 1][1:]) and not _is_remark(top[start - 1]):
+            start -= 1
+    stack = [list(top[r]) for r in range(start, stop)]
+    if top.grid.separator == SPACES and len(stack) == 1 and sum(map(bool, stack[0])) == _widths(top[first])[1]:
+        named_age = age_column is not None and named is not None
+        if not named_age and not across:  # R leaves out the name of the row labels
+            stack = [["", *stack[0][:-1]]]
+    for k in reversed(range(len(stack) - 1)):
+        stack[k] = _spread(stack[k], stack[k + 1 :], age_column)
+    columns = [tuple(filter(None, parts)) for parts in zip(*stack, strict=True)] or [()] * len(top[first])
+    title = "\n".join(" ".join(filter(None, top[r])) for r in range(start))
+    return Header(title, columns, range(start, stop), age_column, across)
+
+
+def _widths(row: list[str]) -> tuple[int, int]:
+    width = sum(map(bool, row))
+    return width, width - 1
+
+
+def _is_heading(row: list[str], age_column: int | None) -> bool:
+    """Whether a row between header and data is blank, or heads the rows below it rather than a column."""
+    filled = [c for c, cell in enumerate(row) if cell]
+    return not filled or (len(filled) == 1 and filled[0] <= (age_column or 0))
+
+
+def _is_remark(row: list[str]) -> bool:
+    """A comment, a sentence that commas have cut up, or a line such as "Unit:, per 1,000"."""
+    return row[0].startswith("#") or row[0].endswith(":") or len(row[0].split()) > 3
+
+
+def _spread(row: list[str], below: Rows, age_column: int | None) -> list[str]:
+    """Carry each name over the columns that it spans."""
+    names = below[0]
+    repeated = next((name for name in names if name and names.count(name) > 1), None)
+    starts = [c for c, name in enumerate(names) if name == repeated and (c == 0 or names[c - 1] != name)]
+    blocks = list(zip(starts, [*starts[1:], len(row)], strict=False))
+    inside = [set(filter(None, row[a:b])) for a, b in blocks]
+    spread = list(row)
+    if len(blocks) > 1 and all(len(found) == 1 for found in inside):  # one name to a block, even if it is centred
+        for (a, b), (name,) in zip(blocks, inside, strict=True):
+            spread[a:b] = [name] * (b - a)
+        return spread
+    for c in range(1, len(row)):
+        if not row[c] and not (c - 1 == age_column and is_age_name(row[c - 1])) and any(r[c] for r in below):
+            spread[c] = spread[c - 1]
+    return spread

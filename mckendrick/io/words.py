@@ -1,0 +1,191 @@
+"""The words of headers and titles: ages, years, sexes, measures and units."""
+
+import re
+from functools import lru_cache
+
+from .cells import folded, plain
+
+_AGE = re.compile(
+    r"(exact |single |mother s |mothers |maternal |completed |five year |ten year |single year |vollendetes )?"
+    r"(ages?|alter|edad|idade|eta|leeftijd|alder|wiek)"
+    r"( ?(x|years?|yrs?|days?|weeks?|months?|in|groups?|grp|class|band|range|interval|label|start|from|lower|bound|"
+    r"of|the|mother|woman|last|birthday|completed|at|jahren?|der|mutter|ans|exact|revolu|\d))*"
+    r"|x|x years|alters(gruppe|klasse|jahre?)n?|(groupe|classe) d ages?|grupos? de edad|(母の)?年 ?齢.{0,8}|年龄|연령"
+)
+_YEAR = re.compile(
+    r"(calendar |reference |ref )?(years?|yr|period|time|date)( s| period| of \w+| as of .*)?|jahre?|zeit|stichtag|"
+    r"annee|periode|anos?|anno|periodo|jaar|ar|年|年次|西暦|時間軸.*"
+)
+_SEX = re.compile(r"(sex|gender|geschlecht|sexe|sexo|sesso|性別?|男女別?)( name| label)?")
+_KEY = re.compile(r"(.* )?(code|id|index|no|notes?|flags?|status|unnamed \d+)|(loc|var|sex)id|iso.*|row|variant")
+_SEXES = {
+    "female": r"females?|wom[ae]n|girls|weiblich|frauen|femmes?|feminin|mujer(es)?|femmine|vrouwen|kvinnor|女[性子]?",
+    "male": r"males?|m[ae]n|boys|mannlich|manner|hommes?|masculin|hombres?|maschi|mannen|男[性子]?",
+    "total": r"both( sexes)?|btsx|男女計",
+}
+_SHORT_SEXES = {
+    "female": r"f|w|fmle",
+    "male": r"m|mle",
+    "total": r"t|b|totale?|all|persons|people|insgesamt|zusammen|ensemble|ambos sexos|総 ?数|合?計",
+}
+_PERIOD = re.compile(r"(?:x|y|yr)?(\d{4})(?:\.0)?(?: ?(?:[-/._]|to) ?(\d{4}|\d\d))?([-+]?) ?(?:年|\*+|\[.*\]|\(\D*\))?")
+
+# In the order tried, so that "deaths per 1,000" is a rate and "probability of death" no count.
+_MEASURES = {
+    "q": r"prob\w* of (dying|death)|(death|mortality) probabilit|probdeath|sterbewahrsch|quotient|死亡確率",
+    "p": r"prob\w* of surviv|survival probabilit|probsurv|uberlebenswahrsch|生存率",
+    "e": r"life ?exp|expectation of life|lebenserwartung|esperance de vie|平均余命",
+    "T": r"totpyliv|person years lived above|total number of person years",
+    "L": r"person years lived|\bpyliv|定常人口",
+    "l": r"survivors|survivorship|number (surviving|of lives|left alive)|uberlebende\b|survivants|生存数",
+    "m": r"(death|mortality) ?rates?|rates? of (death|mortality)|deaths per|\basdr\b|force of mortality|hazard|"
+    r"sterbe(rate|ziffer)|taux de mortalite|tasas? de mortalidad|死亡率",
+    "tfr": r"^tfr$|total fertility rates?$",
+    "fertility": r"fertilit|p?asfr|fecundi|fecondit|birth rates?|births per|maternity|geburten(ziffer|rate)|出生率",
+    "exposures": r"exposure|person years|at risk",
+    "deaths": r"\bdeaths?\b|gestorbene|sterbefalle|\bdeces\b|defunciones|死亡数",
+    "births": r"\bbirths\b|^daughters$|geborene|geburten|naissances|nacimientos|出生数",
+    "population": r"population|\bpop\b|bevolkerung|einwohner|poblacion|popolazione|人口",
+}
+_SYMBOL = re.compile(r"(?<![a-z])(n ?|\d)?([mqpldetanf]) ?(?:x(?: n)?)(?![a-z])")
+_SYMBOLS = {"t": "T", "f": "fertility"}
+
+
+def _name(header: str) -> str:
+    """A header without what it has in brackets."""
+    return folded(re.sub(r"\(.*?\)|\[.*?\]|\\.*", " ", plain(header)))
+
+
+def is_age_name(header: str) -> bool:
+    return _AGE.fullmatch(_name(header)) is not None
+
+
+def is_year_name(header: str) -> bool:
+    return _YEAR.fullmatch(_name(header)) is not None
+
+
+def is_sex_name(header: str) -> bool:
+    return _SEX.fullmatch(_name(header)) is not None
+
+
+def is_key_name(header: str) -> bool:
+    """Whether a column of numbers is one of codes."""
+    return _KEY.fullmatch(folded(header)) is not None
+
+
+def destination(header: str) -> str | None:
+    """The state in a header such as to_urban."""
+    match = re.fullmatch(r"to[_ ]+(.+)", header, re.I | re.S)
+    return match[1] if match else None
+
+
+def _spaced(words: str) -> str:
+    """Folded, with PopFemale and pop1993 taken apart."""
+    return folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2}|[A-Z]\b|\d{4})", " ", words))
+
+
+def sexes_in(words: str) -> list[str]:
+    spaced = _spaced(words)
+    return [sex for sex, pattern in _SEXES.items() if re.search(rf"(?<!\w)({pattern})(?!\w)", spaced)]
+
+
+@lru_cache(maxsize=1024)
+def sex_of(label: str) -> str:
+    """ "female", "male" or "total" if the label is a word for one, and otherwise ""."""
+    name = _name(label)
+    return next((sex for sex in _SEXES if re.fullmatch(f"{_SEXES[sex]}|{_SHORT_SEXES[sex]}", name)), "")
+
+
+def sexes_of_headers(headers: list[tuple[str, ...]]) -> list[str]:
+    """Each column's sex. "Total" and "m" are sexes only beside a column of females."""
+
+    def of(parts: tuple[str, ...], short: bool) -> str:
+        for part in reversed(parts):
+            named = sexes_in(re.sub(r"(?i)\bper\b.*", "", part))
+            if len(named) == 1:
+                return named[0]
+            if short and not named and (sex := sex_of(part) or sex_of(_spaced(part).rpartition(" ")[2])):
+                return sex
+        return ""
+
+    loose = [of(parts, True) for parts in headers]
+    return loose if "female" in loose and len(set(loose) - {""}) > 1 else [of(parts, False) for parts in headers]
+
+
+def sex_of_file(name: str) -> list[str]:
+    """The sex in names such as mxF.txt, fltper_1x1.txt and deaths_male.csv."""
+    if match := re.search(r"\b(?:mx|pop|e0)([FM])|\b([fmb])lt(?:per|coh)", name):
+        return [sex_of(match[1] or match[2])]
+    return sexes_in(name)
+
+
+@lru_cache(maxsize=4096)
+def period(label: str) -> tuple[float, float] | None:
+    """The first and last year of 2015, 2010-2015, 2022/24, 1973+ or a date."""
+    words = plain(label)
+    if match := re.fullmatch(r"(\d{4})-\d\d-\d\d(?: [\d:]+)?|\d\d?[./]\d\d?[./](\d{4})", words):
+        return (float(match[1] or match[2]),) * 2
+    match = _PERIOD.fullmatch(words)
+    if match is None or not 1500 <= int(match[1]) <= 2500:
+        return None
+    first = int(match[1])
+    last = int(match[2] or first)
+    return first, last if last >= 100 else first + (last - first) % 100
+
+
+def periods_in(words: str) -> list[str]:
+    found = re.findall(r"(?<![\d.,])\d{4}(?: ?[-/] ?(?:\d{4}|\d\d))?(?![\d,])", plain(words))
+    return [label for label in found if period(label)]
+
+
+def measures_in(words: str) -> list[str]:
+    """Every measure that a title names. A phrase counts once: "death rates" are not also deaths."""
+    spaced, found = _spaced(words), []
+    for measure, pattern in _MEASURES.items():
+        spaced, count = re.subn(pattern, " ", spaced)
+        found += [measure] if count else []
+    return found + [match[2] for match in _SYMBOL.finditer(spaced) if match[2] in "mq" and match[2] not in found]
+
+
+@lru_cache(maxsize=1024)
+def measure_of(header: str) -> str:
+    """What a header measures: a life table's letter, or one of the words in `_MEASURES`; otherwise ""."""
+    spaced = _spaced(header)
+    if re.search(r"\b(se|sd|ci|lower|upper|error|variance|density|log|ln|cumulative|crude)\b", spaced):
+        return ""
+    if match := _SYMBOL.match(spaced) or _SYMBOL.search(" ".join(map(folded, re.findall(r"[\[(].*", header)))):
+        if match[2] == "l" and (match[1] or re.search(r"L[ _(]*x", header)):
+            return "L"
+        return _SYMBOLS.get(match[2], match[2])
+    if spaced in ("m", "q", "l", "mu", "μ"):
+        return {"mu": "m", "μ": "m"}.get(spaced, spaced)
+    named = measures_in(header)
+    if named:
+        return named[0]
+    if match := _SYMBOL.search(spaced):
+        return measure_of(header[header.lower().rfind(match[2]) :]) if match[2] == "l" else measure_of(match[0])
+    return "m" if re.search(r"\bmortalit|sterblichkeit", spaced) else ""
+
+
+def per_of(words: str) -> float | None:
+    """The number of people that a rate is stated to be per."""
+    words = plain(words).replace("_", " ")
+    if match := re.search(r"(?:\b(?:per|je|pro|pour|por) ?|(?<=[a-z] )/ ?|\(/)(1(?:[ ,.']?0){2,6})(?!\d)", words):
+        return float(re.sub(r"\D", "", match[1]))
+    for pattern, per in (
+        (r"per (?:one )?hundred thousand|per 100 ?k\b|10万対", 1e5),
+        (r"‰|per (?:one )?thousand|per mille?\b|promille|千対", 1e3),
+        (r"\bper (?:woman|person|capita)\b", 1.0),
+        (r"(?<![\d ])\s*%|^%|\bin %|\((?:per ?cent|percentage)\)", 100.0),
+    ):
+        if re.search(pattern, words):
+            return per
+    return None
+
+
+def unit_of(words: str) -> float | None:
+    """The number of people that a count of 1 is stated to stand for."""
+    words = plain(words).replace("_", " ")
+    if re.search(r"\bthousands\b|\(thousand|\btausend|milliers|千人|\bin 1[ ,.]?000\b|[('](1[ ,.]?)?000s?\b", words):
+        return 1e3
+    return 1e6 if re.search(r"\bmillions\b|\(million|millionen|百万人", words) else 1e4 if "万人" in words else None

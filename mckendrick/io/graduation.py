@@ -25,6 +25,7 @@ _SETTLED = 1e-13
 # Where mortality falls from birth, the spline is in age + _STRETCH * ln(age + _ONSET), in units of the first group.
 _STRETCH = 10.0
 _ONSET = 0.1
+_TILT = np.array([5.0, 12.0])  # the most: more would put a wave in the curve
 
 
 def graduate(steps: Steps, kind: str = "mortality") -> Curve:
@@ -45,6 +46,11 @@ def graduate(steps: Steps, kind: str = "mortality") -> Curve:
     return Curve(edges, _Graduated(splines, steps.values.shape[1:], kind))
 
 
+def _tilt(group: Indices, t: Array) -> Array:
+    """A shape that moves deaths towards a group's start, and leaves value and slope alone at edges past birth."""
+    return np.where(group == 0, (1 - t) ** 3, (t * (1 - t)) ** 2 * (1 - 2 * t))
+
+
 @dataclass(frozen=True, eq=False)
 class _Spline:
     edges: Array  # finite; past the last, the rate stays as it is there
@@ -55,16 +61,21 @@ class _Spline:
     tail: bool  # the last group stands for an open one, so its bump is a ramp
     logs: Array  # (3, groups): ln(rate) at each group's start, on average, and at its end
     bumps: Array
+    tilts: Array  # zero but in the groups 0 and 1-4 of a human life table
 
     def stretched(self, ages: Array) -> Array:
         return ages + _STRETCH * self.infancy * np.log(ages + _ONSET * self.infancy) if self.infancy else ages
 
-    def within(self, group: Indices, ages: Array) -> Array:
+    def position(self, group: Indices, ages: Array) -> Array:
         low, high = self.stretched(self.edges[group]), self.stretched(self.edges[group + 1])
-        t = np.clip((self.stretched(ages) - low) / (high - low), 0.0, 1.0)
+        return np.clip((self.stretched(ages) - low) / (high - low), 0.0, 1.0)
+
+    def within(self, group: Indices, ages: Array) -> Array:
+        t = self.position(group, ages)
         start, mean, end = self.logs[:, group]
         bump = np.where(self.tail & (group == len(self.alive) - 1), t * t * (3 - 2 * t), 16 * (t * (1 - t)) ** 2)
         log = start + (end - start) * t + (6 * mean - 3 * (start + end)) * t * (1 - t) + self.bumps[group] * bump
+        log += self.tilts[group] * _tilt(group, t)
         taper = np.where(self.rises[group], t * (2 - t), 1.0) * np.where(self.falls[group], 1 - t * t, 1.0)
         return np.asarray(self.alive[group] * taper * np.exp(np.minimum(log, 600.0)))
 
@@ -111,6 +122,25 @@ def _misses(spline: _Spline, rates: Array, kind: str, nodes: int = _NODES) -> Ar
     return np.where(spline.alive, np.nan_to_num(np.log(found / rates), nan=700.0, posinf=700.0, neginf=-700.0), 0.0)
 
 
+def _tilted(spline: _Spline, m0: float) -> _Spline:
+    """A Newton step towards Coale and Demeny's mean ages at death in the groups 0 and 1-4.
+
+    Two rates cannot show how early in childhood deaths come, so abridged life tables take that from these figures.
+    They are the mean of the sexes' (Preston, Heuveline and Guillot 2001), with a floor for today's low mortality.
+    """
+    wanted = np.array([np.clip(0.049 + 2.742 * m0, 0.12, 0.34), 1 + max(1.5865 - 2.167 * m0, 1.3565)])
+    x, weights, integral = _rule(_NODES)
+    group, widths = np.array([[0], [1]]), np.array([[1.0], [4.0]])
+    ages = group + widths * x
+    values, shape = spline.within(group, ages), _tilt(group, spline.position(group, ages))
+    deaths = weights * values * np.exp(-widths * (values @ integral.T))
+    deaths /= deaths.sum(1, keepdims=True)
+    found = (deaths * ages).sum(1)
+    tilts = spline.tilts.copy()
+    tilts[:2] = np.clip(tilts[:2] + (wanted - found) / (deaths * (ages - found[:, None]) * shape).sum(1), -_TILT, _TILT)
+    return replace(spline, tilts=tilts)
+
+
 def _edge_logs(means: Array, widths: Array, alive: Mask, end: float | None) -> Array:
     """The quadratic spline with these means. Each run of positive groups is straight in its first and last."""
     from scipy.linalg import solve_banded
@@ -138,7 +168,9 @@ def _graduated(edges: Array, rates: Array, kind: str) -> _Spline:
     tail, end = False, None
     if len(rates) == 1 and is_open:
         flat, none = np.log(np.full((3, 1), rates[0] or 1.0)), np.zeros(1, bool)
-        return _Spline(np.array([edges[0], 2 * edges[0] + 1]), 0.0, rates > 0, none, none, False, flat, np.zeros(1))
+        return _Spline(
+            np.array([edges[0], 2 * edges[0] + 1]), 0.0, rates > 0, none, none, False, flat, *np.zeros((2, 1))
+        )
     if is_open and rates[-1] > 0 and not deaths and rates[-2] > 0:
         edges, rates, end = edges[:-1], rates[:-1], float(np.log(rates[-1]))  # the mean over all later ages
     elif is_open:
@@ -151,15 +183,18 @@ def _graduated(edges: Array, rates: Array, kind: str) -> _Spline:
     falls = alive & ~np.append(alive[1:], kind != "fertility" or is_open)
     if is_open and end is None and not tail:
         rises[-1] = False  # a constant for ever has no room to rise
-    falling = deaths and edges[0] == 0 and len(rates) > 2 and rates[0] > rates[1] > 0
-    infancy = min(widths[0], edges[-1] / 100) if falling else 0.0
+    falling = deaths and edges[0] == 0 and 15 * widths[0] <= edges[-1] and rates[0] > rates[1] > 0
+    infancy = widths[0] if falling else 0.0
+    abridged = falling and edges[:4].tolist() == [0, 1, 5, 10] and edges[-1] >= 60
     means = np.log(np.where(alive, rates, 1.0))
-    spline = _Spline(edges, infancy, alive, rises, falls, tail, np.empty(0), np.zeros(len(rates)))
+    spline = _Spline(edges, infancy, alive, rises, falls, tail, np.empty(0), *np.zeros((2, len(rates))))
     widths = np.diff(spline.stretched(edges))
     with np.errstate(all="ignore"):
         best, least = spline, np.inf
-        for _ in range(_SWEEPS):
+        for sweep in range(_SWEEPS):
             spline = replace(spline, logs=_edge_logs(means, widths, alive, end))
+            if abridged and sweep < _SWEEPS // 4:
+                spline = _tilted(spline, rates[0])
             misses = _misses(spline, rates, kind)
             if np.abs(misses).max() < least:
                 best, least = spline, np.abs(misses).max()

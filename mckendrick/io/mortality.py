@@ -23,6 +23,8 @@ _STEEPEST = 0.15  # the fastest rise of ln(mortality) per year that closes a lif
 class Mortality(NamedTuple):
     rates: Steps
     kind: str  # what `graduate` must keep to keep the published figures
+    year: str
+    sex: str
 
 
 class UnitInDoubt(InputError):
@@ -73,10 +75,9 @@ def mortality(request: Request, measure: str | None, per: float | None, exposure
         rates, repaired = repair(chosen, series)
         report_repairs(request, {chosen.year: repaired})
         edges = series.groups.open()
-        if edges[0] > 0:
-            request.warn(f"the table starts at age {edges[0]:g}, and a model needs mortality from age 0")
         check_end(chosen, series, rates[-1])
-        return Mortality(Steps(edges, rates), "mortality" if found in ("m", "deaths") else "survival")
+        kind = "mortality" if found in ("m", "deaths") else "survival"
+        return Mortality(Steps(edges, rates), kind, chosen.year, chosen.sex)
 
 
 class DeathRates:

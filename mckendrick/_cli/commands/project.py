@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import os
 
 import numpy as np
 
@@ -15,7 +14,9 @@ from ..source import add_source, load
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source(parser)
-    parser.add_argument("--years", type=float, default=100.0, help="how far to project, in the unit of age (100)")
+    parser.add_argument(
+        "--years", type=float, default=100.0, help="how far to project from the start, in the unit of age (100)"
+    )
     parser.add_argument("--every", type=float, default=1.0, help="the time between rows (1)")
     parser.add_argument("--by-age", action="store_true", help="a row for each of the population's age groups")
     parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
@@ -25,15 +26,15 @@ def run(arguments: argparse.Namespace) -> int:
     for flag, value in (("--years", arguments.years), ("--every", arguments.every)):
         if not 0 < value < math.inf:
             raise InputError(f"{flag} is {value:g}; give a positive number")
-    source = load(arguments)
+    source = load(arguments, timeline=True)
     if source.initial is None:
-        raise InputError(f"{source.title} has no population to project; add a population column")
+        raise InputError(f"{source.title} has no population to project; add a population column, or --population")
     out = arguments.out
-    if out and os.path.exists(out) and os.path.exists(source.title) and os.path.samefile(out, source.title):
-        raise InputError(f"--out {out} is the source itself; choose another file")
+    source.check_output(out)
     check_memory("this table", 50 * arguments.years / arguments.every, "lower --years or raise --every")
     steps = math.ceil(arguments.years / arguments.every * (1 - 1e-12))
-    future = project(source.model, source.initial, arguments.years)
+    start = source.timeline.times[0] if source.timeline else 0.0
+    future = project(source.timeline or source.model, source.initial, start + arguments.years)
     times = np.append(future.start + np.arange(steps) * arguments.every, future.until)
     if arguments.by_age and isinstance(source.initial, Counts):
         frame = future.to_frame(times, np.union1d(source.initial.edges, [0.0, np.inf]))

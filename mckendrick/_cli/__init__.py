@@ -1,6 +1,7 @@
 """The `mckendrick` command."""
 
 import argparse
+import gc
 import importlib
 import os
 import pkgutil
@@ -12,6 +13,7 @@ from typing import Any
 from .. import __version__
 from .._errors import InputError, UndefinedError
 from . import commands
+from .notice import compile_notice
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -38,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a state's name may not fit the terminal's encoding
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), compile_notice():
             warnings.showwarning = _show_warning
             status: int = arguments.run(arguments)
         sys.stdout.flush()
@@ -50,4 +52,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt:
         return 130
+    return status
+
+
+def script() -> int:
+    """`main` for a process of its own."""
+    # Numba makes millions of lasting objects, and searching them for garbage is a fifth of a short run.
+    gc.freeze()
+    gc.set_threshold(200_000, 50, 50)
+    status = main()
+    gc.freeze()
     return status

@@ -23,6 +23,8 @@ def infer_states(names: tuple[Hashable, ...] | None, parts: list[Part]) -> State
     """The states as given, or else as the keys and shapes of the rates show them."""
     if names is not None:
         return States(names)
+    if not any([part.key or part.shape for part in parts]):  # noqa: C419 (a list is quicker at this size)
+        return NO_STATES
     # Mortality must name every state, so a key that only another rate has is a slip.
     listed = [key[0] for key, name, _ in parts if name.startswith("mortality[") and isinstance(key[0], str)]
     if listed:
@@ -67,6 +69,8 @@ def slot(part: Part, states: States, allowed: tuple[int, ...]) -> tuple[int, ...
 
 
 def slots(parts: list[Part], states: States, allowed: tuple[int, ...]) -> list[tuple[int, ...]]:
+    if len(parts) < 2:
+        return [slot(parts[0], states, allowed)] if parts else []
     found = [slot(part, states, allowed) for part in parts]
     if len(set(found)) < len(found):
         repeat = next(part for i, part in enumerate(parts) if found[i] in found[:i])
@@ -188,7 +192,7 @@ def _birth_entries(states: States, fertility: list[Part], born_into: Any) -> tup
 
 
 def check_transitions(source: Source, ages: Array, values: Array) -> None:
-    if values.ndim == 3 and values.diagonal(0, 1, 2).any():
+    if values.ndim == 3 and np.count_nonzero(values.diagonal(0, 1, 2)):
         row, j = np.argwhere(values.diagonal(0, 1, 2))[0]
         raise InputError(
             f"{source.name} has {values[row, j, j]:g} on its diagonal {source.place(ages[row], [j])}; "

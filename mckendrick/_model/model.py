@@ -10,9 +10,9 @@ from .._errors import InputError, finite_number
 from .._numerics.arrays import Array, Indices, Values
 from .layout import Layout, Part, check_generator, check_no_move, check_transitions, infer_states
 from .schedule import Schedule
-from .sources import Key, Source, source, split
+from .sources import Key, Source, TableSource, source, split
 from .states import checked_names
-from .tables import checked_ages
+from .tables import Steps, checked_ages
 
 Keyed = list[tuple[Key, Source]]
 
@@ -160,6 +160,8 @@ def checked_model(model: Any) -> Schedule:
 
 
 def sources(name: str, argument: Any) -> Keyed:
+    if type(argument) is Steps:
+        return [((), TableSource(name, argument._edges, argument._values, False))]
     return [(key, source(label, rate)) for key, label, rate in split(name, argument)]
 
 

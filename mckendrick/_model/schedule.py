@@ -101,9 +101,11 @@ class Schedule:
         for source in self.mortality + self.transitions:
             if source.fitted is not None:
                 edges = source.fitted.curve.edges
-                # Unbounded mortality is left unresolved only within the rounding of `max_age`.
-                counted = (edges[:-1] < self._extinct) & (edges[:-1] < self.max_age * (1 - 2048 * EPS))
-                error += float(source.fitted.error @ (np.diff(edges) * counted))
+                errors = source.fitted.error * (edges[1:] - edges[:-1])
+                if errors.sum() > 1e-13:
+                    # Unbounded mortality is left unresolved only within the rounding of `max_age`.
+                    errors *= (edges[:-1] < self._extinct) & (edges[:-1] < self.max_age * (1 - 2048 * EPS))
+                error += float(errors.sum())
         return error
 
     @cached_property

@@ -81,8 +81,7 @@ class Source:
 
 class TableSource(Source):
     def __init__(self, name: str, edges: Array, values: Array, signed: bool) -> None:
-        Source.__init__(self, name, edges, signed)
-        self.values = values
+        self.name, self.edges, self.signed, self.values = name, edges, signed, values
         self.curve = Piecewise(edges, values[:, None])
 
     def prepare(self, max_age: float, breaks: Array) -> None:

@@ -14,10 +14,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = Any
 
 EPS = 2.0**-52
+_FLOAT = np.dtype(np.float64)
 
 
 def floats(name: str, value: ArrayLike) -> Array:
     """A private, writable, C-ordered copy: the one kind of array that kernels are compiled for."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT:
+        return value.copy()
     try:
         given = np.asarray(value)
         if given.dtype.kind in "cmM" or value is None:

@@ -6,50 +6,62 @@ Matrices are passed as a stack and an index, because slicing costs more than a 3
 import numpy as np
 
 from .arrays import Array
-from .jit import inner, kernel
+from .jit import inner, kernel, leaf
 
 BLAS_FROM = 10  # states from which a BLAS call beats plain loops
 
 
 @inner
+def _product(A: Array, a: int, X: Array, x: int, out: Array, o: int, scale: float, add: bool) -> None:
+    product = np.empty((X.shape[1], X.shape[2])) if add else out[o]
+    np.dot(A[a], X[x], product)
+    flat, target = product.reshape(-1), out[o].reshape(-1)
+    if add:
+        for e in range(len(flat)):
+            target[e] += scale * flat[e]
+    else:
+        for e in range(len(flat)):
+            flat[e] *= scale
+
+
+@leaf
 def multiply(A: Array, a: int, X: Array, x: int, out: Array, o: int, scale: float, add: bool) -> None:
     """out[o] = scale A[a] X[x], or that added to out[o]."""
     n, k = X.shape[1], X.shape[2]
-    if k >= BLAS_FROM and not add:
-        np.dot(A[a], X[x], out[o])
-        if scale != 1.0:
-            for i in range(n):
-                for c in range(k):
-                    out[o, i, c] *= scale
+    u, v, w = np.uint64(a), np.uint64(x), np.uint64(o)
+    if n == k == 1:
+        out[w, 0, 0] = scale * A[u, 0, 0] * X[v, 0, 0] + (out[w, 0, 0] if add else 0.0)
+    elif n <= 3:  # written out, since a loop this short costs more to enter than to run
+        c = 0
+        while c < k:
+            first = scale * X[v, 0, c]
+            second = scale * X[v, 1, c] if n > 1 else 0.0
+            third = scale * X[v, 2, c] if n > 2 else 0.0
+            for i in range(3):
+                if i < n:
+                    total = A[u, i, 0] * first + (out[w, i, c] if add else 0.0)
+                    total += A[u, i, 1] * second if n > 1 else 0.0
+                    out[w, i, c] = total + (A[u, i, 2] * third if n > 2 else 0.0)
+            c += 1
     elif k >= BLAS_FROM:
-        product = np.empty((n, k))
-        np.dot(A[a], X[x], product)
-        for i in range(n):
-            for c in range(k):
-                out[o, i, c] += scale * product[i, c]
-    elif k == 1:
-        for i in range(n):
-            total = 0.0
-            for j in range(n):
-                total += A[a, i, j] * X[x, j, 0]
-            out[o, i, 0] = out[o, i, 0] + scale * total if add else scale * total
+        _product(A, a, X, x, out, o, scale, add)
     else:
         for i in range(n):
             for c in range(k):
                 total = 0.0
                 for j in range(n):
-                    total += A[a, i, j] * X[x, j, c]
-                out[o, i, c] = out[o, i, c] + scale * total if add else scale * total
+                    total += A[u, i, j] * X[v, j, c]
+                out[w, i, c] = scale * total + (out[w, i, c] if add else 0.0)
 
 
-@inner
+@leaf
 def copy(X: Array, x: int, out: Array, o: int) -> None:
-    for i in range(X.shape[1]):
-        for c in range(X.shape[2]):
-            out[o, i, c] = X[x, i, c]
+    source, target = X[x].flat, out[o].flat
+    for e in range(X.shape[1] * X.shape[2]):
+        target[e] = source[e]
 
 
-@inner
+@leaf
 def norm(A: Array, a: int) -> float:
     """The largest absolute row sum of A[a]."""
     largest = 0.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .arrays import Array, Indices
-from .jit import inner, kernel
+from .jit import inner, kernel, leaf
 from .piecewise import Piecewise, find
 from .polynomials import antiderivative, gauss, to_legendre, to_powers
 from .propagator import cross, workspace
@@ -54,7 +54,7 @@ def _terms(F: Array) -> Indices:
     return terms
 
 
-@inner
+@leaf
 def _value(F: Array, terms: Indices, c: int, r: int, s: int, x: float, y: float) -> float:
     total = 0.0
     for i in range(terms[c, F.shape[1]] - 1, -1, -1):
@@ -65,7 +65,7 @@ def _value(F: Array, terms: Indices, c: int, r: int, s: int, x: float, y: float)
     return total
 
 
-@inner
+@leaf
 def _four(
     F: Array, terms: Indices, c: int, r: int, s: int, line: tuple[float, float, float, float], g: int, out: Array
 ) -> None:
@@ -83,7 +83,7 @@ def _four(
     out[r, s, g], out[r, s, g + 1], out[r, s, g + 2], out[r, s, g + 3] = v0, v1, v2, v3
 
 
-@inner
+@leaf
 def _collocate(values: Array, span: float, reach: float, series: Array, work: Array) -> None:
     n = len(values)
     for r in range(n):

@@ -119,7 +119,7 @@ def refine(
             break
         low, high, before = low[failed], high[failed], excess[failed]
         cuts, rough = low + CUT * (high - low), np.zeros(len(low), bool)
-        if locate:
+        if locate and (len(parts) > 1 or before.max() > 1e-11):  # a near miss only needs a finer cell
             sizes = np.abs(values[failed]).max(1)
             if stride:
                 sizes = np.maximum(sizes, np.tile(sizes[:, :stride], sizes.shape[1] // stride))
@@ -203,7 +203,7 @@ def _judge(
             for j in range(1, terms):
                 least, most = min(least, values[c, j, e]), max(most, values[c, j, e])
             largest = max(most, -least)
-            tail = max(abs(coef[c, terms - 1, e]), abs(coef[c, terms - 2, e]))
+            tail = max(abs(coef[c, terms - 1, e]), 0.2 * abs(coef[c, terms - 2, e]))
             # Rounding the argument moves the values by about this much. The spread of the
             # inner nodes gives the slope, so that a singular end cannot excuse itself.
             noise = 6 * EPS * reach / width * abs(values[c, terms - 3, e] - values[c, 2, e]) + 1e-300
@@ -309,7 +309,7 @@ def _missed(function: Function, result: Fit) -> Array:
     count = min(SCAN_POINTS, max(SCAN_VALUES // curve.flat.shape[2], 512))
     points = start + (stop - start) / count * (np.arange(count) + CUT)
     values = function(points).reshape(count, -1)
-    cell = np.searchsorted(curve.edges, points, "right") - 1
-    allowed = 1e-10 * np.maximum(result.size[cell], 1e-6 * np.median(result.size)) + 100 * result.error[cell]
-    wrong = np.abs(values - curve(points).reshape(count, -1)).max(1) > allowed + 1e-290
-    return np.asarray(points[wrong])
+    floor = 1e-6 * np.sort(result.size)[len(result.size) // 2]
+    allowed = Piecewise(curve.edges, (1e-10 * np.maximum(result.size, floor) + 100 * result.error + 1e-290)[:, None])
+    wrong = np.abs(values - curve(points).reshape(count, -1)) > allowed(points)[:, None]
+    return np.asarray(points[wrong.any(1)] if wrong.any() else points[:0])

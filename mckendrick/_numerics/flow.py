@@ -7,9 +7,9 @@ import numpy as np
 
 from .arrays import Array, Indices
 from .dense import copy, multiply, norm
-from .jit import inner, kernel
+from .jit import kernel, leaf
 from .piecewise import Piecewise, find, refind, substitute, vanishes
-from .propagator import MOST_TERMS, TAYLOR_REACH, constant_terms, cross, finish, localise, step, workspace
+from .propagator import MOST_TERMS, STIFF_FROM, TAYLOR_REACH, constant_terms, cross, finish, localise, step, workspace
 
 # Entries this far below their column's largest are not followed to relative accuracy.
 FAINTEST = 1e-60
@@ -63,37 +63,55 @@ def tabulate(Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: b
 
     With `restart`, Y goes back to `start` at every stop.
     """
-    edges, coef, ends, reach = _tabulate(Q.edges, Q.coef, W.rows, W.columns, W.coef, W.height, start, stops, restart)
-    return Table(Piecewise(edges, coef), ends, reach)
+    room, terms, stiff = _room(Q.edges, Q.coef, W.coef, stops)
+    ends = np.empty((len(stops) - 1, *start.shape))
+    while True:
+        knots, coef = np.empty(room + 1), np.empty((room, terms + W.coef.shape[1] - 1, W.height, start.shape[1]))
+        floor = FAINTEST if stiff else None
+        used, reach = _tabulate(
+            Q.edges, Q.coef, W.rows, W.columns, W.coef, start, stops, restart, floor, knots, coef, ends
+        )
+        if used >= 0:
+            return Table(Piecewise(knots[: used + 1], coef[:used]), ends, reach)
+        room *= 3
 
 
-@inner
+@leaf
 def _weigh(w: Array, rows: Indices, columns: Indices, series: Array, terms: int, out: Array, o: int) -> None:
-    width = series.shape[2]
-    flat = out[o].reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = 0.0
-    for d in range(w.shape[1]):
+    width = np.uint64(series.shape[2])
+    source, target = series.flat, out[o].flat
+    for e in range(out.shape[1] * out.shape[2] * out.shape[3]):
+        target[e] = 0.0
+    source_term, target_term = np.uint64(series.shape[1]) * width, np.uint64(out.shape[2]) * width
+    for d in range(np.uint64(w.shape[1])):
         for e in range(len(rows)):
-            weight, row, column = w[0, d, e], np.uint64(rows[e]), np.uint64(columns[e])
-            if weight != 0.0:
-                for k in range(terms):
-                    power = np.uint64(k + d)
+            weight = w[0, d, e]
+            i, j = d * target_term + np.uint64(rows[e]) * width, np.uint64(columns[e]) * width
+            if weight != 0.0 and width < 8:
+                for c in range(width):
+                    for k in range(np.uint64(terms)):
+                        target[i + c + k * target_term] += weight * source[j + c + k * source_term]
+            elif weight != 0.0:
+                for k in range(np.uint64(terms)):
                     for c in range(width):
-                        out[o, power, row, c] += weight * series[k, column, c]
+                        target[i + k * target_term + c] += weight * source[j + k * source_term + c]
 
 
-@inner
-def _room(edges: Array, Q: Array, W: Array, stops: Array) -> tuple[int, int]:
-    """A first guess at the cells of the result, and the terms that the solution can need."""
-    cells, terms = len(stops), 1
+@kernel
+def _room(edges: Array, Q: Array, W: Array, stops: Array) -> tuple[int, int, bool]:
+    """A first guess at the cells of the result, the terms that it can need, and whether any cell is stiff."""
+    cells, longest, stiffest, begun = len(stops), 0.0, 0.0, False
     for c in range(max(find(edges, stops[0]), 0), len(Q)):
-        if edges[c] < stops[-1] and not vanishes(W, c):
-            cells += 1
-            reach = norm(Q[c], 0) * (min(edges[c + 1], stops[-1]) - edges[c])
-            mild = Q.shape[1] == 1 and reach <= TAYLOR_REACH
-            terms = max(terms, constant_terms(reach * 1.001) if mild else MOST_TERMS)
-    return cells, terms
+        if edges[c] >= stops[-1]:
+            break
+        reach = 0.0
+        for k in range(Q.shape[1]):
+            reach += norm(Q[c], k) * (min(edges[c + 1], stops[-1]) - max(edges[c], stops[0]))
+        stiffest, begun = max(stiffest, reach), begun or not vanishes(W, c)
+        if begun:
+            cells, longest = cells + 1 + int(min(reach / TAYLOR_REACH, 40.0)) + (Q.shape[1] > 1), max(longest, reach)
+    mild = Q.shape[1] == 1 and longest <= TAYLOR_REACH
+    return cells, constant_terms(longest * 1.001) if mild else MOST_TERMS, stiffest > STIFF_FROM
 
 
 @kernel
@@ -103,24 +121,26 @@ def _tabulate(
     rows: Indices,
     columns: Indices,
     W: Array,
-    height: int,
     start: Array,
     stops: Array,
     restart: bool,
-) -> tuple[Array, Array, Array, float]:
+    floor: float | None,
+    knots: Array,
+    out: Array,
+    ends: Array,
+) -> tuple[int, float]:
+    """Returns the cells that it used, or -1 if it ran out of them."""
     n, width = start.shape
-    room, most_terms = _room(edges, Q, W, stops)
-    out = np.empty((room, most_terms + W.shape[1] - 1, height, width))
-    knots = np.empty(room + 1)
-    ends = np.empty((len(stops) - 1, n, width))
     q, series, bounds = workspace(Q.shape[1], n, width)
     w = np.empty((1, W.shape[1], W.shape[2]))
     used, reach, alive = 0, 0.0, True
     knots[0] = stops[-1]
     for s in range(len(stops) - 1):
         if restart or s == 0:
-            copy(start.reshape(1, n, width), 0, series, 0)
             alive = True
+            for i in range(n):
+                for j in range(width):
+                    series[0, i, j] = start[i, j]
         age, trial = stops[s], np.inf
         c = find(edges, age)
         while age < stops[s + 1]:
@@ -132,35 +152,24 @@ def _tabulate(
             if alive:
                 degree = localise(Q, c, origin, span / whole, span, q)
                 size = norm(q, 0)
-                fraction, terms, trial = step(q, degree, series, bounds, trial / span, FAINTEST)
+                fraction, terms, trial = step(q, degree, series, bounds, trial / span, floor)
                 trial *= span
                 reach += size * fraction
             if fraction < 1.0:
                 end = min(end, max(age + fraction * span, np.nextafter(age, np.inf)))
             if used > 0 or not vanishes(W, c):
                 if used == len(out):
-                    out, knots = _doubled(out, knots)
+                    return -1, reach
                 copy(W, c, w, 0)
-                substitute(w, 0, origin, fraction * span / whole)
+                if W.shape[1] > 1:
+                    substitute(w, 0, origin, fraction * span / whole)
                 _weigh(w, rows, columns, series, terms, out, used)
                 knots[used], knots[used + 1] = age, end
                 used += 1
             alive = alive and finish(series, terms)
             age = end
         copy(series, 0, ends, s)
-    return knots[: used + 1], out[:used], ends, reach
-
-
-@inner
-def _doubled(out: Array, knots: Array) -> tuple[Array, Array]:
-    larger = np.empty((2 * len(out), out.shape[1], out.shape[2], out.shape[3]))
-    longer = np.empty(2 * len(out) + 1)
-    old, new = out.reshape(-1), larger.reshape(-1)
-    for i in range(len(old)):
-        new[i] = old[i]
-    for i in range(len(knots)):
-        longer[i] = knots[i]
-    return larger, longer
+    return used, reach
 
 
 class Flow:

@@ -7,15 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import EPS, Array
-from .dense import eliminate, norm
-from .jit import inner, kernel
+from .dense import eliminate
+from .jit import inner, kernel, leaf
 from .perron import irreducible_root
 from .piecewise import Piecewise
 
 MOST_ITERATIONS = 2500
 
+Tail = tuple[Array, Array, Array]  # M, Q and L: past its last edge the kernel is M exp(Q x) L
 
-@inner
+
+@leaf
 def _moments(z: Any, out: NDArray[Any]) -> None:
     """out[k] is the integral over [0, 1] of x**k exp(-z x), times exp(z) if z points left.
 
@@ -53,14 +55,24 @@ def _transform(edges: Array, coef: Array, z: Any, scale: float, out: NDArray[Any
             last_width = width
         exponent = -z * (edges[c + 1] if z.real < 0 else edges[c]) - scale
         # A cell that is zero or tiny may carry a factor that would overflow.
-        factor = np.exp(exponent - max(exponent.real - 700.0, 0.0))
-        for k in range(terms):
-            plain = moments[k] * width
-            aged = plain * edges[c] + moments[k + 1] * width * width
+        factor = np.exp(exponent - max(exponent.real - 680.0, 0.0))
+        low = edges[c]
+        if entries < 16:
             for e in range(entries):
-                value = coef[c, k, e] * factor
-                out[0, e] += plain * value
-                out[1, e] += aged * value
+                plain = aged = 0.0 * factor
+                for k in range(terms):
+                    plain += moments[k] * coef[c, k, e]
+                    aged += moments[k + 1] * coef[c, k, e]
+                out[0, e] += plain * factor * width
+                out[1, e] += (plain * low + aged * width) * factor * width
+            continue
+        for k in range(0, terms, 2):
+            other, second = min(k + 1, terms - 1), factor * width if k + 1 < terms else 0.0 * factor
+            p0, p1 = moments[k] * factor * width, moments[other] * second
+            a0, a1 = p0 * low + moments[k + 1] * factor * width * width, p1 * low + moments[other + 1] * second * width
+            for e in range(entries):
+                out[0, e] += p0 * coef[c, k, e] + p1 * coef[c, other, e]
+                out[1, e] += a0 * coef[c, k, e] + a1 * coef[c, other, e]
 
 
 def transform(curve: Piecewise, z: complex, scale: float = 0.0) -> NDArray[Any]:
@@ -73,7 +85,7 @@ def transform(curve: Piecewise, z: complex, scale: float = 0.0) -> NDArray[Any]:
 
 @kernel
 def log_sizes(coef: Array) -> Array:
-    """The logarithm of a bound on each cell's values; minus infinity where they are zero."""
+    """The logarithm of about the size of each cell's values; minus infinity where they are zero."""
     cells, terms, entries = coef.shape
     sizes = np.empty(cells)
     for c in range(cells):
@@ -81,12 +93,14 @@ def log_sizes(coef: Array) -> Array:
         for k in range(terms):
             for e in range(entries):
                 total += abs(coef[c, k, e])
+            if k >= 2 and total > 0:
+                break
         sizes[c] = math.log(total) if total > 0 else -np.inf
     return sizes
 
 
 @inner
-def _add_tail(tail: tuple[Array, Array, Array], age: float, z: float, factor: float, out: Array) -> bool:
+def _add_tail(tail: Tail, age: float, z: float, factor: float, out: Array) -> bool:
     """Add the transform of M exp(Q (a - age)) L over all later ages. False where it diverges."""
     M, Q, L = tail
     states, n = L.shape
@@ -111,23 +125,26 @@ def _add_tail(tail: tuple[Array, Array, Array], age: float, z: float, factor: fl
 
 @kernel
 def log_radius(
-    edges: Array, coef: Array, sizes: Array, tail: tuple[Array, Array, Array], z: float, u: Array, v: Array
+    edges: Array, coef: Array, sizes: Array, tail: Tail | None, z: float, vectors: Array | None
 ) -> tuple[float, float]:
     """ln r(z) for the transform of an irreducible kernel, and minus its slope; infinite if it diverges.
 
-    `tail` continues the kernel past its last edge. u and v are guesses at the vectors, improved in place.
+    `tail` continues the kernel past its last edge. `vectors` holds guesses at the right and left
+    vectors, improved in place; it is None for a scalar kernel, which then compiles much sooner.
     """
-    n = len(u)
-    has_tail = len(tail[1]) > 0
     scale = -np.inf
     for c in range(len(coef)):
         scale = max(scale, sizes[c] - z * (edges[c + 1] if z < 0 else edges[c]))
-    if has_tail:
+    if tail is not None:
         scale = max(scale, -z * edges[-1])
-    out = np.empty((2, n * n))
+    out = np.empty((2, coef.shape[2]))
     _transform(edges, coef, z, scale, out)
-    if has_tail and not _add_tail(tail, edges[-1], z, math.exp(-z * edges[-1] - scale), out):
-        return np.inf, np.inf
+    if tail is not None:  # noqa: SIM102 (Numba prunes only a plain test for None)
+        if not _add_tail(tail, edges[-1], z, math.exp(-z * edges[-1] - scale), out):
+            return np.inf, np.inf
+    if vectors is None:
+        return math.log(out[0, 0]) + scale, out[1, 0] / out[0, 0]
+    u, v, n = vectors[0], vectors[1], vectors.shape[1]
     A = out[0].reshape(n, n)
     root = irreducible_root(A, False, u)
     irreducible_root(A, True, v)
@@ -140,26 +157,25 @@ def log_radius(
 
 
 @kernel
-def real_root(edges: Array, coef: Array, tail: tuple[Array, Array, Array]) -> tuple[float, float, float, bool]:
+def real_root(edges: Array, coef: Array, tail: Tail | None, vectors: Array | None) -> tuple[float, float, float, bool]:
     """Solve r(z) = 1 for an irreducible kernel, flattened. Returns z, the slope there and ln r(0).
 
     ln r is convex and falling, so Newton's method closes in from the left; only a tail's pole can
     stop it, and then it halves the step. The flag says whether the root can be trusted.
     """
-    n = tail[0].shape[0]
-    sizes = log_sizes(coef)
-    u, v = np.empty(n), np.empty(n)
-    for i in range(n):
-        u[i] = v[i] = 1.0
+    sizes, first_guess = log_sizes(coef), 0.0
+    if tail is not None:
+        for rate in tail[0].flat:
+            first_guess += rate
     z, low, high, at_zero = 0.0, -np.inf, np.inf, 0.0
     slope, settled = np.inf, False
     largest = -np.inf
     for size in sizes:
         largest = max(largest, size)
-    if largest == -np.inf and len(tail[1]) == 0:
+    if largest == -np.inf and first_guess == 0:
         return -np.inf, np.inf, -np.inf, True
     for iteration in range(MOST_ITERATIONS):
-        value, new_slope = log_radius(edges, coef, sizes, tail, z, u, v)
+        value, new_slope = log_radius(edges, coef, sizes, tail, z, vectors)
         if iteration == 0:
             at_zero = value
         if value > 0:
@@ -169,13 +185,13 @@ def real_root(edges: Array, coef: Array, tail: tuple[Array, Array, Array]) -> tu
         if value < np.inf and new_slope > 0:
             slope = new_slope
             following = z + value / slope
-            if abs(value) <= 8 * EPS * (1 + abs(z) * slope) or abs(value) < 1e-13:
+            if abs(value) <= max(8 * EPS * (1 + abs(z) * slope), 1e-13):
                 z, settled = following, True
                 break
         else:
             following = np.nan
         if not low < following < high:
-            following = 0.5 * (low + high) if high < np.inf else 2 * z + norm(tail[0].reshape(1, n, -1), 0)
+            following = 0.5 * (low + high) if high < np.inf else 2 * z + first_guess
             if not low < following < high:
                 z, settled = high, high < np.inf
                 break

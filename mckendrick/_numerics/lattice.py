@@ -298,22 +298,56 @@ def _march(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Ar
 
 
 def _march_batched(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
+    """The same for many states, as matrix products: first those present at the start, then those born since."""
     cells, order, n, _ = psi.shape
-    first = int(psi.any((1, 2, 3)).argmax())
-    weights = np.ascontiguousarray(psi[first:].transpose(1, 0, 3, 2)).reshape(-1, n)
+    first, steps = int(psi.any((1, 2, 3)).argmax()), len(births)
     rule = width * np.concatenate([T[0], T[1]], axis=2).reshape(order * order, 2 * order)
-    own = np.eye(order * n) - width * np.einsum("iqj,qrs->irjs", T[0], psi[0]).reshape(order * n, -1)
-    inverse = np.linalg.inv(own) if psi[0].any() else None
-    onward = np.ascontiguousarray(P[:-1].transpose(0, 2, 1))
-    both = np.zeros((2 * order, cells, n))  # this step's flux, then the last step's
-    both[:order] = flux.transpose(1, 0, 2)
-    for k in range(len(births)):
-        both[order:] = both[:order]
-        np.matmul(both[order:, :-1].transpose(1, 0, 2), onward, out=both[:order, 1:].transpose(1, 0, 2))
-        both[:order, 0] = 0.0
-        born = (rule @ both[:, first:].reshape(2 * order, -1)).reshape(order, -1) @ weights
-        births[k] = both[:order, 0] = born if inverse is None else (inverse @ born.ravel()).reshape(order, n)
-    flux[:] = both[:order].transpose(1, 0, 2)
+    weights = np.ascontiguousarray(psi.transpose(0, 1, 3, 2))
+    onward = np.ascontiguousarray(P.transpose(0, 2, 1))
+    both = np.zeros((cells, 2 * order, n))  # this step's flux, then the last step's
+    both[:, :order], births[:] = flux, 0.0
+    for k in range(min(steps, cells)):
+        both[k:, order:] = both[k:, :order]
+        np.matmul(both[k:-1, order:], onward[k:-1], out=both[k + 1 :, :order])
+        both[k, :order] = 0.0
+        young = max(k, first)
+        mixed = (rule @ both[young:]).reshape(-1, order, order * n)
+        births[k] = (mixed @ weights[young:].reshape(-1, order * n, n)).sum(0)
+    flux[:] = both[:, :order]
+    L = np.empty((min(steps, cells), n, n))  # transposed, like the weights
+    L[0] = np.eye(n)
+    for c in range(1, len(L)):
+        L[c] = L[c - 1] @ onward[c - 1]
+    if first < len(L):
+        _renew((L[first:, None] @ weights[first : len(L)]).transpose(1, 2, 0, 3), first, rule, births)
+    flux[: len(L)] = births[::-1][: len(L)] @ L
+
+
+def _renew(Psi: Array, first: int, rule: Array, births: Array) -> None:
+    """Add the descendants of `births`, where Psi[node, mother's birth state, cell - first, newborn's state]."""
+    (steps, order, n), cells = births.shape, Psi.shape[2]
+    Psi = np.ascontiguousarray(Psi).reshape(order * n, cells * n)
+    if first == 0:
+        # Those born within a step give birth within it too.
+        own = np.einsum("iqj,qsr->irjs", rule.reshape(order, order, -1), Psi[:, :n].reshape(order, n, n))
+        now, last = (own[:, :, part].reshape(order * n, -1) for part in (slice(order), slice(order, None)))
+        inverse = np.linalg.inv(np.eye(order * n) - now)
+        first, cells, Psi = 1, cells - 1, np.ascontiguousarray(Psi[:, n:])
+    else:
+        inverse = None
+    before = np.zeros((1, order, n))
+    # Nobody gives birth within `first` steps of being born, so that many steps make one product.
+    for k in range(0, steps, first):
+        block = births[k : k + first]
+        if inverse is not None:
+            block.flat = inverse @ (block.ravel() + last @ before.ravel())
+        mixed = rule @ np.concatenate([block, np.concatenate([before, block[:-1]])], 1)
+        ahead = max(min(cells, steps - k - first), 0)
+        born = (mixed.reshape(-1, order * n) @ Psi[:, : ahead * n]).reshape(len(block), order, ahead, n)
+        for j, by_cell in enumerate(born):
+            later = births[k + j + first : k + j + first + ahead]
+            later += by_cell.transpose(1, 0, 2)[: len(later)]
+        before = block[-1:]
 
 
 def expand(births: Array) -> tuple[Array, float]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import EPS, Array, Indices, Mask
 from .dense import eliminate
-from .jit import inner, kernel
+from .jit import kernel, leaf
 
 TIE = 1e-13  # classes whose roots agree this closely share the lead
 MOST_ITERATIONS = 3000
@@ -34,7 +34,7 @@ def classes(reach: Mask) -> list[Indices]:
     return [np.flatnonzero(first == leader) for leader in np.unique(first)]
 
 
-@inner
+@leaf
 def _rescale(A: Array, left: bool, x: Array, B: Array, sums: Array) -> tuple[float, float]:
     """B = A, or its transpose, made similar by diag(x). Its row sums bracket the root."""
     n = len(x)
@@ -95,6 +95,8 @@ def irreducible_root(A: Array, left: bool, x: Array) -> float:
 
 
 def _block_root(A: Array, members: Indices) -> float:
+    if len(members) == 1:
+        return float(A[members[0], members[0]])
     block = A[np.ix_(members, members)]
     return np.inf if np.isinf(block).any() else irreducible_root(block, False, np.ones(len(members)))
 
@@ -143,7 +145,8 @@ def _extended(A: Array, members: Indices, reached: Mask) -> Array | None:
     if np.isinf(A[np.ix_(reached, reached)]).any():
         return None
     own, vector = np.ones(len(members)), np.zeros(len(A))
-    root = irreducible_root(A[np.ix_(members, members)], False, own)
+    block = A[np.ix_(members, members)]
+    root = irreducible_root(block, False, own) if len(own) > 1 else block[0, 0]
     vector[members] = own
     rest = np.setdiff1d(np.flatnonzero(reached), members)
     if len(rest):

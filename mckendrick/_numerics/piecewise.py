@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .arrays import Array, Indices
-from .jit import inner, kernel
+from .jit import kernel, leaf
 from .polynomials import gauss
 
 _FROM_THE_FIRST = np.empty(0, np.int64)
@@ -126,7 +126,7 @@ def _distinct(edges: Array, start: float, stop: float) -> int:
     return count
 
 
-@inner
+@leaf
 def find(edges: Array, x: float) -> int:
     """The last index with edges[index] <= x, or -1."""
     low, high = -1, len(edges)
@@ -139,7 +139,7 @@ def find(edges: Array, x: float) -> int:
     return low
 
 
-@inner
+@leaf
 def refind(edges: Array, c: int, x: float) -> int:
     """As `find`, trying cell c and the next first: points mostly come in order."""
     if 0 <= c < len(edges) - 2 and edges[c] <= x < edges[c + 2]:
@@ -147,7 +147,7 @@ def refind(edges: Array, c: int, x: float) -> int:
     return find(edges, x)
 
 
-@inner
+@leaf
 def substitute(coef: Array, c: int, origin: float, scale: float) -> None:
     """Rewrite the polynomial p = coef[c] as p(origin + scale x), in place."""
     terms, entries = coef.shape[1], coef.shape[2]
@@ -209,7 +209,7 @@ def _reflect(coef: Array) -> None:
         substitute(coef, c, 1.0, -1.0)
 
 
-@inner
+@leaf
 def vanishes(coef: Array, c: int) -> bool:
     for k in range(coef.shape[1]):
         for e in range(coef.shape[2]):

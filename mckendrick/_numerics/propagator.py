@@ -11,60 +11,63 @@ import numpy as np
 
 from .arrays import EPS, Array
 from .dense import copy, eliminate, multiply, norm
-from .jit import inner
-from .piecewise import substitute
+from .jit import inner, leaf
 from .polynomials import antiderivative, radau, to_legendre, to_powers
 
 MOST_TERMS = 24
 TRUNCATION = 2e-16  # of a Taylor series, against the solution's size
 TAYLOR_REACH = 1.5  # norm times step: beyond it the alternating series would lose digits
-STIFF_FROM = 24.0  # norm times span from which collocation is tried
+STIFF_FROM = 48.0  # norm times span from which collocation is tried
 STAGES = 10
 COLLOCATION_TOLERANCE = 2e-14
 UNDERFLOW = 1e-300
 
+_INVERSES = 1 / np.maximum(np.arange(64.0), 1.0)
 _NODES = radau(STAGES)
 _WEIGHTS = antiderivative(_NODES, _NODES)
 _TO_LEGENDRE = to_legendre(np.append(0.0, _NODES))
 _TO_POWERS = to_powers(STAGES + 1)
 
 
-@inner
+@leaf
 def constant_terms(reach: float) -> int:
     """How many terms the series of exp(Q) needs when Q has this norm."""
     terms, size = 1, reach
     while size > TRUNCATION:
         terms += 1
-        size *= reach / terms
+        size *= reach * _INVERSES[terms]
     return terms
 
 
-@inner
+@leaf
 def localise(Q: Array, c: int, origin: float, scale: float, span: float, q: Array) -> int:
     """Put cell c's rate into q, in a variable that crosses the given part of it. Returns its terms."""
     terms, n = int(Q.shape[1]), Q.shape[2]
-    for k in range(terms):
-        for i in range(n):
-            for j in range(n):
-                q[k, i, j] = Q[c, k, i, j] * span
+    source, target, size = Q[c].flat, q.flat, np.uint64(n * n)
+    for e in range(terms * n * n):
+        target[e] = source[e] * span
     while terms > 1 and norm(q, terms - 1) == 0.0:
         terms -= 1
-    if terms > 1 and (origin != 0.0 or scale != 1.0):
-        substitute(q[:terms].reshape(1, terms, n * n), 0, origin, scale)
+    for low in range(terms - 1 if origin != 0.0 else 0):
+        for k in range(terms - 2, low - 1, -1):
+            for e in range(np.uint64(k) * size, np.uint64(k + 1) * size):
+                target[e] += origin * target[e + size]
+    if terms > 1 and scale != 1.0:
+        _shrink(q, terms, 1.0, scale)
     return terms
 
 
-@inner
-def _shrink(q: Array, degree: int, fraction: float) -> None:
-    power = 1.0
-    for k in range(degree):
-        power *= fraction
-        for i in range(q.shape[1]):
-            for j in range(q.shape[2]):
-                q[k, i, j] *= power
+@leaf
+def _shrink(q: Array, degree: int, first: float, ratio: float) -> None:
+    """Multiply term k by first times ratio**k."""
+    values, size = q.flat, np.uint64(q.shape[1] * q.shape[2])
+    for k in range(np.uint64(degree)):
+        for e in range(k * size, k * size + size):
+            values[e] *= first
+        first *= ratio
 
 
-@inner
+@leaf
 def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, int]:
     """Expand the solution over as much of the unit interval as the series allows."""
     size = norm(q, 0)
@@ -72,7 +75,7 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
     if degree == 1:
         terms = constant_terms(size * fraction)
         for k in range(1, terms):
-            multiply(q, 0, series, k - 1, series, k, fraction / k, False)
+            multiply(q, 0, series, k - 1, series, k, fraction * _INVERSES[k], False)
         return fraction, terms
     # The scalar equation y' = |Q| y bounds every term, so the step is known before it is taken.
     for j in range(degree):
@@ -88,7 +91,7 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
             total = 0.0
             for j in range(min(k, degree)):
                 total += bounds[1, j] * bounds[2, k - 1 - j]
-            bounds[2, k] = total / k
+            bounds[2, k] = total * _INVERSES[k]
             if bounds[2, k] > TRUNCATION:
                 terms = k + 1
             elif k >= terms + degree:
@@ -97,12 +100,12 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
             break
         fraction *= 0.7
     if fraction < 1.0:
-        _shrink(q, degree, fraction)
+        _shrink(q, degree, fraction, fraction)
     for k in range(1, terms):
-        multiply(q, 0, series, k - 1, series, k, 1.0 / k, False)
+        multiply(q, 0, series, k - 1, series, k, _INVERSES[k], False)
         for j in range(1, min(k, degree)):
             if bounds[1, j] * bounds[2, k - 1 - j] > 0.1 * TRUNCATION:
-                multiply(q, j, series, k - 1 - j, series, k, 1.0 / k, True)
+                multiply(q, j, series, k - 1 - j, series, k, _INVERSES[k], True)
     return fraction, terms
 
 
@@ -152,40 +155,47 @@ def _collocate(q: Array, degree: int, fraction: float, series: Array, floor: flo
     return worst if worst < 1e30 else 1e30
 
 
-@inner
-def step(q: Array, degree: int, series: Array, bounds: Array, trial: float, floor: float) -> tuple[float, int, float]:
+@leaf
+def step(
+    q: Array, degree: int, series: Array, bounds: Array, trial: float, floor: float | None
+) -> tuple[float, int, float]:
     """Advance from series[0] over some of the unit interval, leaving the step's polynomial in `series`.
 
     `trial` is the fraction on which to try collocation. Entries below `floor` times their
-    column's largest are held only to an absolute tolerance. Returns the fraction covered, the
-    number of terms, and the next trial.
+    column's largest are held only to an absolute tolerance; with None for it, collocation is
+    neither tried nor compiled. Returns the fraction covered, the number of terms, and the next trial.
     """
-    size = norm(q, 0)
-    while size > STIFF_FROM and trial * size > 4.0:
-        trial = min(trial, 1.0)
-        error = _collocate(q, degree, trial, series, floor)
-        change = min(4.0, max(0.05, 0.85 * math.pow(error + 1e-30, -1.0 / STAGES)))
-        if error <= 1.0:
-            return trial, STAGES + 1, trial * change
-        trial *= change
+    if floor is not None:
+        size = norm(q, 0)
+        while size > STIFF_FROM and trial * size > 4.0:
+            trial = min(trial, 1.0)
+            error = _collocate(q, degree, trial, series, floor)
+            change = min(4.0, max(0.05, 0.85 * math.pow(error + 1e-30, -1.0 / STAGES)))
+            if error <= 1.0:
+                return trial, STAGES + 1, trial * change
+            trial *= change
     fraction, terms = taylor(q, degree, series, bounds)
     return fraction, terms, 1.3 * max(trial, fraction)
 
 
-@inner
+@leaf
 def finish(series: Array, terms: int) -> bool:
     """Move the step's end value into series[0]. False once everything has underflowed or overflowed."""
-    n, columns = series.shape[1], series.shape[2]
-    for k in range(terms - 1, 0, -1):
-        for i in range(n):
-            for c in range(columns):
-                series[k - 1, i, c] += series[k, i, c]
+    values, size = series.flat, np.uint64(series.shape[1] * series.shape[2])
     largest = 0.0
-    for i in range(n):
-        for c in range(columns):
-            if abs(series[0, i, c]) < UNDERFLOW:
-                series[0, i, c] = 0.0
-            largest += abs(series[0, i, c])
+    if size < 16:
+        for e in range(size):
+            total = 0.0
+            for k in range(terms - 1, -1, -1):
+                total += values[np.uint64(k) * size + e]
+            values[e] = total
+    else:
+        for k in range(terms - 1, 0, -1):
+            for e in range(np.uint64(k - 1) * size, np.uint64(k) * size):
+                values[e] += values[e + size]
+    for e in range(size):
+        values[e] = 0.0 if abs(values[e]) < UNDERFLOW else values[e]
+        largest += abs(values[e])
     return 0.0 < largest < np.inf
 
 
@@ -194,7 +204,7 @@ def _square(q: Array, series: Array) -> None:
     """Apply the exponential of a large constant rate, by scaling and squaring."""
     n = q.shape[1]
     halvings = int(math.log2(norm(q, 0))) + 2
-    _shrink(q, 1, 0.5**halvings)
+    _shrink(q, 1, 0.5**halvings, 1.0)
     work = np.zeros((constant_terms(0.5), n, n))
     for i in range(n):
         work[0, i, i] = 1.0
@@ -207,7 +217,7 @@ def _square(q: Array, series: Array) -> None:
     copy(series, 1, series, 0)
 
 
-@inner
+@leaf
 def cross(Q: Array, c: int, origin: float, scale: float, span: float, q: Array, series: Array, bounds: Array) -> None:
     """Carry series[0] over part of cell c, which starts at `origin` and is `scale` of its width."""
     n, columns = series.shape[1], series.shape[2]

@@ -12,8 +12,7 @@ from .._numerics import laplace, perron
 from .._numerics.arrays import Array, Indices
 from .._numerics.exponential import times
 from .._numerics.flow import tabulate
-
-Tail = tuple[Array, Array, Array]  # M and Q of the open cell, and L at its start
+from .._numerics.laplace import Tail
 
 
 class Root(NamedTuple):
@@ -94,23 +93,31 @@ class Maternity:
             coef = np.ascontiguousarray(coef[:, :, members[:, None], members])
         return coef.reshape(len(coef), coef.shape[1], len(members) ** 2)
 
+    def _arguments(self, members: Indices) -> tuple[Tail | None, Array | None]:
+        tail = None if self.tail is None else self.class_tail(members)
+        return tail if tail is not None and len(tail[1]) else None, np.ones((2, len(members))) if len(
+            members
+        ) > 1 else None
+
+    def _classes(self) -> list[Indices]:
+        """The classes of states that may reproduce themselves."""
+        n, coef = self.schedule.n, self.curve.coef
+        # Most models show at any one fertile age that every state leads to every other.
+        if self.tail is None and (n == 1 or (len(coef) and coef[len(coef) // 2, 0].min() > 0)):
+            return [_constants(n)[1]]
+        groups = perron.classes(perron.reachable(self.K))
+        return [members for members in groups if len(members) > 1 or self.K[members[0], members[0]] > 0]
+
     def roots(self) -> list[Root]:
         """The real root of each class that reproduces itself."""
-        n = self.schedule.n
-        groups = [_constants(n)[1]]
-        if n > 1 or self.tail is not None:
-            pattern = self.K if self.tail is not None else laplace.transform(self.curve, 0.0)[0]
-            reach = perron.reachable(pattern)
-            groups = groups if reach.all() else perron.classes(reach)
-            groups = [members for members in groups if len(members) > 1 or pattern[members[0], members[0]] > 0]
-        roots = [
-            Root(members, *laplace.real_root(self.curve.edges, self._block(members), self.class_tail(members)))
-            for members in groups
-        ]
-        return [root for root in roots if root.growth_rate > -math.inf]
+        roots = []
+        for members in self._classes():
+            root = Root(members, *laplace.real_root(self.curve.edges, self._block(members), *self._arguments(members)))
+            if root.growth_rate > -math.inf:
+                roots.append(root)
+        return roots
 
     def log_radius(self, members: Indices, z: float) -> tuple[float, float]:
         """ln r(z) within a class, and minus its slope."""
-        block, guess = self._block(members), np.ones(len(members))
-        sizes = laplace.log_sizes(block)
-        return laplace.log_radius(self.curve.edges, block, sizes, self.class_tail(members), z, guess, guess.copy())
+        block, (tail, vectors) = self._block(members), self._arguments(members)
+        return laplace.log_radius(self.curve.edges, block, laplace.log_sizes(block), tail, z, vectors)

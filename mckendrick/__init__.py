@@ -4,24 +4,28 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._errors import AccuracyWarning, DataWarning, InputError, UndefinedError
+from ._model.dynamic import DynamicModel
 from ._model.model import Model
 from ._model.tables import Counts, Curve, Steps
 from ._model.timeline import Timeline
+from ._projection.equilibrium import Equilibrium, equilibrium
+from ._projection.momentum import momentum
 from ._projection.project import project
 from ._projection.renewal import Renewal, solve_renewal
 from ._projection.result import Projection
+from ._stable.batch import StableBatch, stable_batch
 from ._stable.contributions import contributions
 from ._stable.generations import Generations, generations
-from ._stable.momentum import momentum
 from ._stable.reproduction import replacement_factor, self_reproduction, type_reproduction
 from ._stable.results import ByGroup
 from ._stable.roots import Roots, roots
 from ._stable.sensitivity import Sensitivity, elasticity, sensitivity
 from ._stable.stable import Stable, stable
 from ._stable.survival import Survival, survival
+from ._sweep import SweepError, sweep
 
 if TYPE_CHECKING:
-    from . import examples, io, plot
+    from . import discrete, examples, io, plot
 
 __version__ = "0.1.0"
 
@@ -33,6 +37,8 @@ __all__ = [
     "Counts",
     "Curve",
     "DataWarning",
+    "DynamicModel",
+    "Equilibrium",
     "Generations",
     "InputError",
     "Model",
@@ -41,12 +47,16 @@ __all__ = [
     "Roots",
     "Sensitivity",
     "Stable",
+    "StableBatch",
     "Steps",
     "Survival",
+    "SweepError",
     "Timeline",
     "UndefinedError",
     "contributions",
+    "discrete",
     "elasticity",
+    "equilibrium",
     "examples",
     "generations",
     "io",
@@ -59,7 +69,9 @@ __all__ = [
     "sensitivity",
     "solve_renewal",
     "stable",
+    "stable_batch",
     "survival",
+    "sweep",
     "type_reproduction",
 ]
 

@@ -15,65 +15,12 @@ from .arrays import Array, Indices
 from .dense import copy, eliminate
 from .flow import Weights
 from .jit import inner, kernel
+from .lattice_steps import march, march_batched
 from .piecewise import Piecewise, refind
 from .polynomials import gauss, lagrange, to_legendre, to_powers
 from .propagator import finish, localise, taylor, workspace
 
 BATCHED_FROM = 8  # states from which NumPy's batched products beat the kernel
-
-
-@kernel
-def spacing(points: Array, least: float) -> float:
-    """The widest lattice from 0 that holds every point, or 0 if it is narrower than `least`."""
-    span = 0.0
-    for point in points:
-        span = max(span, point)
-    width = span
-    for point in points:
-        other = point
-        while other > 1e-9 * span:
-            width, other = other, abs(width - other * np.rint(width / other))
-        if width < least:
-            return 0.0
-        width = span / np.rint(span / width)
-    for point in points:
-        if abs(point - width * np.rint(point / width)) > 4e-15 * span:
-            return 0.0
-    return float(width)
-
-
-@kernel
-def paces(edges: Array, Q: Array, M: Array, mothers: Indices, span: float) -> tuple[float, float]:
-    """The largest rate of exits and births together, and of births alone, at ages below `span`."""
-    n = Q.shape[2]
-    fertility = np.empty(n)
-    largest = most_fertile = 0.0
-    for c in range(len(Q)):
-        if edges[c] < span:
-            for right in range(1 + (Q.shape[1] + M.shape[1] > 2)):
-                for j in range(n):
-                    fertility[j] = 0.0
-                for e in range(len(mothers)):
-                    for k in range(M.shape[1] if right else 1):
-                        fertility[mothers[e]] += M[c, k, e]
-                for j in range(n):
-                    exits = 0.0
-                    for k in range(Q.shape[1] if right else 1):
-                        exits -= Q[c, k, j, j]
-                    largest, most_fertile = max(largest, exits + fertility[j]), max(most_fertile, fertility[j])
-    return largest, most_fertile
-
-
-@kernel
-def narrowest(edges: Array, coef: Array, span: float) -> float:
-    """The narrowest cell below `span` on which a function is not constant."""
-    least = np.inf
-    for c in range(len(coef)):
-        for k in range(1, coef.shape[1] if edges[c] < span else 0):
-            for e in range(coef.shape[2]):
-                if coef[c, k, e] != 0.0:
-                    least = min(least, edges[c + 1] - edges[c])
-    return least
 
 
 @cache
@@ -99,10 +46,10 @@ def advance(Q: Piecewise, M: Weights, width: float, density: Array, births: Arra
     T, legendre, nodes = _rules(density.shape[1])
     Phi, psi, P, error = _enter(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, density)
     if density.shape[2] < BATCHED_FROM:
-        _march(psi, P, T, density, width, births)
+        march(psi, P, T, density, width, births)
     else:
         with np.errstate(over="ignore", invalid="ignore"):
-            _march_batched(psi, P, T, density, width, births)
+            march_batched(psi, P, T, density, width, births)
     _leave(Phi, density)
     return error
 
@@ -214,140 +161,6 @@ def _leave(Phi: Array, state: Array) -> None:
                     total += Phi[c, j, i, s] * state[c, order - 1 - j, s]
                 density[0, j, i] = total
         copy(density, 0, state, c)
-
-
-@inner
-def _weights(psi: Array, P: Array, T: Array, width: float) -> Array:
-    """U[(i, r), (s, j, c)]: what the last step's flux adds to this step's births."""
-    cells, order, n, _ = psi.shape
-    by_cell = np.empty((order, n, n, cells))
-    for c in range(cells):
-        for q in range(order):
-            for r in range(n):
-                for s in range(n):
-                    by_cell[q, r, s, c] = psi[c, q, r, s] * width
-    onward = np.zeros((order, n, n, cells))
-    for c in range(cells - 1):
-        for q in range(order):
-            for r in range(n):
-                for k in range(n):
-                    for s in range(n):
-                        onward[q, r, s, c] += psi[c + 1, q, r, k] * P[c, k, s] * width
-    U = np.zeros((order * n, n * order * cells))
-    for i in range(order):
-        for r in range(n):
-            for s in range(n):
-                for j in range(order):
-                    first = np.uint64((s * order + j) * cells)
-                    for q in range(order):
-                        now, last = T[0, i, q, j], T[1, i, q, j]
-                        for c in range(np.uint64(cells)):
-                            U[i * n + r, first + c] += last * by_cell[q, r, s, c] + now * onward[q, r, s, c]
-    # Those born within the step may give birth within it too.
-    own = np.zeros((order * n, order * n))
-    for i in range(order):
-        for r in range(n):
-            own[i * n + r, i * n + r] += 1.0
-            for j in range(order):
-                for s in range(n):
-                    for q in range(order):
-                        own[i * n + r, j * n + s] -= T[0, i, q, j] * by_cell[q, r, s, 0]
-    if not eliminate(own, U):
-        U[0, 0] = np.nan
-    return U
-
-
-@kernel
-def _march(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
-    cells, order, n, _ = psi.shape
-    U = _weights(psi, P, T, width)
-    size = n * order * cells
-    # Cells are the innermost axis, so that every loop below runs in vector registers.
-    state, shifted = np.empty(size + 1), np.empty(size + 1)
-    carry = np.empty((n, n, order * cells))
-    for c in range(cells):
-        for j in range(order):
-            for s in range(n):
-                state[(s * order + j) * cells + c] = flux[c, j, s]
-                for r in range(n):
-                    carry[r, s, j * cells + c] = P[c, r, s]
-    block, one = np.uint64(order * cells), np.uint64(1)
-    for k in range(len(births)):
-        for i in range(order):
-            for r in range(n):
-                total = 0.0
-                for e in range(size):
-                    total += U[i * n + r, e] * state[e]
-                births[k, i, r] = total
-        for r in range(n):
-            to = np.uint64(r) * block + one
-            for e in range(block):
-                shifted[to + e] = carry[r, 0, e] * state[e]
-            for s in range(1, n):
-                source = np.uint64(s) * block
-                for e in range(block):
-                    shifted[to + e] += carry[r, s, e] * state[source + e]
-        for r in range(n):
-            for j in range(order):
-                shifted[(r * order + j) * cells] = births[k, j, r]
-        state, shifted = shifted, state
-    for c in range(cells):
-        for j in range(order):
-            for s in range(n):
-                flux[c, j, s] = state[(s * order + j) * cells + c]
-
-
-def _march_batched(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
-    """The same for many states, as matrix products: first those present at the start, then those born since."""
-    cells, order, n, _ = psi.shape
-    first, steps = int(psi.any((1, 2, 3)).argmax()), len(births)
-    rule = width * np.concatenate([T[0], T[1]], axis=2).reshape(order * order, 2 * order)
-    weights = np.ascontiguousarray(psi.transpose(0, 1, 3, 2))
-    onward = np.ascontiguousarray(P.transpose(0, 2, 1))
-    both = np.zeros((cells, 2 * order, n))  # this step's flux, then the last step's
-    both[:, :order], births[:] = flux, 0.0
-    for k in range(min(steps, cells)):
-        both[k:, order:] = both[k:, :order]
-        np.matmul(both[k:-1, order:], onward[k:-1], out=both[k + 1 :, :order])
-        both[k, :order] = 0.0
-        young = max(k, first)
-        mixed = (rule @ both[young:]).reshape(-1, order, order * n)
-        births[k] = (mixed @ weights[young:].reshape(-1, order * n, n)).sum(0)
-    flux[:] = both[:, :order]
-    L = np.empty((min(steps, cells), n, n))  # transposed, like the weights
-    L[0] = np.eye(n)
-    for c in range(1, len(L)):
-        L[c] = L[c - 1] @ onward[c - 1]
-    if first < len(L):
-        _renew((L[first:, None] @ weights[first : len(L)]).transpose(1, 2, 0, 3), first, rule, births)
-    flux[: len(L)] = births[::-1][: len(L)] @ L
-
-
-def _renew(Psi: Array, first: int, rule: Array, births: Array) -> None:
-    """Add the descendants of `births`, where Psi[node, mother's birth state, cell - first, newborn's state]."""
-    (steps, order, n), cells = births.shape, Psi.shape[2]
-    Psi = np.ascontiguousarray(Psi).reshape(order * n, cells * n)
-    if first == 0:
-        # Those born within a step give birth within it too.
-        own = np.einsum("iqj,qsr->irjs", rule.reshape(order, order, -1), Psi[:, :n].reshape(order, n, n))
-        now, last = (own[:, :, part].reshape(order * n, -1) for part in (slice(order), slice(order, None)))
-        inverse = np.linalg.inv(np.eye(order * n) - now)
-        first, cells, Psi = 1, cells - 1, np.ascontiguousarray(Psi[:, n:])
-    else:
-        inverse = None
-    before = np.zeros((1, order, n))
-    # Nobody gives birth within `first` steps of being born, so that many steps make one product.
-    for k in range(0, steps, first):
-        block = births[k : k + first]
-        if inverse is not None:
-            block.flat = inverse @ (block.ravel() + last @ before.ravel())
-        mixed = rule @ np.concatenate([block, np.concatenate([before, block[:-1]])], 1)
-        ahead = max(min(cells, steps - k - first), 0)
-        born = (mixed.reshape(-1, order * n) @ Psi[:, : ahead * n]).reshape(len(block), order, ahead, n)
-        for j, by_cell in enumerate(born):
-            later = births[k + j + first : k + j + first + ahead]
-            later += by_cell.transpose(1, 0, 2)[: len(later)]
-        before = block[-1:]
 
 
 def expand(births: Array) -> tuple[Array, float]:

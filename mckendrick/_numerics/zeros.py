@@ -154,7 +154,7 @@ class Zeros:
         x, y = self.found.real, self.found.imag
         return self.found[(x > low.real) & (x < high.real) & (y > low.imag) & (y < high.imag)]
 
-    def _count(self, low: complex, high: complex) -> tuple[int, complex] | None:
+    def count(self, low: complex, high: complex) -> tuple[int, complex] | None:
         """The number of zeros in a box, and roughly their sum."""
         corners = [low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]
         turn, moment = 0.0, 0j
@@ -168,7 +168,7 @@ class Zeros:
 
     def complete(self, low: complex, high: complex, counted: tuple[int, complex] | None = None) -> None:
         """Find every zero in a box, as far as rounding allows."""
-        counted = counted or self._count(low, high)
+        counted = counted or self.count(low, high)
         if counted is None or counted[0] == len(self.within(low, high)):
             return
         (count, total), known, size = counted, self.within(low, high), high - low
@@ -181,7 +181,7 @@ class Zeros:
         along = size.real if size.real > size.imag else 1j * size.imag
         for share in (0.4871, 0.5637, 0.3719) if abs(size) > CLUSTER * self.scale else ():
             boxes = (low, high - (1 - share) * along), (low + share * along, high)
-            first = self._count(*boxes[0])
+            first = self.count(*boxes[0])
             if first is not None:
                 self.complete(*boxes[0], first)
                 self.complete(*boxes[1], (count - first[0], total - first[1]))

@@ -12,9 +12,9 @@ from .._numerics.arrays import EPS, Array, Indices
 from .._numerics.fitting import Fit, refine
 from .._numerics.flow import Weights, tabulate
 from .._numerics.kinks import Kinks
-from .._numerics.lattice import paces
 from .._numerics.piecewise import Piecewise, mesh
 from .._numerics.quadrature import integrate
+from .._numerics.spacing import paces
 from .._stable.maternity import Maternity
 from .epoch import distinct
 from .on_lattice import Births, on_lattice
@@ -69,13 +69,22 @@ def _open_span(schedules: list[Schedule], initial: Density, until: float) -> flo
 
 
 def forcing(
-    schedule: Schedule, W: Weights, initial: Piecewise, delays: Array, cohorts: Array, until: float, tolerance: float
+    schedule: Schedule,
+    Q: Piecewise,
+    W: Weights,
+    initial: Piecewise,
+    delays: Array,
+    cohorts: Array,
+    until: float,
+    tolerance: float,
+    floor: float,
 ) -> Fit:
     """G(t): the integral of W times those who were present at the start, over ages up to the last of `delays`.
 
-    It kinks whenever a cohort that started on one of `cohorts` reaches one of `delays`.
+    It kinks whenever a cohort that started on one of `cohorts` reaches one of `delays`. W is on the cells of Q,
+    which is the schedule's, perhaps cut finer.
     """
-    entries = Piecewise(schedule.Q.edges, W.coef)
+    entries = Piecewise(Q.edges, W.coef)
     first, span, moving = entries.support()[0], delays[-1], np.union1d(initial.edges, cohorts)
 
     def values(times: Array) -> Array:
@@ -84,19 +93,18 @@ def forcing(
             return W.times(entries(ages), schedule.flow(ages, spans, initial(ages - spans)[..., None]))
 
         oldest = np.minimum(times + initial.edges[-1], span)
-        return integrate(weighted, np.maximum(times, first), oldest, schedule.Q.edges, moving, times, W.height)
+        return integrate(weighted, np.maximum(times, first), oldest, Q.edges, moving, times, W.height)
 
     kinks = distinct(mesh([np.subtract.outer(delays, cohorts).ravel()], 0.0, min(span, until)), span)
-    return refine(values, kinks, kinks, tolerance=tolerance, floor=1e-30)
+    return refine(values, kinks, kinks, tolerance=tolerance, floor=floor)
 
 
 def _on_own_mesh(schedule: Schedule, initial: Density, span: float, until: float, rtol: float) -> Births:
     tolerance = max(rtol / 100, 2e-14, min(schedule.error, 1e-9))
     psi = tabulate(schedule.Q, schedule.M, np.eye(schedule.n), np.array([0.0, min(span, until)])).curve
     delays = mesh([schedule.breaks], 0.0, span)
-    G = forcing(
-        schedule, schedule.M, initial.curve, delays, mesh([delays, initial.breaks], 0.0, span), until, tolerance
-    )
+    cohorts = mesh([delays, initial.breaks], 0.0, span)
+    G = forcing(schedule, schedule.Q, schedule.M, initial.curve, delays, cohorts, until, tolerance, 1e-30)
     orders = np.minimum(np.arange(len(G.breaks), dtype=float), 1.0)
     curve, error = volterra.solve(psi, G.curve, Kinks(G.breaks, orders, delays), until, tolerance)
     return Births(curve, 2 * error + G.relative_error() + 1e-13)

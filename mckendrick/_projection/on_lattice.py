@@ -11,6 +11,7 @@ from .._numerics import lattice
 from .._numerics.arrays import Array
 from .._numerics.piecewise import Piecewise, mesh
 from .._numerics.polynomials import gauss
+from .._numerics.spacing import narrowest, spacing
 from .succession import Succession
 
 HIGHEST_ORDER = 14
@@ -36,7 +37,7 @@ def _order(reach: float, rtol: float) -> int:
 
 def _narrowest(curve: Piecewise, span: float) -> float:
     """The narrowest cell below `span` on which a function needed a polynomial."""
-    return math.inf if curve.coef.shape[1] == 1 else lattice.narrowest(curve.edges, curve.flat, span)
+    return math.inf if curve.coef.shape[1] == 1 else narrowest(curve.edges, curve.flat, span)
 
 
 def on_lattice(
@@ -49,7 +50,7 @@ def on_lattice(
     breaks = breaks if closed else breaks[:-1]
     most = max(MOST_CELLS, 8 * len(breaks))
     points = np.concatenate([breaks, rates.starts]) if len(schedules) > 1 else breaks
-    coarsest = lattice.spacing(points, span / most) if len(points) > 1 else span
+    coarsest = spacing(points, span / most) if len(points) > 1 else span
     if coarsest == 0:
         return None
     # Nodes much further apart than the fit's own could step over a feature.

@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import UndefinedError
 from .._model.initial import initial_density
 from .._model.model import Model
-from .._stable.momentum import momentum
+from .._projection.momentum import momentum
 from .._stable.reproduction import Control, Reproduction
 from .._stable.stable import Stable, stable
 from .._stable.survival import survival

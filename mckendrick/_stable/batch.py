@@ -84,7 +84,7 @@ def _in_parallel(work: Callable[[int, int], Any], count: int, least: int) -> lis
         return [work(0, bounds[1]), *(future.result() for future in others)]
 
 
-def _tables(name: str, values: ArrayLike, groups: int, most_axes: int) -> Array:
+def _tables(name: str, values: Any, groups: int, most_axes: int) -> Array:
     # No copy: a batch may fill much of the memory, and nothing of it is kept.
     plain = type(values) is np.ndarray and values.dtype == np.float64
     array = np.asarray(values) if plain else floats(name, values)
@@ -110,9 +110,11 @@ def stable_batch(
     if ages[0] > 0:
         raise InputError(f"edges start at {ages[0]:g}, so mortality does not cover the ages below; start them at 0")
     given = {"mortality": (mortality, 3), "fertility": (fertility, 4), "transitions": (transitions, 4)}
-    tables = [_tables(name, x, len(ages) - 1, axes) for name, (x, axes) in given.items() if x is not None or axes == 3]
-    if fertility is None:
-        raise InputError("fertility is None; give a table for each model")
+    tables = [
+        _tables(name, x, len(ages) - 1, axes)
+        for name, (x, axes) in given.items()
+        if x is not None or name != "transitions"
+    ]
     lengths = {len(table) for table in tables} - {1} or {1}
     if len(lengths) > 1:
         raise InputError(f"the rates hold {[len(table) for table in tables]} models; give each the same number, or 1")
@@ -139,7 +141,9 @@ def stable_batch(
                 raise InputError(f"model {index} of the batch: {error}") from None
             result = Stable(model, rtol)
             figures[index] = result.R0, result.growth_rate, *person_years(model._schedule, 0.0, np.inf).sum(0)
-            worst = max(worst, result._rate_error)
+            worst = max(
+                worst, result._rate_error / max([1.0, *(abs(x.growth_rate) * x.mean_age for x in result._leaders)])
+            )
         return worst
 
     error = max(4 * rounding_error(0.0, len(ages)), *_in_parallel(one_by_one, len(left), 4))

@@ -12,7 +12,7 @@ from .._numerics import laplace, perron
 from .._numerics.arrays import Array, Indices
 from .._numerics.exponential import times
 from .._numerics.flow import tabulate
-from .._numerics.laplace import Tail
+from .._numerics.laplace import Tail as Tail
 
 
 class Root(NamedTuple):

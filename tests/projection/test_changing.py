@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import mckendrick as mk
-from mckendrick._model.dynamic import DynamicModel
+from mckendrick import DynamicModel
 
 ALPHA = 2.55692908552214759
 

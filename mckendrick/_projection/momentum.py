@@ -1,0 +1,54 @@
+"""Population momentum after a move to replacement, abrupt or gradual."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol, finite_number
+from .._model.initial import Density, initial_density
+from .._model.model import Model, checked_model
+from .._stable.reproduction import Reproduction, fertility_entries
+from .._stable.stable import Stable, stable
+from .conditions import NONE, Blend
+from .marching import Problem, march
+
+
+def at_replacement(model: Model, rtol: float, states: Any = None) -> Model:
+    """The model with fertility scaled so that R0 = 1: everyone's, or that of mothers now in `states`."""
+    mothers = None if states is None else model._schedule.states.indices(states)
+    solved = Stable(model, rtol)
+    try:
+        factor = Reproduction.of(solved).factor(mothers, "residence")
+    except UndefinedError as error:
+        raise UndefinedError(f"momentum is undefined: {error}") from None
+    return model._scaled(np.where(fertility_entries(solved, mothers), factor, 1.0))
+
+
+def present_size(density: Density) -> float:
+    size = density.size()
+    if not size > 0:
+        raise UndefinedError("momentum is undefined: the initial population is empty")
+    return size
+
+
+def momentum(model: Model, initial: Any, *, states: Any = None, over: float = 0.0, rtol: float = RTOL) -> float:
+    """Final size over present size, once fertility is brought to replacement: at once, or linearly `over` a span.
+
+    Everyone's fertility changes by one factor, or only that of mothers living in `states`.
+    It is `inf` where some people never die.
+    """
+    check_rtol(rtol)
+    density = initial_density(checked_model(model), initial)
+    size = present_size(density)
+    span = finite_number("over", over)
+    if span < 0:
+        raise InputError(f"over is {span:g}; give a span of time, 0 or more")
+    final, error = at_replacement(model, rtol, states), density.error
+    # A span this short changes nothing that a float can show.
+    if span > 1e-13 * density.curve.edges[-1]:
+        run, error = march(
+            Problem(0.0, span, [0.0], [Blend(model._schedule, final._schedule, span)], density, NONE), rtol
+        )
+        density = density._replace(curve=run.density)
+    check_accuracy("momentum", error, rtol)
+    return stable(final, rtol=rtol)._equivalent(density) / size

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from numpy import inf
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import radius, random_tables, shown
+
+import mckendrick as mk
+from mckendrick._stable import batch
+
+
+def test_reference_values():
+    result = mk.stable_batch(
+        [0, 20, 45, inf], [[1 / 80] * 3, [0.5] * 3, [0] * 3, [1] * 3], [[0, 0.1, 0], [1] * 3, [0.1] * 3, [0] * 3]
+    )
+    assert list(result.R0) == [shown("1.672143667"), pytest.approx(2, 1e-14), inf, 0]
+    assert list(result.growth_rate) == [
+        shown("0.016357985"),
+        pytest.approx(0.5, 1e-14),
+        pytest.approx(0.1, 1e-14),
+        -inf,
+    ]
+    assert_allclose(result.life_expectancy, [80, 2, inf, 1], 1e-14)
+
+
+@pytest.mark.parametrize("last", [60, inf])
+def test_the_closed_form_agrees_with_the_general_solver(last):
+    rng, edges = np.random.default_rng(0), [0, 0.5, 7, 20, 45, last]
+    mortality = 10 ** rng.uniform(-4, 0, (60, 5))
+    fertility = 10 ** rng.uniform(-3, 0, (60, 5)) * (rng.random((60, 5)) < 0.7) * 10 ** rng.uniform(-1, 4, (60, 1))
+    fertility[:, 2] += 0.01
+    fertility[:10, :-1] *= 1e-40
+    fertility[:10, -1] = 0
+    result = mk.stable_batch(edges, mortality, fertility)
+    models = [mk.Model(mk.Steps(edges, mu), mk.Steps(edges, m)) for mu, m in zip(mortality, fertility, strict=True)]
+    assert_allclose(result.R0, [mk.stable(model, rtol=0.1).R0 for model in models], 1e-12)
+    assert_allclose(result.growth_rate, [mk.stable(model, rtol=0.1).growth_rate for model in models], 1e-12)
+    assert_allclose(result.life_expectancy, [mk.survival(model).life_expectancy() for model in models], 1e-12)
+
+
+def test_states_and_a_shared_table():
+    tables, factors = random_tables(0, n=3), np.linspace(0.5, 2, 9)
+    result = mk.stable_batch(
+        tables.edges, [tables.mortality], factors[:, None, None] * tables.fertility, [tables.moves]
+    )
+    assert_allclose(result.R0, factors * radius(tables.laplace(0)), 1e-12)
+    assert result.life_expectancy.shape == (9, 3) and len(result.to_frame()) == 9
+
+
+def test_threads_change_nothing(monkeypatch):
+    rng = np.random.default_rng(1)
+    arguments = np.arange(41), rng.uniform(0, 0.1, (7000, 40)), rng.uniform(0, 0.1, (7000, 40))
+    results = []
+    for cores in (1, 3):
+        monkeypatch.setattr(batch, "cores", lambda cores=cores: cores)
+        results.append(mk.stable_batch(*arguments).to_frame())
+    assert_array_equal(*results)
+
+
+def test_bad_input():
+    with pytest.raises(mk.InputError, match="model 1 of the batch: mortality is negative .* age 5"):
+        mk.stable_batch([0, 5, 9], [[1, 1], [1, -1]], [[1, 1]])
+    with pytest.raises(mk.InputError, match=r"fertility has shape \(2,\)"):
+        mk.stable_batch([0, 5, 9], [[1, 1]], [1, 1])
+    with pytest.raises(mk.InputError, match="same number"):
+        mk.stable_batch([0, 5], [[1]] * 2, [[1]] * 3)

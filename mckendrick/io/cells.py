@@ -17,6 +17,7 @@ _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−〜~", "-") | {"’"
 _MISSING = re.compile(r"[.\-:/x*?・]*|: ?[a-z]{1,2}|\[[a-z]\]|na|n/a|n\.a\.?|nan|null|none|<na>|#n/a|missing")
 _FLAG = re.compile(r"(?<=\d)(?: [bdefprsu]{1,3}|[pr]| ?[*†‡]+| ?\[[a-z]{1,2}\]| ?\([a-z]{1,2}\))$")
 _EXPONENT = r"(?:e[-+]?\d+)?"
+_PLAIN = {mark: re.compile(rf"\d+(?:[{mark}]\d+)?") for mark in ".,"}
 # With each decimal mark: whole digits, perhaps grouped in threes (or in India's twos), then a fraction.
 _SPELLING = {
     mark: re.compile(
@@ -57,6 +58,8 @@ def number(cell: Any, decimal: str) -> float | None:
     """The cell's value with this decimal mark: NaN if it is marked as missing, and None if it is no number."""
     if isinstance(cell, float | int) and not isinstance(cell, bool):
         return float(cell)
+    if isinstance(cell, str) and _PLAIN[decimal].fullmatch(cell):
+        return float(cell.replace(",", "."))
     spelled = _FLAG.sub("", plain(text(cell)))
     if _SPELLING[decimal].fullmatch(spelled):
         return float(re.sub(r"[, ']" if decimal == "." else r"[. ']", "", spelled).replace(",", "."))

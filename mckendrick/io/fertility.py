@@ -63,15 +63,16 @@ def fertility(request: Request, sex_ratio: Any, per: float | None, tfr: Any) -> 
         chosen = chosen.in_year(request.year)
         facet = chosen.table.sex
         sexes = [] if facet is None else list(filter(None, chosen.labels(facet)))
-        if len(sexes) > 1:
-            chosen = chosen.of_sex(request.sex)
+        # One sex alone is the mothers'.
+        if len(sexes) > 1 or list(map(sex_of, sexes)) == ["male"]:
+            chosen = chosen.of_sex(request.sex if len(sexes) > 1 else "female")
         series = chosen.series()
         check_complete(chosen, series.groups)
         edges = _closed(series.groups, request)
         values = zero_outside(chosen, series, "fertility", young=True)
         request.note(f"fertility is from {chosen.describe()}")
         if measure == "births" and per is None and tfr is None and not stated_unit(chosen, per_of):
-            if not whole.measures() & {"exposures", "population"}:
+            if not whole.measures() & {"exposures", "population"} and not facet:
                 raise InputError("the table holds births, which give no rates alone; add a column of exposures")
             women = at_risk(whole, chosen, series._replace(groups=series.groups._replace(edges=edges)), "female")
             for age in edges[:-1][(values > 0) & ~(women > 0)][:1]:
@@ -146,7 +147,10 @@ def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: l
                 f"fertility is given by sex ({listing(sexes)}), which may be the child's or the parent's; give "
                 "sex_ratio=0 (--sex-ratio 0) if these are daughters, or sex_ratio=1.05 if they are all births"
             )
-        names = set(map(folded, whole.labels(whole.table.quantity[0])))
+        table = whole.table
+        names = set(map(folded, [*table.own_names, *whole.labels(table.quantity[0])]))
+        if not table.header.across:
+            header = folded(table.own_names[table.columns[chosen.index[1][0]]]) if header not in names else header
         if (header == "fertility" and "mortality" in names) or (
             header == "births" and {"deaths", "population"} < names
         ):

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -43,22 +44,22 @@ class Grid:
     def numbers(self, rows: Indices, column: int, name: str) -> Array:
         """These cells of a column as numbers, with NaN for what is marked as missing."""
         cells = self.cells[rows, column]
-        mark = self.decimal or decimal_mark(cells[cells != "0"]) or self._mark_elsewhere(rows, column, name)
-        try:
-            if mark == ".":
-                return _floats(cells)
-            return _floats(np.array([c.replace(".", "!").replace(",", ".") for c in cells], object))
-        except (TypeError, ValueError, AttributeError):
-            values = np.empty(len(cells))
+        written = "\n".join([cell for cell in cells.tolist() if type(cell) is str])
+        mark = "."
+        if "." in written or "," in written:
+            mark = self.decimal or decimal_mark(cells) or self._mark_elsewhere(rows, column, name)
+        with suppress(TypeError, ValueError):  # most columns are plain numbers, which NumPy converts in one go
+            if "_" not in written and mark == ".":
+                return cells.astype(np.float64)
+            if "_" not in written and "." not in written:
+                return np.array(written.replace(",", ".").split("\n"), np.float64).reshape(len(cells))
+        values = np.empty(len(cells))
         for i, cell in enumerate(cells):
-            try:
-                values[i] = float(cell if mark == "." else "")
-            except (TypeError, ValueError):
-                value = number(cell, mark)
-                if value is None:
-                    fault = f"but other cells have the decimal mark {mark!r}" if is_number(cell) else "not a number"
-                    raise InputError(f"{name} is {text(cell)!r:.60} in {self.row_name(rows[i])}, {fault}") from None
-                values[i] = value
+            value = number(cell, mark)
+            if value is None:
+                fault = f"but the decimal mark is {mark!r}" if is_number(cell) else "not a number"
+                raise InputError(f"{name} is {text(cell)!r:.60} in {self.row_name(rows[i])}, {fault}")
+            values[i] = value
         return values
 
     def _mark_elsewhere(self, rows: Indices, column: int, name: str) -> str:
@@ -83,10 +84,6 @@ class Grid:
             f"{name} is {cell!r} in {self.row_name(rows[doubtful[0]])}, and nothing shows whether that is a decimal "
             "mark or a thousands separator; give the decimal mark, '.' or ',', with decimal= (--decimal)"
         )
-
-
-def _floats(cells: Cells) -> Array:
-    return cells.astype(np.float64)
 
 
 def sheets(request: Request) -> dict[str, Callable[[], Grid]]:
@@ -178,6 +175,8 @@ def _of_text(words: str) -> Grid:
 
     if re.match(r"\w+(,\w+)+\\\w+\t", words):  # Eurostat joins its keys with commas before the first tab
         words = words.replace(",", "\t")
+    if "\xa0" in words:  # as copied from a web page; between thousands it is no separator
+        words = re.sub(r"(?<!\d)\xa0|\xa0(?!\d{3}\b)", " ", words)
     lines = words[:100_000].split("\n")[:_SAMPLE]
     if len(words) > sum(map(len, lines)) + len(lines):
         lines += words[-100_000:].split("\n")[1:][-_SAMPLE:]
@@ -206,7 +205,7 @@ def _of_text(words: str) -> Grid:
             skipinitialspace=True,
             low_memory=False,
         )
-        return frame.to_numpy(object)[1:]
+        return _over_row_numbers(np.require(frame.to_numpy(object), requirements="W")[1:])
 
     try:
         return Grid(parse(max(len(_split(line, separator)) for line in lines)), separator)
@@ -216,6 +215,16 @@ def _of_text(words: str) -> Grid:
         return Grid(parse(widest), separator)
     except pd.errors.ParserError as error:
         raise InputError(f"the file is truncated, or a quotation mark is never closed ({str(error).strip()})") from None
+
+
+def _over_row_numbers(cells: Cells) -> Cells:
+    """R and pandas print no name over their row numbers, which leaves every other name one column too far left."""
+    numbered = len(cells) > 2 and cells[1:4, 0].tolist() in (["0", "1", "2"], ["1", "2", "3"])
+    if numbered and cells[0, -1] == "" and all(cells[0, :-1]) and all(cells[1:4].ravel()):
+        ages = [cells[1:4, c + 1] for c, name in enumerate(cells[0]) if is_age_name(name)]
+        if ages and len({age_group(age) for age in ages[0]} - {None}) == 3 and "." not in ages[0][1]:
+            cells[0] = np.roll(cells[0], 1)
+    return cells
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -8,7 +8,7 @@ from .._errors import InputError
 from .ages import Form, age_group, date_error, is_aside, is_date
 from .cells import folded, is_missing, is_number, listing, text
 from .grid import SPACES, Grid
-from .words import is_age_name, is_key_name, is_year_name, period
+from .words import is_age_name, is_key_name, is_sex_name, is_year_name, measure_of, period
 
 _TOP = 120  # rows in which the header is sought
 
@@ -57,7 +57,7 @@ def find_header(grid: Grid, by_age: bool = True) -> Header:
         if named:
             # Of AgeGrp and AgeGrpStart, or of age and x, the first is the label.
             c, first = min(named, key=lambda found: folded(top[r][found[0]]) == "x")
-            if not (_ages_across(top, first) and _ages_across(top, first)[c]):
+            if not any(any(_ages_across(top, k)[c : c + 1]) for k in range(r + 1, first + 1)):
                 return _header(top, first, r, c, [])
     return _unnamed(top)
 
@@ -66,13 +66,28 @@ def _first_age(top: _Top, r: int, c: int) -> int | None:
     """The first row of data under what may be the name of the age column."""
     for below in range(r + 1, min(r + 9, top.count)):
         cell = top[below][c]
-        if is_age_name(cell) and top[below] == top[r]:
+        if (is_age_name(cell) and top[below] == top[r]) or (measure_of(cell) and not is_aside(cell)):
             return None
         if (age_group(cell) or is_aside(cell) or is_date(cell)) and top.has_values(below, c):
-            return below
+            return _with_rows_above(top, below, r + 1)
         if top.grid.separator == SPACES and any(top[below]) and sum(map(bool, top[below])) > 1:
             return None  # the word was in a title
     return None
+
+
+def _with_rows_above(top: _Top, first: int, limit: int) -> int:
+    """Where the body starts. A row of figures is in it even if its age is unreadable, so that it is not lost."""
+
+    def figures(r: int) -> int:
+        return sum(is_number(cell) and not period(cell) for cell in top[r])
+
+    def is_data(r: int) -> bool:
+        prose = top.grid.separator == SPACES and 2 * figures(r) < sum(map(bool, top[r]))
+        return 2 * figures(r) >= figures(first) > 0 and not prose and not top[r][0].startswith("#")
+
+    while first > limit and is_data(first - 1):
+        first -= 1
+    return first
 
 
 def _ages_across(top: _Top, r: int) -> list[str]:
@@ -109,9 +124,7 @@ def _unnamed(top: _Top) -> Header:
         if len(lows) < (2 if labelled else 3) or lows[-1] > 130 or np.mod(lows, 1).any():
             continue
         if labelled or (set(np.diff(lows)) <= {1, 4, 5, 10} and lows[0] in (0, *range(10, 66))):
-            first = rows[0]
-            while first and is_aside(top[first - 1][c]) and top.has_values(first - 1, c):
-                first -= 1
+            first = _with_rows_above(top, rows[0], 0)
             if not (first and is_key_name(top[first - 1][c])):
                 # Numbers that merely count the rows are the last resort.
                 found.append((not labelled, bool((np.diff(lows) == 1).all()), c, first))
@@ -137,26 +150,16 @@ def _header(top: _Top, first: int, named: int | None, age_column: int | None, ac
         stop -= 1
     start = stop if named is None else named
     if top.grid.separator == SPACES:  # spaces cut a title into words, and do not align a row with gaps
-        if named is None and stop and sum(map(bool, top[stop - 1])) in _widths(top[first]):
+        if named is None and stop and sum(map(bool, top[stop - 1])) == sum(map(bool, top[first])):
             start = stop - 1
     else:
-        while start > 0 and any(top[start - 1][1:]) and not _is_remark(top[start - 1]):
-            start -= 1
-    stack = [list(top[r]) for r in range(start, stop)]
-    if top.grid.separator == SPACES and len(stack) == 1 and sum(map(bool, stack[0])) == _widths(top[first])[1]:
-        named_age = age_column is not None and named is not None
-        if not named_age and not across:  # R leaves out the name of the row labels
-            stack = [["", *stack[0][:-1]]]
+        start = _top_of_header(top, start, stop)
+    stack = [list(top[r]) for r in range(start, stop) if any(top[r])]
     for k in reversed(range(len(stack) - 1)):
         stack[k] = _spread(stack[k], stack[k + 1 :], age_column)
     columns = [tuple(filter(None, parts)) for parts in zip(*stack, strict=True)] or [()] * len(top[first])
     title = "\n".join(" ".join(filter(None, top[r])) for r in range(start))
     return Header(title, columns, range(start, stop), age_column, across)
-
-
-def _widths(row: list[str]) -> tuple[int, int]:
-    width = sum(map(bool, row))
-    return width, width - 1
 
 
 def _is_heading(row: list[str], age_column: int | None) -> bool:
@@ -165,9 +168,20 @@ def _is_heading(row: list[str], age_column: int | None) -> bool:
     return not filled or (len(filled) == 1 and filled[0] <= (age_column or 0))
 
 
-def _is_remark(row: list[str]) -> bool:
-    """A comment, a sentence that commas have cut up, or a line such as "Unit:, per 1,000"."""
-    return row[0].startswith("#") or row[0].endswith(":") or len(row[0].split()) > 3
+def _top_of_header(top: _Top, start: int, stop: int) -> int:
+    for r in reversed(range(start)):
+        names = [parts for parts in zip(*(top[k] for k in range(start, stop)), strict=True) if any(parts)]
+        unsettled = not names or len(set(names)) < len(names)
+        corner, *rest = top[r]
+        if not corner and not any(rest) and unsettled and start - r < 3:
+            continue
+        # Words in the corner may start a title that commas have cut up, or a line such as "Unit:, per 1,000".
+        is_name = not corner or is_age_name(corner) or is_year_name(corner) or is_sex_name(corner)
+        is_remark = corner.startswith("#") or (bool(names) and (corner.endswith(":") or len(corner.split()) > 3))
+        if not any(rest) or is_remark or not (is_name or unsettled):
+            break
+        start = r
+    return start
 
 
 def _spread(row: list[str], below: Rows, age_column: int | None) -> list[str]:

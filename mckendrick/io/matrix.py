@@ -47,11 +47,9 @@ def _matrix(grid: Grid, request: Request) -> Array:
     cells = [[text(cell) for cell in row] for row in grid.cells]
     rows = [r for r, row in enumerate(cells) if _is_data(row, grid.separator == SPACES)]
     widest = max((sum(map(is_number, cells[r])) for r in rows[:20]), default=0)
-    # A title or a footer may hold a year.
-    while (
-        rows and widest > 2 and sum(map(bool, cells[rows[0]])) <= 2 < len(rows) - 1 and not is_number(cells[rows[0]][0])
-    ):
-        del rows[0]
+    for end in (0, -1):  # a title or a footer may hold a year
+        while widest > 2 and sum(map(bool, cells[rows[end]])) <= 2 and not is_number(cells[rows[end]][0]):
+            del rows[end]
     if not rows:
         raise InputError("found no rows of numbers")
     rows = [r for r in range(rows[0], rows[-1] + 1) if r in rows or sum(map(bool, cells[r])) >= max(widest, 2)]
@@ -79,12 +77,13 @@ def _matrix(grid: Grid, request: Request) -> Array:
     for k, c in enumerate(columns):
         matrix[:, k] = grid.numbers(np.array(rows), c, f"the cell in column {c + 1}")
     for i, k in np.argwhere(~np.isfinite(matrix))[:1]:
+        cell = cells[rows[i]][columns[k]]
         raise InputError(
-            f"the cell in column {columns[k] + 1} is {cells[rows[i]][columns[k]] or 'empty'} in "
+            f"the cell in column {columns[k] + 1} is {repr(cell) if cell else 'empty'} in "
             f"{grid.row_name(rows[i])}; every entry must be a finite number, so write 0 where there is no flow"
         )
-    if columns[0] > 0:
-        down = [folded(cells[r][columns[0] - 1]) for r in rows]
+    for beside in sorted(set(range(grid.cells.shape[1])) - set(columns)):
+        down = [folded(cells[r][beside]) for r in rows]
         for across in ([folded(cells[r][c]) for c in columns] for r in above):
             if across != down and sorted(across) == sorted(down) and len(set(down)) == len(down):
                 request.warn("the columns are not in the order of the rows, and were put in that order")

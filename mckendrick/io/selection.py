@@ -259,7 +259,7 @@ class Selection:
         if len(stated) == 1:
             return replace(self, sex=_choose_sex(stated, sex))
         if sex is not None:
-            request.note(f"the table names no sex, and was taken to be for {sex_of(text(sex))}s")
+            request.note(f"the table names no sex, and was taken to be the {sex_of(text(sex))} one")
         return self
 
     def words(self) -> list[str]:

@@ -99,6 +99,8 @@ class Table:
         self._check_widths()
         self.title = "\n".join([header.title, grid.sheet, *(h.labels[0] for h in self._headings if len(h.labels) == 1)])
         self.parts = [header.columns[c][: -1 if header.across else None] for c in self.columns]
+        # The name of a state that people move to may look like a sex or a year.
+        self._telling = [tuple(part for part in parts if not destination(part)) for parts in self.parts]
         self.heads = facet("column", COLUMNS, [" ".join(parts) for parts in self.parts])
 
     def _body(self) -> tuple[Indices, list[Facet]]:
@@ -152,6 +154,9 @@ class Table:
             raise date_error(label, grid.row_name(r))
         if is_age_name(label) and not is_prose:
             raise InputError(f"a second table, with another header, starts in {grid.row_name(r)}; keep one table")
+        if not label and numbers and is_aside(total := next(filter(None, cells))):
+            self.request.warn(f"{total!r} was set aside, since it is no age group")
+            return ""
         if numbers and not is_prose and sum(map(bool, cells)) > 1:
             if not at_foot or not label or re.search(r"\d", label) and len(label) < 25 or is_missing(label):
                 raise InputError(
@@ -170,7 +175,9 @@ class Table:
     def _value_columns(self) -> list[int]:
         header = self.header
         if header.across:
-            return [c for c, label in enumerate(header.across) if label]
+            columns = [c for c, label in enumerate(header.across) if label]
+            self._check_beside(columns)
+            return columns
         columns = []
         for c, name in enumerate(self.own_names):
             if c == header.age_column or is_age_name(name) or is_year_name(name) or is_sex_name(name):
@@ -178,7 +185,7 @@ class Table:
             if (is_key_name(name) and destination(name) is None) or folded(name) == "state":
                 continue
             cells = [cell for cell in self._sample[:, c] if not is_missing(cell)]
-            if not name and cells and all(period(text(cell)) for cell in cells):
+            if cells and all(period(text(cell)) for cell in cells) and self._holds_years(c):
                 continue
             # A column of flags takes the name of the column before it.
             alone = name and self.names.count(self.names[c]) == 1
@@ -186,6 +193,28 @@ class Table:
                 columns.append(c)
         named = [c for c in columns if header.columns[c]]
         return named or columns
+
+    def _holds_years(self, c: int) -> bool:
+        """Whether numbers near 2000, under a name that says nothing, repeat as years do and counts do not."""
+        name = self.names[c]
+        if measure_of(name) or sex_of(name) or sexes_in(name) or periods_in(name):
+            return False
+        return not name or 1 < len(self.key(c).labels) <= len(self.rows) / 3
+
+    def _check_beside(self, columns: list[int]) -> None:
+        """A column of figures next to those for ages may be an age whose label is spoilt."""
+        for c in {max(columns[0] - 1, 0), *range(columns[0], min(columns[-1] + 2, len(self.names)))} - set(columns):
+            label, cells = text(self.grid.cells[self.header.rows[-1], c]), list(map(text, self._sample[:, c]))
+            if (
+                not any(is_number(cell) and not period(cell) for cell in cells)
+                or is_key_name(label)
+                or not (c or label)
+            ):
+                continue
+            if is_missing(label) or re.search(r"[\d#]", label):
+                raise InputError(f"the age is {label!r:.60} over column {c + 1}; give a label such as 15 or 15-19")
+            if not all(cell.isdigit() for cell in cells):
+                self.request.warn(f"{label!r:.60} was set aside, since it is no age group")
 
     def _check_widths(self) -> None:
         """A row with a cell too many or, between spaces, too few has its numbers in the wrong columns."""
@@ -255,7 +284,7 @@ class Table:
 
     @cached_property
     def year(self) -> Facet | None:
-        found = [[p for part in parts for p in ([part] if period(part) else periods_in(part))] for parts in self.parts]
+        found = [[p for part in parts for p in ([part] if period(part) else periods_in(part))] for parts in self._telling]
         across = facet("year", COLUMNS, [labels[-1] if labels else "" for labels in found])
         if len(set(across.labels) - {""}) > 1:
             return across
@@ -264,7 +293,7 @@ class Table:
 
     @cached_property
     def sex(self) -> Facet | None:
-        across = sexes_of_headers(self.parts)
+        across = sexes_of_headers(self._telling)
         down = self._find_key(is_sex_name, lambda label: len(label) > 1 and sex_of(label))
         if down is not None and (is_sex_name(down.name) or {"female", "male"} & set(map(sex_of, down.labels))):
             return down

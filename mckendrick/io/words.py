@@ -9,7 +9,7 @@ _AGE = re.compile(
     r"(exact |single |mother s |mothers |maternal |completed |five year |ten year |single year |vollendetes )?"
     r"(ages?|alter|edad|idade|eta|leeftijd|alder|wiek)"
     r"( ?(x|years?|yrs?|days?|weeks?|months?|in|groups?|grp|class|band|range|interval|label|start|from|lower|bound|"
-    r"of|the|mother|woman|last|birthday|completed|at|jahren?|der|mutter|ans|exact|revolu|\d))*"
+    r"of|the|mother|woman|last|birthday|completed|at|jahren?|der|mutter|ans|exact|revolu))*"
     r"|x|x years|alters(gruppe|klasse|jahre?)n?|(groupe|classe) d ages?|grupos? de edad|(母の)?年 ?齢.{0,8}|年龄|연령"
 )
 _YEAR = re.compile(

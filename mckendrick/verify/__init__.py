@@ -1,0 +1,9 @@
+"""A bench for discrete models and numerical schemes: exact solutions, convergence studies, and matrices on trial."""
+
+from ._catalogue import problems
+from ._compare import Comparison, compare
+from ._convergence import Convergence, convergence
+from ._problem import Problem
+from ._schemes import schemes
+
+__all__ = ["Comparison", "Convergence", "Problem", "compare", "convergence", "problems", "schemes"]

@@ -144,7 +144,9 @@ def compare(
     if step is not None and step != matrix.step:
         raise InputError(f"step is {step!r}, but the MatrixModel has a step of {matrix.step:g}; leave step out")
     if matrix.size % n or (matrix._by_age and matrix._states.count not in (1, n)):
-        raise InputError(f"the model has {n} state{'s' * (n > 1)}, so {matrix!r} does not stand for it; give {n} rows for each age class")
+        raise InputError(
+            f"the model has {n} state{'s' * (n > 1)}, so {matrix!r} does not stand for it; give {n} rows for each age class"
+        )
     if matrix.states != model.states and set(matrix.states) == set(model.states):
         raise InputError(f"the matrix has the states {list(matrix.states)!r:.200}; give them in the model's order")
     if until is not None and finite_number("until", until) <= 0:

@@ -118,7 +118,12 @@ def _relative(miss: float, size: float) -> float:
 
 def _error(problem: Problem, answer: Any, step: float, norm: str) -> float:
     n, name = problem._states.count, f"the solver's answer at step {step:g}"
-    if isinstance(answer, tuple | list | np.ndarray) and np.iterable(answer) and len(answer) == 2 and np.ndim(answer[0]):
+    if (
+        isinstance(answer, tuple | list | np.ndarray)
+        and np.iterable(answer)
+        and len(answer) == 2
+        and np.ndim(answer[0])
+    ):
         ages, found = floats(name, answer[0]), floats(name, answer[1])
         if ages.ndim == 1 and len(ages) and found.shape in [(len(ages), n), *[ages.shape] * (n == 1)]:
             return _density_error(problem, ages, found, norm)

@@ -85,14 +85,21 @@ def _mistakes(model: Model, step: float, newborn: Array) -> list[Mistake]:
     infancy = "Newborn survival is left out: the first row must count only those alive at the next census ({:.4g})."
     first_step = np.maximum(propagators(model._schedule, np.zeros(1), np.array([step]))[0], 0.0)
     found = [
-        Mistake("sexes", "The first row counts births of both sexes; divide it by about 2.05 for daughters.", times(np.eye(n))),
+        Mistake(
+            "sexes",
+            "The first row counts births of both sexes; divide it by about 2.05 for daughters.",
+            times(np.eye(n)),
+        ),
         Mistake("shift", off.format("younger"), moved(1)),
         Mistake("shift", off.format("older"), moved(-1)),
         *(Mistake("newborn", infancy.format(x.sum(0).mean()), times(x)) for x in (newborn, first_step)),
     ]
     if step != 1:
         words = f"rates are not multiplied by the step: they are for 1 unit of time, and the step is {step:g}."
-        found += [Mistake("births", f"Fertility {words}", times(step * np.eye(n))), Mistake("deaths", f"Death {words}", longer)]
+        found += [
+            Mistake("births", f"Fertility {words}", times(step * np.eye(n))),
+            Mistake("deaths", f"Death {words}", longer),
+        ]
     if n > 1:
         words = "The blocks are transposed: within each, entry [i, j] must be from state j to state i."
         found.append(Mistake("blocks", words, lambda x: Blocks(x.fertility.mT, x.survival.mT)))
@@ -129,7 +136,9 @@ def _explanation(blocks: Blocks, sound: list[Blocks], mistakes: list[Mistake], m
         if tried[best] < min(EXPLAINED * left, NEAR):
             left, named = tried[best], [x.words for x in best]
             # At a step of 1/2, say, two different mistakes both double the first row.
-            rivals = [y.words for x in tried if tried[x] <= left + 1e-9 for y in x if y.kind not in {z.kind for z in best}]
+            rivals = [
+                y.words for x in tried if tried[x] <= left + 1e-9 for y in x if y.kind not in {z.kind for z in best}
+            ]
             named += [f"Or else: {words}" for words in dict.fromkeys(rivals)]
     return named
 

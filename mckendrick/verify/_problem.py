@@ -51,7 +51,9 @@ class Problem:
         self._fill(model, initial, until, oldest, solution.density, solution.total)
         self.name, self.description = name, f"Solved by project, to an estimated {solution.error:.0e}."
 
-    def _fill(self, model: Any, initial: Any, until: float, oldest: float, density: OfTimeAndAge, total: OfTime) -> None:
+    def _fill(
+        self, model: Any, initial: Any, until: float, oldest: float, density: OfTimeAndAge, total: OfTime
+    ) -> None:
         self.model, self.initial, self.until, self.oldest = model, initial, float(until), float(oldest)
         self._density, self._total, self._states = density, total, States(model.states)
 

@@ -29,7 +29,9 @@ class Grid:
         self.step = problem.until / steps
         self.times = np.arange(steps) * self.step
         # Only the last cell may be narrower.
-        self.edges = np.append(np.arange(math.ceil(problem.oldest / self.step * (1 - 1e-12))) * self.step, problem.oldest)
+        self.edges = np.append(
+            np.arange(math.ceil(problem.oldest / self.step * (1 - 1e-12))) * self.step, problem.oldest
+        )
         self.widths, self.middles = np.diff(self.edges)[:, None], (self.edges[:-1] + self.edges[1:]) / 2
         self._last: dict[bytes, tuple[Any, Array, Array]] = {}
         model = problem.model

@@ -1,0 +1,60 @@
+"""The model's Leslie matrix, as CSV."""
+
+import argparse
+import csv
+import sys
+from typing import TYPE_CHECKING, TextIO
+
+from ..._stable.stable import stable
+from ...io.writing import replacing
+from ..source import add_source, load
+
+if TYPE_CHECKING:
+    from ...discrete import MatrixModel
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source(parser)
+    parser.add_argument("--step", type=float, default=1.0, help="the width of a class, in the unit of age (1)")
+    parser.add_argument("--method", default="averaged", help="point, averaged (the default), rogers or matched")
+    parser.add_argument("--classes", type=int, metavar="N", help="pool the oldest ages, to leave N age classes")
+    parser.add_argument("--labels", action="store_true", help="name each class in a header row and a first column")
+    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
+
+
+def _labels(matrix: "MatrixModel") -> list[str]:
+    """Each starts with a word, so that no spreadsheet takes it for a date or a state's name for a formula."""
+    ages = [f"age {age:.10g}" for age in matrix.ages]
+    ages[-1] += "+" * bool(matrix.U[-(len(matrix.states) or 1) :, -(len(matrix.states) or 1) :].sum())
+    return [f"{age} {state}" for age in ages for state in matrix.states] or ages
+
+
+def _write(matrix: "MatrixModel", labelled: bool, file: TextIO) -> None:
+    """A row at a time, since a large matrix is held sparse."""
+    A, writer, labels = matrix._A.sparse(), csv.writer(file, lineterminator="\n"), _labels(matrix)
+    if labelled:
+        writer.writerow(["to", *labels])
+    for i, label in enumerate(labels):
+        writer.writerow([*[label] * labelled, *(x or 0 for x in A[[i]].toarray()[0].tolist())])
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ... import discrete
+    from ...discrete._matrix import check_dense
+
+    source = load(arguments)
+    source.check_output(arguments.out)
+    matrix = discrete.from_model(source.model, arguments.step, method=arguments.method, classes=arguments.classes)
+    check_dense(f"a table of {matrix.size} by {matrix.size} numbers", matrix.size)
+    if arguments.out is None:
+        _write(matrix, arguments.labels, sys.stdout)
+        return 0
+    found, truth = discrete.stable(matrix), stable(source.model)
+    with replacing(arguments.out) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        _write(matrix, arguments.labels, file)
+    print(
+        f"Wrote a {matrix.size} by {matrix.size} matrix to {arguments.out}; entry [i, j] is from class j to class i.\n"
+        f"It multiplies the population by {found.multiplier:.10g} in each step of {matrix.step:g}: "
+        f"a growth rate of {found.growth_rate:.10g}, where the model has {truth.growth_rate:.10g}."
+    )
+    return 0

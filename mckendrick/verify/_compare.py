@@ -145,7 +145,8 @@ def compare(
         raise InputError(f"step is {step!r}, but the MatrixModel has a step of {matrix.step:g}; leave step out")
     if matrix.size % n or (matrix._by_age and matrix._states.count not in (1, n)):
         raise InputError(
-            f"the model has {n} state{'s' * (n > 1)}, so {matrix!r} does not stand for it; give {n} rows for each age class"
+            f"the model has {n} state{'s' * (n > 1)}, but the matrix has {matrix.size} rows"
+            f"{f' for {len(matrix.states)} states' * bool(matrix.states)}; give {n} rows for each age class"
         )
     if matrix.states != model.states and set(matrix.states) == set(model.states):
         raise InputError(f"the matrix has the states {list(matrix.states)!r:.200}; give them in the model's order")

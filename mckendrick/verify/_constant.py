@@ -48,6 +48,10 @@ def column(function: Any) -> OfAge:
     return lambda a: np.asarray(function(a))[:, None]
 
 
+def hump(a: Array) -> Array:
+    return np.asarray(np.sin(np.pi * a / 2) ** 4)
+
+
 def survivors(mortality: Steps) -> OfAge:
     low, high = mortality.edges[:-1], mortality.edges[1:]
     return column(lambda a: np.exp(-(np.clip(a[:, None], low, high) - low) @ mortality.values))
@@ -57,7 +61,7 @@ def smooth() -> Problem:
     """Gompertz mortality and a smooth hump of fertility, with a damped wave of births."""
 
     def fertility(a: Array) -> Array:
-        return 3 * np.sin(np.pi * a / 2) ** 4
+        return 3 * hump(a)
 
     model = Model(lambda a: 0.2 * np.exp(a), fertility, max_age=2)
     cohort = column(lambda a: np.exp(-0.2 * np.expm1(a)))
@@ -143,7 +147,7 @@ def noncommuting() -> Problem:
     """Two states with smooth Q(a) that do not commute, so that exp(∫Q) is wrong."""
 
     def fertility(a: Array) -> Array:
-        return np.sin(np.pi * a / 2)[:, None] ** 4 * [1, 12]
+        return np.multiply.outer(hump(a), [1, 12])
 
     def cohort(a: Array) -> Array:
         return np.asarray(np.exp(-a / 4 - a**2 / 2) * [np.exp(-a), -np.expm1(-a) - a * np.exp(-a)]).T
@@ -160,7 +164,7 @@ def stiff() -> Problem:
     slow = determinant / fast
 
     def fertility(a: Array) -> Array:
-        return np.sin(np.pi * a / 2)[:, None] ** 4 * [2, 6]
+        return np.multiply.outer(hump(a), [2, 6])
 
     def cohort(a: Array) -> Array:
         lasting, fleeting = np.exp(slow * a), np.exp(fast * a)

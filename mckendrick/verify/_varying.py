@@ -64,7 +64,7 @@ def seasonal() -> Problem:
         lambda t, a, E: _fertility(t, a),
         {(0, 1): lambda t, a, E: _out(t, a), (1, 0): lambda t, a, E: _back(t, a)},
         max_age=1,
-        states=2,
+        states=[0, 1],
     )
     return exact(model, None, UNTIL, _density, summed(_density, [0, 1]))
 
@@ -83,7 +83,7 @@ def crowding() -> Problem:
         lambda t, a, E: _fertility(t, a) * 2 / (1 + pressure(t, E)[1]),
         {(0, 1): lambda t, a, E: _out(t, a) * pressure(t, E)[0], (1, 0): lambda t, a, E: _back(t, a)},
         max_age=1,
-        states=2,
+        states=[0, 1],
         weights=[1, {1: lambda a: a}],
     )
     return exact(model, None, UNTIL, _density, summed(_density, [0, 1]))

@@ -73,7 +73,8 @@ def test_a_gap_that_no_mistake_explains(model, factor):
 def test_the_wrong_step_and_the_wrong_order():
     model = mk.examples.urban_rural()[0]
     A = discrete.from_model(model, 5).A
-    assert "step of about 5" in compare(A, model).findings[0]
+    suggested = compare(A, model).findings[0].partition("A step of about ")[2].split()[0]
+    assert float(suggested) == pytest.approx(5, rel=0.05)
     order = np.arange(len(A)).reshape(-1, 2).T.ravel()
     assert named(A[np.ix_(order, order)], model, 5) == {"ordered by state"}
     blocks = A.reshape(17, 2, 17, 2).transpose(0, 3, 2, 1).reshape(A.shape)

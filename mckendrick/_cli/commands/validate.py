@@ -7,7 +7,8 @@ import textwrap
 from typing import Any
 
 from ..._errors import InputError, UndefinedError
-from ..._report.text import number, printable, table
+from ..._report.text import table
+from ..._report.words import number, printable
 from ..source import add_source, load
 
 _NAMES = {

@@ -1,0 +1,49 @@
+"""Every classical scheme, and `project`, on every exact problem. A path as argument also gets the picture."""
+
+import sys
+import time
+
+import numpy as np
+
+import mckendrick as mk
+from mckendrick.plot.convergence import work_precision
+from mckendrick.verify import Problem, convergence, problems, schemes
+
+STEPS = 0.5 ** np.arange(3, 9)
+PICTURED = ("smooth", "crowding")
+
+
+def ours(problem: Problem) -> tuple[float, float]:
+    """The error of the final total at the default tolerance, and the best time of three."""
+    best = np.inf
+    for _ in range(3):
+        start = time.perf_counter()
+        total = mk.project(problem.model, problem.initial, problem.until).total(problem.until)
+        best = min(best, time.perf_counter() - start)
+    truth = problem.total(problem.until)
+    return float(np.abs(total - truth).sum() / np.sum(truth)), best
+
+
+def main(picture: str | None = None) -> None:
+    print(f"The error of the final total at a step of 1/{1 / STEPS[-1]:g}, with the observed order in brackets.\n")
+    print(f"| Problem | {' | '.join(f'`{name}`' for name in schemes)} | `project` |\n|{'---|' * (len(schemes) + 2)}")
+    results = {}
+    for name, problem in problems.items():
+        studies = [convergence(scheme, problem, STEPS) for scheme in schemes.values()]
+        results[name] = studies, ours(problem)
+        cells = [f"{study.errors[-1]:.0e} ({study.order:.1f})" for study in studies]
+        print(f"| `{name}` | {' | '.join(cells)} | {results[name][1][0]:.0e} |", flush=True)
+    if picture:
+        import matplotlib.pyplot as plt
+
+        figure, panels = plt.subplots(1, 2, figsize=(10, 4.2), sharey=True, layout="constrained")
+        for name, ax in zip(PICTURED, panels, strict=True):
+            studies, (error, seconds) = results[name]
+            ax.plot(seconds, max(error, 1e-16), "k*", markersize=11, label="project")
+            work_precision(studies, ax).set_title(name)
+            ax.legend(frameon=False, loc="lower right")
+        figure.savefig(picture, dpi=110)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:2])

@@ -18,7 +18,5 @@ for step in (0, 1, 2, 3, 10, 20):
 
 averaged = mk.discrete.from_model(model, 10)
 print(f"Momentum is {mk.momentum(model, women):.4f} in continuous time.")
-print(
-    f"This matrix gives {mk.discrete.momentum(decades, women):.4f}, since it ages each class as if all in it were the youngest."
-)
-print(f"Ten-year classes that average over their ages give {mk.discrete.momentum(averaged, women):.4f}.")
+print(f"This matrix gives {mk.discrete.momentum(decades, women):.4f}.")
+print(f"The model's own averaged matrix in ten-year classes gives {mk.discrete.momentum(averaged, women):.4f}.")

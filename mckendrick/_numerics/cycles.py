@@ -187,8 +187,8 @@ def _on_cuts(G: Array, left: bool, own: Indices, rest: Indices, cuts: Indices, o
 @kernel
 def class_vectors(
     starts: Indices, columns: Indices, values: Array, cut: Mask, cuts: Indices, reach: Mask, head: int, root: float
-) -> tuple[Array, Array]:
-    """The right and left vectors, unscaled, of the class whose first cut is cuts[head]."""
+) -> tuple[Array, Array, Array]:
+    """The right and left vectors, unscaled, of the class whose first cut is cuts[head], and G at its root."""
     k, live = len(cuts), _leading_to(starts, columns, cut, cuts)
     G = _paths(starts, columns, values, cut, cuts, 1 / root, live, np.inf)[1]
     places, sides = np.empty(k, np.int64), np.empty((3, k), np.bool_)
@@ -200,4 +200,4 @@ def class_vectors(
         _on_cuts(G, side == 2, own, _chosen(places, sides[side]), cuts, v if side == 2 else w)
     _push(starts, columns, values, cut, 1 / root, w)
     _pull(starts, columns, values, cut, 1 / root, v)
-    return w, v
+    return w, v, G

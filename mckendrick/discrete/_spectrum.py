@@ -8,14 +8,14 @@ import numpy as np
 
 from .._errors import RTOL, UndefinedError, check_accuracy
 from .._numerics import cycles
-from .._numerics.arrays import Array, Indices
-from .._numerics.perron import TIE, Mode
+from .._numerics.arrays import EPS, Array, Indices
+from .._numerics.perron import TIE, Mode, separation
 from ._entries import Entries, checked_entries
 from ._matrix import check_dense
 from ._unstructured import Unstructured, members_of
 
 MOST_CUTS = 400  # past which the reduced matrix costs more than sparse factors of the whole
-LARGEST_EIG = 500  # rows of a class whose eigenvalues are all computed
+LARGEST_EIG = 1200  # rows of a class whose eigenvalues are all computed
 
 
 class Reduced:
@@ -29,12 +29,21 @@ class Reduced:
     def chained(self, leaders: list[int]) -> bool:
         return bool(self._reach[np.ix_(leaders, leaders)].sum() > len(leaders))
 
-    def vectors(self, leader: int) -> tuple[Array, Array]:
-        return cycles.class_vectors(*self._matrix, self._reach, leader, self.roots[leader])
+    def vectors(self, leader: int) -> tuple[Array, Array, float]:
+        """The right and left vectors, and the gap by whose inverse they magnify rounding errors."""
+        right, left, G = cycles.class_vectors(*self._matrix, self._reach, leader, self.roots[leader])
+        if len(G) == 1:
+            return right, left, 1.0
+        if len(G) == 2 and not self._reach[0, 1]:  # a Leslie matrix with an open class needs no eigenproblem
+            return right, left, max(1 - G[1 - leader, 1 - leader], EPS) if self._reach[1, 0] else 1.0
+        related = self._reach[leader] | self._reach[:, leader]
+        return right, left, separation(G[related][:, related]) if np.isfinite(G).all() else 1.0
 
 
 class Spectrum:
     """`root` is the spectral radius. The classes whose own root it is are the leaders."""
+
+    rounding = EPS  # the relative error of the vectors, once they are computed
 
     def __init__(self, A: Entries) -> None:
         self.A = A
@@ -69,11 +78,13 @@ class Spectrum:
     def _modes(self) -> list[Mode]:
         found = []
         for leader in self._leaders:
-            right, left = self._classes.vectors(leader)
+            right, left, gap = self._classes.vectors(leader)
+            self.rounding = max(self.rounding, EPS * (4 + self.A.size**0.5) / gap)
             total = right.sum()
             if not math.isfinite(total + left.sum()):
                 return []
             found.append(Mode(right / total, left))
+        check_accuracy("the stable distribution and reproductive value", self.rounding, RTOL)
         return found
 
     def mode(self, what: str) -> Mode:

@@ -52,12 +52,15 @@ class Stable(Tabular):
 
     @cached_property
     def error(self) -> float:
-        """The relative residual of the eigenvectors: they are exact for a matrix about this near to A."""
-        A, root, error = self._model._A, self.multiplier, float(np.finfo(float).eps)
+        """An estimate of the relative error of the eigenvectors. That of λ is no larger.
+
+        Nearly decoupled groups of classes that grow almost alike make the vectors sensitive, and this shows it.
+        """
+        A, root, error = self._model._A, self.multiplier, 0.0
         for right, left in self._spectrum.modes("error") if root else ():
             for matrix, vector in ((A, right), (A.transposed(), left)):
                 error = max(error, float(np.abs(matrix.times(vector) / root - vector).sum() / vector.sum()))
-        return error
+        return max(error, self._spectrum.rounding)
 
     @property
     def period(self) -> int:

@@ -60,8 +60,22 @@ class Unstructured:
     def chained(self, leaders: list[int]) -> bool:
         return any(np.isin(self.heads[leaders], self._reached(self._A, c)).sum() > 1 for c in leaders)
 
-    def vectors(self, leader: int) -> tuple[Array, Array]:
-        return self._right(self._A, leader), self._right(self._A.T.tocsr(), leader)
+    def vectors(self, leader: int) -> tuple[Array, Array, float]:
+        """The right and left vectors, and an estimate of the relative gap to the nearest eigenvalue."""
+        right, left = self._right(self._A, leader), self._right(self._A.T.tocsr(), leader)
+        related = np.flatnonzero((right > 0) & (left > 0))
+        if len(related) < 2:
+            return right, left, 1.0
+        # Inverse iteration, with the root's own vector taken out at each turn.
+        w, v, shift = right[related], left[related], self.roots[leader] * (1 + 1e-11)
+        factors = resolvent(shift, self._A[related][:, related])
+        x, growth = w * np.random.default_rng(0).random(len(w)), 1.0
+        for _ in range(3):
+            x = factors.solve(x - w * (v @ x) / (v @ w)) * shift
+            x -= w * (v @ x) / (v @ w)
+            growth = float(v @ np.abs(x) / (v @ w))
+            x /= growth or 1.0
+        return right, left, 1 / max(growth, 1.0)
 
     def _right(self, A: Any, leader: int) -> Array:
         members, root, vector = self._members[leader], self.roots[leader], np.zeros(A.shape[0])

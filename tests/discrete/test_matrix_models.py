@@ -106,6 +106,16 @@ def test_groups_that_tie():
         discrete.momentum(discrete.leslie([0, 3], [0.5]), [1, 1])
 
 
+@pytest.mark.parametrize("classes", [3, 300])
+def test_regions_that_barely_mix_admit_their_error(classes):
+    """By symmetry each region holds half. Staying in a class gives the long matrix too many cuts to reduce."""
+    ageing = 0.3 * np.eye(classes) + 0.6 * np.roll(np.eye(classes), 1, 0)
+    result = discrete.stable(np.kron(ageing, [[1, 1e-9], [1e-9, 1]]))
+    with pytest.warns(mk.AccuracyWarning):
+        assert abs(result.distribution[::2].sum() - 0.5) < result.error < 1e-4
+    assert result.multiplier == pytest.approx(0.9 * (1 + 1e-9), rel=1e-13)
+
+
 def test_one_matrix_has_no_split():
     result = discrete.stable(discrete.MatrixModel(mk.examples.squirrels().A))
     for name in ("R0", "generation_time", "cohort_generation_time", "mean_age_of_mothers"):
@@ -135,7 +145,8 @@ def test_many_regions_stay_sparse():
         discrete.modes(m, np.ones(m.size))
 
 
-def test_a_large_matrix_in_any_order():
+def test_a_large_matrix_in_any_order(monkeypatch):
+    monkeypatch.setattr("mckendrick.discrete._spectrum.LARGEST_EIG", 500)
     m = block_leslie(2, 100, 10)
     order = np.random.default_rng(0).permutation(m.size)
     shuffled = discrete.MatrixModel(*(sparse.csr_matrix(x[np.ix_(order, order)]) for x in (m.U, m.F)))

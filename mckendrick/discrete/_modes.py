@@ -46,8 +46,8 @@ class Modes(Tabular):
     def exact_from(self) -> int:
         """The step from which the sum is the population.
 
-        It is 0 unless classes past the last fertile age make the eigenvalue 0 defective. Those terms
-        are left out: they are gone once the classes' first members have passed through.
+        It is 0 unless classes past the last fertile age make the eigenvalue 0 defective, when its terms
+        are left out, or terms that die within a few steps are too large to cancel in floating point.
         """
         return len(self._early)
 
@@ -107,10 +107,11 @@ def modes(m: Any, initial: Any, *, rtol: float = RTOL) -> Modes:
     path, lasting = np.array(truth), int((np.abs(values) > 64 * EPS).sum())
     for kept in dict.fromkeys((m.size, lasting)):
         weights, errors = _fit(values[:kept], left[:, :kept], right[:, :kept], path)
-        error = float(errors[m.size - kept :].max())
-        if error <= (DEFECTIVE if kept == lasting else rtol):
+        late = float(errors[m.size :].max())
+        if errors.max() <= rtol or (kept == lasting and late <= DEFECTIVE):
+            first = int(np.flatnonzero(np.append(True, ~(errors <= max(late, rtol))))[-1])
+            error = float(errors[first:].max())
             check_accuracy("modes", error, rtol)
-            first = int(np.flatnonzero(np.append(True, ~(errors <= max(error, min(rtol, 1e-13)))))[-1])
             early = path[:first] * spectrum.root ** np.arange(first)[:, None]
             return Modes(values[:kept] * spectrum.root, right[:, :kept], weights, early, max(error, EPS))
     raise UndefinedError(

@@ -42,7 +42,7 @@ def test_json_stays_strict_for_a_matrix_without_births(tmp_path, capsys):
     ("arguments", "message"),
     [
         (["leslie", "japan", "--step", "0", "--out", "A.csv"], "step is 0"),
-        (["leslie", "japan", "--step", "1e-4", "--out", "A.csv"], "longer step"),
+        (["leslie", "japan", "--step", "2e-3", "--out", "A.csv"], "longer step"),
         (["leslie", "japan", "--method", "best", "--out", "A.csv"], "choose from"),
         (["validate", "A.csv", "japan"], "A[1, 0] is negative"),
         (["validate", "B.csv", "japan"], "B.csv"),

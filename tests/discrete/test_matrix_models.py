@@ -197,6 +197,14 @@ def test_the_expansion_rebuilds_the_projection(m, exact_from):
     np.testing.assert_allclose(total, path[exact_from], rtol=1e-11)
 
 
+def test_the_expansion_of_two_regions_holds_once_its_fastest_terms_are_gone():
+    model, initial = mk.examples.urban_rural()
+    m = discrete.from_model(model, 5)
+    found = discrete.modes(m, initial)
+    assert 0 < found.exact_from < 17
+    assert relative(found(np.arange(40)), discrete.project(m, initial, 39)) < 1e-10
+
+
 def test_a_defective_matrix_has_no_expansion():
     with pytest.raises(mk.UndefinedError, match="diagonalised"):
         discrete.modes([[0.5, 0], [1, 0.5]], [1, 1])

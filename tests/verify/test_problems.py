@@ -7,7 +7,6 @@ import pytest
 from scipy.integrate import quad_vec
 
 import mckendrick as mk
-from mckendrick._model.dynamic import DynamicModel
 from mckendrick.verify import Problem, problems
 
 each_problem = pytest.mark.parametrize("name", problems)
@@ -23,7 +22,7 @@ def over_ages(problem, t, function):
 
 def frozen(name, t):
     problem = problems[name]
-    if isinstance(problem.model, DynamicModel):
+    if isinstance(problem.model, mk.DynamicModel):
         E = np.sum(over_ages(problem, t, lambda a: problem.density(t, a)))
         if name == "crowding":
             E = [E, over_ages(problem, t, lambda a: a * problem.density(t, a)[1])]

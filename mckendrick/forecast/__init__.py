@@ -1,0 +1,21 @@
+"""Forecasts of mortality and fertility. Ages are lower bounds, and surfaces are `[age, year]`."""
+
+from ._age_shift import AgeShift, AgeTransformation, age_shift
+from ._intentions import CompletedFertility, completed_fertility
+from ._lee_carter import LeeCarter, lee_carter
+from ._life_table import life_expectancy
+from ._logistic import Logistic, fit_logistic, greville
+
+__all__ = [
+    "AgeShift",
+    "AgeTransformation",
+    "CompletedFertility",
+    "LeeCarter",
+    "Logistic",
+    "age_shift",
+    "completed_fertility",
+    "fit_logistic",
+    "greville",
+    "lee_carter",
+    "life_expectancy",
+]

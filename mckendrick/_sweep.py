@@ -2,6 +2,7 @@
 
 import concurrent.futures as futures
 import contextlib
+import itertools
 import numbers
 import os
 import pickle
@@ -15,13 +16,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ._errors import InputError, warn
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CHUNK_SECONDS = 0.2  # long against a scheduler's cost per task, and short against a user's patience
-DRAW_SECONDS = 0.01  # items that are slow to make tend to be large, so few of them wait in memory
+CHUNK_BYTES = 8 * 2**20  # of arrays, so that few large items wait in memory
+DRAW_SECONDS = 0.01  # the same for items that hide their size: those that are slow to make tend to be large
 LARGEST_CHUNK = 2000
 CHUNKS_PER_WORKER = 2  # one running, and one ready to start
 POLL_SECONDS = 0.5  # how often to notice that a cluster has grown
@@ -117,6 +121,12 @@ class _Done:
 _UNFINISHED = object()
 
 
+def _bytes(item: Any) -> int:
+    """The size of an array, or of the arrays in a tuple, list or dict."""
+    parts = item.values() if type(item) is dict else item if isinstance(item, tuple | list) else (item,)
+    return sum(part.nbytes for part in itertools.islice(parts, 16) if isinstance(part, np.ndarray))
+
+
 class _Sweep:
     """Keeps a few chunks per worker in flight, and files their outcomes by index."""
 
@@ -138,11 +148,12 @@ class _Sweep:
         if self.total is not None and not self.chunk_size:  # smaller towards the end, so that all finish together
             size = min(size, max((self.total - first) // (CHUNKS_PER_WORKER * workers), 1))
         items: list[Any] = []
-        deadline = time.thread_time() + DRAW_SECONDS
+        deadline, held = time.thread_time() + DRAW_SECONDS, 0
         try:
             while not self.exhausted and len(items) < size:
                 items.append(next(self.items))
-                if not self.chunk_size and time.thread_time() > deadline:
+                held += _bytes(items[-1])
+                if not self.chunk_size and (held > CHUNK_BYTES or time.thread_time() > deadline):
                     break
         except StopIteration:
             self.exhausted = True

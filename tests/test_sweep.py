@@ -17,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mckendrick as mk
-from mckendrick._sweep import SweepError, sweep
+from mckendrick import SweepError, sweep
 
 # Functions that go to a process pool must be importable there, so they come from the standard library.
 reciprocal = partial(pow, exp=-1)
@@ -114,6 +114,19 @@ def test_few_items_of_a_generator_are_alive_at_once():
 
     assert len(sweep(id, items(), chunk_size=10, workers=2)) == 2000
     assert max(most) <= 80
+
+
+def test_large_arrays_are_not_gathered_into_chunks():
+    alive, most = [], []
+
+    def items():
+        for _ in range(100):
+            alive.append(weakref.ref(table := np.empty(2_000_000)))
+            most.append(sum(reference() is not None for reference in alive))
+            yield "name", table
+
+    assert sweep(len, items(), workers=2) == [2] * 100
+    assert max(most) <= 8
 
 
 def test_quick_items_share_tasks_and_the_executor_stays_open():

@@ -9,7 +9,7 @@ from .._numerics.arrays import Array
 
 SCORE_TOLERANCE = 1e-12  # of each score, against the deaths that enter it
 MAX_SWEEPS = 5000
-RUNAWAY = 200.0  # a change in a log rate that shows the likelihood to have no maximum
+RUNAWAY = 18.0  # a log rate this far below its age's level, where nobody died, is on its way to minus infinity
 
 
 class Bilinear(NamedTuple):
@@ -57,6 +57,7 @@ def fit_poisson(ages: Array, years: Array, deaths: Array, exposures: Array) -> B
     """
     _check_deaths(ages, years, deaths)
     seen = exposures > 0
+    barren = seen & (deaths == 0)
     level = deaths.sum(1) / exposures.sum(1)
     expected = exposures * level[:, None]
     # Start from the SVD of rates drawn towards their age's level, weighted so that sparse ages do not lead it.
@@ -86,13 +87,14 @@ def fit_poisson(ages: Array, years: Array, deaths: Array, exposures: Array) -> B
 
         by_age = np.maximum(np.abs(excess.sum(1)), _ratio(np.abs(excess @ k), np.abs(k).max())) / total
         # A surface without a trend has b = 0 to rounding, and then the score of k is only noise.
-        change = np.abs(b).max() * np.abs(k).max()
-        by_year = _ratio(np.abs(b @ excess), np.abs(b) @ means) * min(1.0, change)
-        if change > RUNAWAY:
+        by_year = _ratio(np.abs(b @ excess), np.abs(b) @ means) * min(1.0, np.abs(b).max() * np.abs(k).max())
+        # Along that way the scores vanish too, although the likelihood has no maximum.
+        depth = (barren * (np.log(level)[:, None] - a[:, None] - b[:, None] * k)).max(1)
+        if depth.max() > RUNAWAY:
             break
         if max(by_age.max(), by_year.max()) <= SCORE_TOLERANCE:
             return _normalised(a, b, k)
-    worst = ages[np.argmax(np.abs(b))]
+    worst = ages[np.argmax(depth if depth.any() else np.abs(b))]
     raise InputError(
         f"the Poisson fit does not settle: the deaths are too few to fix a trend, above all at age {worst:g}; "
         "merge ages into wider groups, or give an upper age (upper_age)"

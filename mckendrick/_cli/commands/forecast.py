@@ -13,6 +13,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._numerics.arrays import Array
 from ...io.writing import csv_text, replacing
+from ..source import conditions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sex", help="female, male or total, if the table has several")
     add("--column", help="the column of values")
     add("--sheet", help="the sheet of a workbook")
-    add("--where", action="append", default=[], metavar="COLUMN=VALUE", help="keep only these rows; may be repeated")
+    add("--where", action="append", metavar="[COLUMN=]VALUE", help="keep only these rows; may be repeated")
     add("--measure", choices=("m", "q", "p", "l", "L"), help="what the values are, if the table does not say")
     add("--per", type=float, help="1000 for rates per 1,000, if the table does not say")
     add("--decimal", help="the decimal mark, if the table does not show it")
@@ -61,9 +62,6 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError("--slope-trend belongs to --method age-shift; add that, or leave it out")
     if arguments.exposures and (arguments.measure or arguments.per):
         raise InputError("with --exposures, FILE holds deaths; leave out --measure and --per")
-    for condition in arguments.where:
-        if "=" not in condition:
-            raise InputError(f"--where is {condition!r}; give COLUMN=VALUE")
     for target in (Path(arguments.out, name) for name in FILES):
         with contextlib.suppress(OSError):
             if target.is_dir():
@@ -78,7 +76,7 @@ def _read(arguments: argparse.Namespace) -> tuple[Array, Array, dict[str, Array]
 
     options: dict[str, Any] = {name: getattr(arguments, name) for name in ("sex", "column", "sheet")}
     options |= {"decimal": arguments.decimal, "encoding": arguments.encoding}
-    options["where"] = dict(condition.split("=", 1) for condition in arguments.where) or None
+    options["where"] = conditions(arguments.where)
     if arguments.exposures is None:
         ages, years, rates = read_surface(arguments.file, measure=arguments.measure, per=arguments.per, **options)
         tables = {"rates": rates}

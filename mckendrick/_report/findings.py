@@ -27,6 +27,8 @@ class Findings:
     title: str
     figures: dict[str, Any] = field(default_factory=dict)  # None where undefined
     undefined: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # the assumptions made in reading
+    unit: str = "units of age"  # of time, where it is known
     by_duration: bool = False  # whether the clock is the time in the present state
 
     def add(self, name: str, compute: Callable[..., Any], *arguments: Any) -> None:
@@ -52,7 +54,8 @@ class Findings:
             return value
 
         figures = {name: plain(name, value) for name, value in self.figures.items()}
-        return json.dumps({"source": self.title, **figures, "undefined": undefined}, indent=2, allow_nan=False)
+        whole = {"source": self.title, **figures, "undefined": undefined, "notes": self.notes}
+        return json.dumps(whole, indent=2, allow_nan=False)
 
 
 def _add_control(findings: Findings, result: Stable) -> None:
@@ -72,8 +75,8 @@ def _add_control(findings: Findings, result: Stable) -> None:
         findings.undefined |= factors.undefined
 
 
-def examine(title: str, model: Model, initial: Any) -> Findings:
-    findings = Findings(title, {"states": list(model.states)})
+def examine(title: str, model: Model, initial: Any, notes: tuple[str, ...] = ()) -> Findings:
+    findings = Findings(title, {"states": list(model.states)}, notes=notes)
     result, life = stable(model), survival(model)
     for name in _OF_STABLE:
         findings.add(name, getattr, result, name)

@@ -17,4 +17,8 @@ def summary(findings: Findings) -> str:
         lines += ["", *([caption] if caption else []), *table([headings, *rows] if headings else rows)]
     if notes := caveats(findings):
         lines += ["", *(f"Note: {note}" for note in notes)]
+    if findings.notes:
+        lines += ["", "Assumptions made in reading"]
+        for note in findings.notes:
+            lines += textwrap.wrap(printable(note), 88, initial_indent="  - ", subsequent_indent="    ")
     return "\n".join(lines)

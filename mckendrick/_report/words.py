@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.model import Model
+from .._model.tables import Counts
 from .findings import Findings
 
 MATRIX_STATES = 6  # K is shown for up to this many states
@@ -44,7 +46,7 @@ def change(factor: float, what: str) -> str:
 
 
 def verdict(findings: Findings) -> list[str]:
-    """The main findings as sentences. Time is in the unit of the ages."""
+    """The main findings as sentences."""
     figures = findings.figures
     R0, rate, momentum = figures["R0"], figures["growth_rate"], figures["momentum"]
     if R0 == 0:
@@ -57,7 +59,7 @@ def verdict(findings: Findings) -> list[str]:
         if rate:
             start += (
                 f", so in the long run births {'double' if rate > 0 else 'halve'} "
-                f"every {math.log(2) / abs(rate):.4g} units of age"
+                f"every {math.log(2) / abs(rate):.4g} {findings.unit}"
             )
         sentences = [f"{start}."]
         if figures["replacement_factor"] is not None:
@@ -79,9 +81,9 @@ def _way_to_replacement(findings: Findings, i: int) -> str:
         return ", or ".join(ways)
     if figures["type_reproduction"][i] == 0:
         return "cannot: no lasting descent comes from it"
-    return (
-        f"cannot: {'lifetime births are unbounded' if figures['R0'] == math.inf else 'the others sustain themselves'}"
-    )
+    if figures["R0"] == math.inf:
+        return "cannot: lifetime births are unbounded"
+    return "cannot: the others sustain themselves"
 
 
 def tables(findings: Findings) -> list[Table]:
@@ -127,3 +129,28 @@ def caveats(findings: Findings) -> list[str]:
     """Why figures are missing, except where a table already says it."""
     reasons = [why for name, why in findings.undefined.items() if not name.startswith("replacement_factor_by")]
     return [f"{printable(why)}." for why in dict.fromkeys(reasons)]
+
+
+def assumptions(model: Model, initial: Any) -> list[str]:
+    """What the figures take for granted, whatever they were read from."""
+    schedule = model._schedule
+    found = [
+        "The rates stay as they are, and nobody enters or leaves the population except by birth and death.",
+        "One sex is followed: fertility counts only the children of the parent's own sex.",
+        "Time is in the same unit as age.",
+    ]
+    for name, sources in zip(
+        ("Death", "Birth", "Transition"), (schedule.mortality, schedule.fertility, schedule.transitions), strict=True
+    ):
+        if sources and all(source.fitted is None for source in sources):
+            found.append(f"{name} rates are constant within each age group.")
+    if schedule.max_age < math.inf:
+        found.append(f"Nobody lives past age {schedule.max_age:g}.")
+    else:
+        births = ", births included" if schedule.birth_entries.support()[1] == math.inf else ""
+        found.append(f"The rates at age {schedule.last_edge:g} hold at all later ages{births}.")
+    if isinstance(initial, Counts):
+        found.append("The population is spread evenly within each age group.")
+        if initial.edges[-1] == math.inf:
+            found.append(f"Those aged {initial.edges[-2]:g} and over are spread as the life table would spread them.")
+    return found

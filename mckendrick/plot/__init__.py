@@ -1,1 +1,7 @@
 """One function for each picture. Each takes `ax=None` and returns the axes; matplotlib loads on first use."""
+
+from ._ages import net_maternity, pyramid, sensitivity, survival
+from ._roots import roots
+from ._time import lexis, surface, trajectory
+
+__all__ = ["lexis", "net_maternity", "pyramid", "roots", "sensitivity", "surface", "survival", "trajectory"]

@@ -1,6 +1,11 @@
 """What the report says about states and replacement."""
 
+import base64
 import json
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
 
 import pytest
 
@@ -38,3 +43,72 @@ def test_json_gives_the_reason_for_each_missing_factor(capsys):
     assert figures["type_reproduction"] == [None, pytest.approx(rr + ru * ur / (1 - uu), rel=1e-13)]
     assert figures["replacement_factor_by_residence"][0] is None
     assert "sustain themselves" in figures["undefined"]["replacement_factor_by_residence[0]"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_page_is_self_contained_and_names_stay_text(tmp_path, capsys):
+    names = ["<script>", "=1+1", "$x^$"]
+    rows = [f"{age},{name},0.1,{0.2 + i / 10},5" for age in (0, 10) for i, name in enumerate(names)]
+    (tmp_path / "<b>.csv").write_text("\n".join(["age,state,mortality,fertility,population", *rows]))
+    assert main(["report", str(tmp_path / "<b>.csv"), "--json", "--out", str(tmp_path / "out.HTML")]) == 0
+    assert json.loads(capsys.readouterr().out)["states"] == names
+    page = Page(tmp_path / "out.HTML")
+    assert not page.tags & {"script", "b", "link"} and all(name in page.text for name in names)
+    assert len(page.links) == 6 and all(link.startswith("data:image/svg+xml;base64,") for link in page.links)
+    assert re.search(r">\$x\^\$</text>", base64.b64decode(page.links[0].partition(",")[2]).decode())
+
+
+def test_the_page_lists_what_was_assumed_and_repaired(data, tmp_path, capsys):
+    files = {"mortality": "JPN_Mx_1x1.txt", "fertility": "JPNasfrRR.txt", "population": "JPN_Population.csv"}
+    flags = [x for role, name in files.items() for x in (f"--{role}", str(data / "japan" / name))]
+    assert main(["report", *flags, "--year", "1970", "--sex", "female", "--json", "--out", f"{tmp_path}/j.html"]) == 0
+    printed, text = capsys.readouterr(), Page(tmp_path / "j.html").text
+    notes, warned = json.loads(printed.out)["notes"], re.findall(r"warning: (.*)", printed.err)
+    assert notes and warned and all(note in text for note in notes + warned)
+    assert "1.018554007" in text and "years" in text
+
+
+def test_a_picture_that_does_not_exist_gives_way_to_the_reason(tmp_path):
+    (tmp_path / "m.csv").write_text("age,mortality,fertility\n0,0.1,0\n")
+    assert main(["report", str(tmp_path / "m.csv"), "--out", str(tmp_path / "m.html")]) == 0
+    assert "Not drawn: the sensitivity is undefined: R0 is 0" in Page(tmp_path / "m.html").text
+    assert main(["report", str(tmp_path / "m.csv"), "--out", str(tmp_path / "m.pdf")]) == 0
+    assert (tmp_path / "m.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_png(tmp_path):
+    assert main(["report", "japan", "--out", str(tmp_path / "j.png")]) == 0
+    assert (tmp_path / "j.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("source", "out"), [("japan", "old.docx"), ("atlantis", "old.html"), ("japan", "no/x.png")])
+def test_a_failure_writes_nothing(source, out, tmp_path, capsys):
+    (tmp_path / "old.html").write_text("old")
+    assert main(["report", source, "--out", str(tmp_path / out)]) == 2
+    printed = capsys.readouterr()
+    assert (printed.out, printed.err.count("\n")) == ("", 1)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("old.html", "old")]
+
+
+def test_figures_alone_load_nothing_heavy():
+    script = """
+import sys, mckendrick.plot
+from mckendrick._cli import main
+main(["report", "japan", "--json"])
+sys.exit(" ".join({"pandas", "matplotlib", "scipy.optimize", "scipy.integrate"} & set(sys.modules)) or None)
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (run.returncode, run.stderr) == (0, "")

@@ -1,0 +1,109 @@
+"""A report's pictures: one by one for the page, or together on a sheet."""
+
+import io
+import math
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+
+from .. import plot
+from .._errors import InputError, UndefinedError, warn
+from .._model.model import Model
+from ..plot._style import literal
+
+SIZE = (4.8, 3.4)  # inches: small enough for the text to be read on a phone
+# Tried, where installed, for the characters of a name that matplotlib's own font lacks.
+FALLBACKS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Yu Gothic", "Microsoft YaHei", "Arial Unicode MS")
+_MISSING_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support"
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    draw: Callable[..., Any]  # takes `ax`
+
+
+def pictures(model: Model, initial: Any) -> list[Picture]:
+    present = "The population, with a stable one of the same size drawn over it."
+    found = [
+        Picture(
+            "Age structure",
+            "The stable population that these rates lead to." if initial is None else present,
+            partial(plot.pyramid, model, initial),
+        ),
+        Picture("Survival", "The share of a cohort that is left at each age.", partial(plot.survival, model)),
+        Picture(
+            "Net maternity",
+            "Births at each age, allowing for deaths. The area under a curve is one newborn's lifetime births.",
+            partial(plot.net_maternity, model),
+        ),
+        Picture(
+            "Where fertility counts",
+            "How much the growth rate rises when fertility rises by one unit over one unit of age.",
+            partial(plot.sensitivity, model),
+        ),
+    ]
+    if initial is not None:
+        found[1:1] = [
+            Picture(
+                "If rates stay as they are",
+                "The total from now on. It is not a forecast: no rate changes, and nobody arrives or leaves.",
+                partial(plot.trajectory, model, initial),
+            )
+        ]
+        caption = "The same future by age. Each cohort moves up a diagonal."
+        found.append(Picture("Cohorts over time", caption, partial(plot.lexis, model, initial)))
+    return found
+
+
+@contextmanager
+def _settings() -> Iterator[None]:
+    """The same look whatever the user's matplotlibrc says, and in particular no TeX."""
+    installed = {font.name for font in fontManager.ttflist}
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        fonts = ["DejaVu Sans", *(name for name in FALLBACKS if name in installed), "sans-serif"]
+        matplotlib.rcParams.update({"font.family": fonts, "svg.fonttype": "none", "svg.hashsalt": "mckendrick"})
+        yield
+
+
+def svg(picture: Picture) -> bytes:
+    """Text stays text, so the browser finds a font for any name."""
+    with _settings(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _MISSING_GLYPH)
+        figure, out = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
+        picture.draw(ax=figure.add_subplot())
+        figure.savefig(out, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return out.getvalue()
+
+
+def sheet(title: str, panels: list[Picture], kind: str) -> bytes:
+    """All the pictures as one PNG or PDF. One that cannot be drawn gives way to the reason."""
+    rows = math.ceil(len(panels) / 2)
+    with _settings(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure, out = Figure(figsize=(2.1 * SIZE[0], rows * SIZE[1] + 0.5), layout="constrained"), io.BytesIO()
+        figure.suptitle(literal(title, 90), fontweight="bold")
+        for place, picture in enumerate(panels, 1):
+            ax = figure.add_subplot(rows, 2, place)
+            try:
+                picture.draw(ax=ax)
+            except (InputError, UndefinedError) as why:
+                ax.clear()
+                ax.set_axis_off()
+                ax.text(0, 0.9, textwrap.fill(literal(f"Not drawn: {why}.", 400), 55), va="top")
+            ax.set_title(picture.title, loc="left")
+        figure.savefig(out, format=kind, dpi=150)
+    lacking = "no installed font has some characters of the names, so they are drawn as boxes; an .html report has them"
+    said = {lacking if re.match(_MISSING_GLYPH, str(x.message)) else str(x.message): x.category for x in caught}
+    for message, category in said.items():
+        warn(message, category)
+    return out.getvalue()

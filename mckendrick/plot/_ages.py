@@ -1,0 +1,185 @@
+"""Pictures by age: the pyramid, survival, net maternity and sensitivities."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError, UndefinedError
+from .._model.initial import initial_density
+from .._model.model import Model, checked_model
+from .._model.schedule import Schedule
+from .._model.tables import Counts, checked_edges
+from .._numerics.arrays import Array, Indices
+from .._stable.gradient import rates_at
+from .._stable.reproduction import fertility_entries
+from .._stable.results import Rates
+from .._stable.sensitivity import Sensitivity
+from .._stable.stable import stable
+from .._stable.survival import propagators
+from ._style import INK, MOST_NAMED, PALETTE, axes, curves, legend, literal, plain_numbers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+POINTS = 400
+NEGLIGIBLE = 1e-3  # the share of a curve that may be left off the end of the axis
+
+
+def oldest(schedule: Schedule, rate: float = 0.0) -> float:
+    """An age that few outlive, with survival discounted at `rate`. If some never die, a span of the rates' own."""
+    stop = schedule.max_age
+    if schedule.open_cell is not None:
+        years = schedule.open_cell.integral(rate).sum(0).max()
+        births = schedule.M.coef[-1].sum()
+        stop = schedule.last_edge + (8 * years if years < np.inf else schedule.last_edge or 3 / (births or 1.0))
+    for _ in range(12):  # a first look may be far too coarse
+        ages = np.linspace(0, stop, 65)[1:]
+        alive = propagators(schedule, np.zeros(64), ages).sum(1).max(1)
+        few = np.flatnonzero(np.log(np.maximum(alive, 1e-300)) - rate * ages < np.log(NEGLIGIBLE))
+        stop = ages[few[0]] if len(few) else stop
+        if not len(few) or few[0] > 16:
+            break
+    return float(stop)
+
+
+def _ages(schedule: Schedule, stop: float) -> Array:
+    """Ages from 0 to `stop`, with one on each side of every jump."""
+    jumps = schedule.breaks[(schedule.breaks > 0) & (schedule.breaks <= stop)]
+    ages = np.unique(np.concatenate([np.linspace(0, stop, POINTS), jumps, jumps * (1 - 1e-9)]))
+    return ages[ages < schedule.max_age]
+
+
+def _fertile_ages(model: Model) -> Array:
+    """Ages up to a little past the last that counts for births, in a cohort or in the stable population."""
+    schedule = model._schedule
+    last = schedule.birth_entries.support()[1] or oldest(schedule)
+    if last == np.inf:
+        last = max(oldest(schedule), 1.5 * schedule.last_edge)
+    ages = _ages(schedule, last)
+    births = (schedule.exact_M(ages) @ propagators(schedule, np.zeros(len(ages)), ages)).sum((1, 2))
+    return _ages(schedule, 1.1 * ages[births >= NEGLIGIBLE * births.max()][-1] or last)
+
+
+def _chosen(schedule: Schedule, states: Any) -> Indices | None:
+    return None if states is None else schedule.states.indices(states)
+
+
+def _clock(model: Model) -> str:
+    return "Time in the state" if model._birth_states is not None and stable(model)._by_duration else "Age"
+
+
+def pyramid(model: Model, initial: Any = None, *, edges: ArrayLike | None = None, ax: "Axes | None" = None) -> "Axes":
+    """The population by age and state, with a stable population of the same size drawn over it.
+
+    The bars are `edges`, or else the population's own groups. Without `initial`, they are the stable population.
+    """
+    schedule, solved = checked_model(model), stable(model)
+    density = None if initial is None else initial_density(schedule, initial)
+    groups = checked_edges(edges) if edges is not None else initial.edges if isinstance(initial, Counts) else None
+    top = oldest(schedule, max(solved.growth_rate, 0.0))
+    if density is not None:
+        counted = np.cumsum(density.curve.integrals().sum(1))
+        top = max(top, density.curve.edges[1:][np.searchsorted(counted, (1 - NEGLIGIBLE) * counted[-1])])
+    groups = np.linspace(0, top, 61) if groups is None else groups
+    if groups[-1] == np.inf:  # an open group is cut into bars about as wide as the one before it
+        width = max(groups[-2] - groups[max(len(groups) - 3, 0)], top / 120)
+        groups = np.append(groups[:-1], np.arange(groups[-2], max(top, groups[-2] + width / 2), width) + width)
+    counts = solved.counts(groups) if density is None else density.curve.totals(groups)
+    heights, names = counts.reshape(-1, schedule.n) / np.diff(groups)[:, None], [literal(x) for x in model.states]
+    if schedule.n > MOST_NAMED:
+        largest = np.argsort(-counts.sum(0))[: MOST_NAMED - 2]
+        heights = np.column_stack([heights[:, largest], np.delete(heights, largest, 1).sum(1)])
+        names = [*(names[i] for i in largest), f"{schedule.n - len(largest)} others"]
+    ax = axes(ax, f"{'Share' if density is None else 'Population'} per unit of age", _clock(model))
+    names, left = names or ["Stable" if density is None else "Present"], np.zeros(len(heights))
+    for k, (name, height) in enumerate(zip(names, heights.T, strict=True)):
+        colour = "#cccccc" if schedule.n > MOST_NAMED and k == len(names) - 1 else PALETTE[k]
+        ax.stairs(
+            left + height,
+            groups,
+            baseline=left,
+            orientation="horizontal",
+            fill=True,
+            color=(colour, 0.65),
+            lw=0,
+            label=name,
+        )
+        left = left + height
+    top = max(top, groups[-1]) if edges is None else groups[-1]
+    if density is not None and density.size() > 0:
+        ages = _ages(schedule, top)
+        try:
+            shape = solved.density(ages).reshape(len(ages), -1).sum(1) * density.size()
+            ax.plot(shape, ages, color=INK, linewidth=1.8, label="Stable, same size")
+        except UndefinedError:
+            ax.plot([], [], " ", label="No single stable shape")
+    ax.set(ylim=(0 if edges is None else groups[0], top), xlim=(0, None))
+    plain_numbers(ax.xaxis)
+    legend(ax, loc="upper right")
+    return ax
+
+
+def survival(model: Model, *, states: Any = None, ax: "Axes | None" = None) -> "Axes":
+    """The share still alive at each age, by state of birth. `states` are the ones to name."""
+    schedule, clock = checked_model(model), _clock(model)
+    ages, chosen = _ages(schedule, oldest(schedule)), _chosen(schedule, states)
+    ax = axes(ax, clock, "Share surviving" if clock == "Age" else "Share still there")
+    curves(ax, ages, propagators(schedule, np.zeros(len(ages)), ages).sum(1), model.states, chosen)
+    ax.set_ylim(0, 1.02)
+    legend(ax, title="Born in" if clock == "Age" else None, title_fontsize="small")
+    return ax
+
+
+def net_maternity(model: Model, *, states: Any = None, ax: "Axes | None" = None) -> "Axes":
+    """Births by age to one newborn, allowing for her death and her moves, by her state of birth."""
+    schedule, solved = checked_model(model), stable(model)
+    ages, chosen = _fertile_ages(model), _chosen(schedule, states)
+    births = solved.kernel(ages).reshape(len(ages), schedule.n, schedule.n)[:, solved._birth_states].sum(1)
+    ax = axes(ax, _clock(model), "Net maternity, per unit of age")
+    curves(ax, ages, births, model.states, chosen)
+    ax.set_ylim(0, None)
+    legend(ax, title=None if solved._by_duration else "Born in", title_fontsize="small")
+    return ax
+
+
+def sensitivity(
+    model: Model,
+    rate: Literal["fertility", "mortality", "transitions"] = "fertility",
+    *,
+    elasticity: bool = False,
+    states: Any = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The sensitivity or elasticity of λ0 to one kind of rate, by age and present state.
+
+    Extra births are shared among the newborns' states as that mother's are. Transitions have a line
+    for each move that the model has, and `states` then names the moves out of them.
+    """
+    if not isinstance(rate, str) or rate not in Rates._fields:
+        raise InputError(f"rate is {rate!r:.80}; choose 'fertility', 'mortality' or 'transitions'")
+    schedule, solved = checked_model(model), stable(model)
+    ages, n, chosen = _fertile_ages(model), schedule.n, _chosen(schedule, states)
+    values, names = getattr(Sensitivity(solved, elasticity), rate)(ages), list(model.states)
+    if rate == "fertility":
+        shares = fertility_entries(solved, None) * 1.0
+        if not elasticity:
+            shares = shares * rates_at(schedule, ages).fertility.sum(0)
+            # Mothers who have no births would bear them as the stable population does.
+            shares[:, shares.sum(0) <= 0] = (fertility_entries(solved, None)[:, 0] * solved.birth_shares)[:, None]
+            shares /= np.maximum(shares.sum(0), 1e-300)
+        values = (values.reshape(-1, n, n) * shares).sum(1)
+    elif rate == "transitions":
+        left, entered = np.nonzero(rates_at(schedule, ages).transitions.any(0).T)
+        if not len(left):
+            raise UndefinedError("there is no sensitivity to transitions to draw: nobody moves before the last birth")
+        values, names = (
+            values[:, entered, left],
+            [f"{names[j]} → {names[i]}" for j, i in zip(left, entered, strict=True)],
+        )
+        chosen = None if chosen is None else np.flatnonzero(np.isin(left, chosen))
+    ax = axes(ax, _clock(model), f"{'Elasticity' if elasticity else 'Sensitivity'} of growth to {rate}")
+    ax.axhline(0, color=INK, linewidth=0.6)
+    curves(ax, ages, values.reshape(len(ages), -1), names, chosen)
+    legend(ax)
+    return ax

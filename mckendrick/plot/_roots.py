@@ -1,0 +1,24 @@
+"""The characteristic roots in the complex plane."""
+
+from typing import TYPE_CHECKING
+
+from .._model.model import Model
+from .._stable import roots as solver
+from ._style import BLUE, INK, RED, axes, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def roots(model: Model | solver.Roots, count: int = 10, *, ax: "Axes | None" = None) -> "Axes":
+    """The first `count` roots of a model, or roots that were already found, with their conjugates."""
+    found = model if isinstance(model, solver.Roots) else solver.roots(model, count, rtol=1e-4)
+    ax = axes(ax, "Real part: rate of growth", "Imaginary part: angular frequency")
+    ax.axvline(0, color=INK, linewidth=0.6)
+    ax.plot(found[0].real, 0, "D", color=RED, zorder=3, label="Intrinsic rate")
+    if len(found) > 1:
+        others, waves = found[1:], found[found.imag > 0]
+        ax.plot(others.real, others.imag, "o", color=BLUE, markersize=5, label="Other roots")
+        ax.plot(waves.real, -waves.imag, "o", color=BLUE, markersize=5, markerfacecolor="white")
+    legend(ax)
+    return ax

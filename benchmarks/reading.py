@@ -58,26 +58,30 @@ CASES: dict[str, tuple[Callable[..., pd.DataFrame], str, Callable[[Path], Any]]]
 
 
 def best(calls: list[Callable[[], Any]], repeats: int) -> list[float]:
-    """Each call's least time in milliseconds. They take turns, so that other load falls on all alike."""
+    """Each call's least processor time in milliseconds. They take turns, so that other load falls on all alike."""
     times = np.empty((repeats, len(calls)))
     for repeat, k in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = time.process_time()
         calls[k]()
-        times[repeat, k] = time.perf_counter() - start
+        times[repeat, k] = time.process_time() - start
     return list(1000 * times.min(0))
 
 
 def main() -> None:
-    print(f"{'':28}{'MB':>5}{'read_csv, ms':>14}{'mckendrick, ms':>16}{'3 x read_csv + 50':>19}{'10 x the rows':>15}")
+    print(
+        f"{'':28}{'MB':>5}{'read_csv, ms':>14}{'mckendrick, ms':>16}{'3 x read_csv + 50':>19}{'10 x the rows':>15}{'read_csv':>10}"
+    )
     with tempfile.TemporaryDirectory() as folder:
         small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
         for name, (table, separator, read) in CASES.items():
             for path, scale in ((small, 1), (large, 10)):
                 table(np.random.default_rng(0), scale).to_csv(path, sep=separator, index=False)
             plain, ours = best([partial(pd.read_csv, small, sep=separator), partial(read, small)], 15)
-            (tenfold,) = best([partial(read, large)], 3)
+            theirs, tenfold = best([partial(pd.read_csv, large, sep=separator), partial(read, large)], 5)
             size = small.stat().st_size / 1e6
-            print(f"{name:28}{size:5.1f}{plain:14.0f}{ours:16.0f}{3 * plain + 50:19.0f}{tenfold / ours:14.1f}x")
+            print(
+                f"{name:28}{size:5.1f}{plain:14.0f}{ours:16.0f}{3 * plain + 50:19.0f}{tenfold / ours:14.1f}x{theirs / plain:9.1f}x"
+            )
 
 
 if __name__ == "__main__":

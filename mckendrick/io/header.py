@@ -7,10 +7,9 @@ import numpy as np
 from .._errors import InputError
 from .ages import Form, age_group, date_error, is_aside, is_date
 from .cells import folded, is_missing, is_number, listing, text
-from .grid import SPACES, Grid
+from .delimited import SPACES, TOP
+from .grid import Grid
 from .words import is_age_name, is_key_name, is_sex_name, is_year_name, measure_of, period
-
-_TOP = 120  # rows in which the header is sought
 
 Rows = list[list[str]]
 
@@ -31,7 +30,7 @@ class _Top:
     """The grid's first rows as texts, converted when looked at."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, self.count = grid, min(len(grid.cells), _TOP)
+        self.grid, self.count = grid, min(len(grid.cells), TOP)
         self._rows: dict[int, list[str]] = {}
 
     def __getitem__(self, r: int) -> list[str]:

@@ -5,7 +5,8 @@ import numpy as np
 from .._errors import InputError
 from .._numerics.arrays import Array
 from .cells import folded, is_missing, is_number, listing, text
-from .grid import SPACES, Grid, sheets
+from .delimited import SPACES
+from .grid import Grid, sheets
 from .request import Request, Source
 
 
@@ -18,7 +19,7 @@ def read_matrix(
     """
     request = Request(path, sheet=sheet, decimal=decimal, encoding=encoding)
     with request.blamed():
-        grids = [parse() for parse in sheets(request).values()]
+        grids = [parse() for parse in sheets(request, quick=False).values()]
         if len(grids) > 1:
             grids = [grid for grid in grids if sum(map(is_number, grid.cells[:50].ravel())) > 3] or grids
         if len(grids) > 1:
@@ -37,22 +38,23 @@ def _is_data(cells: list[str], spaced: bool) -> bool:
 
 def _counts(labels: list[str]) -> bool:
     """Whether these numbers could name stages or ages: 1, 2, 3 or 0, 5, 10."""
-    if not all(label.isdigit() for label in labels):
+    if not all(label.strip().isdecimal() for label in labels):
         return False
     steps = np.diff([int(label) for label in labels])
     return bool((steps > 0).all()) and len(set(steps[2:] if len(steps) > 3 else steps)) <= 1
 
 
 def _matrix(grid: Grid, request: Request) -> Array:
-    cells = [[text(cell) for cell in row] for row in grid.cells]
+    cells = grid.cells.tolist() if grid.separator else [[text(cell) for cell in row] for row in grid.cells]
     rows = [r for r, row in enumerate(cells) if _is_data(row, grid.separator == SPACES)]
-    widest = max((sum(map(is_number, cells[r])) for r in rows[:20]), default=0)
+    widest = max((sum(map(is_number, cells[r][:30])) for r in rows[:20]), default=0)
     for end in (0, -1):  # a title or a footer may hold a year
         while widest > 2 and sum(map(bool, cells[rows[end]])) <= 2 and not is_number(cells[rows[end]][0]):
             del rows[end]
     if not rows:
         raise InputError("found no rows of numbers")
-    rows = [r for r in range(rows[0], rows[-1] + 1) if r in rows or sum(map(bool, cells[r])) >= max(widest, 2)]
+    data = set(rows)
+    rows = [r for r in range(rows[0], rows[-1] + 1) if r in data or sum(map(bool, cells[r])) >= max(widest, 2)]
     if len(rows) > 1 and folded(cells[rows[-1]][0]) in ("total", "sum"):
         request.warn(f"{grid.row_name(rows.pop())}, a total, was set aside")
     above = [r for r in range(rows[0]) if any(cells[r])][-3:]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array, Indices
+from .._numerics.arrays import Array, Indices, Mask
 from .ages import Groups, tile
 from .cells import folded, is_number, listing, number, plain, text
 from .grid import sheets
@@ -265,7 +265,8 @@ class Selection:
     def words(self) -> list[str]:
         """What the table says of these values, from the nearest words to the farthest."""
         table = self.table
-        constant = [labels[0] for key in table.keys if len(labels := self.labels(key)) == 1]
+        keys = (key for key in table.keys if key is not table.year)
+        constant = [labels[0] for key in keys if len(labels := self.labels(key)) == 1]
         return [" ".join(self.labels(table.quantity[0])), "\n".join(constant), table.title]
 
     def describe(self) -> str:
@@ -340,7 +341,7 @@ class Selection:
             f"{what}{self.of_year} is given twice, in {table.grid.row_name(first)} and {table.grid.row_name(second)}"
         )
 
-    def tiled(self, known: Any, any_widths: bool = False) -> Groups:
+    def tiled(self, known: Mask, any_widths: bool = False) -> Groups:
         """The age groups, after `by_age`. `known` marks the ages that have a value."""
         table, age = self.table, self.table.age
         assert age is not None
@@ -351,7 +352,11 @@ class Selection:
             row = f" ({table.grid.row_name(table.rows[index[i]])})" if age.axis == ROWS else ""
             return f"the age group {age.labels[codes[i]]}{self.of_year}{row}"
 
-        groups = tile(table.age_groups[codes], known, describe, any_widths)
+        # Years and states mostly repeat one set of labels.
+        same = (codes.tobytes(), known.tobytes(), any_widths)
+        if same not in table.tilings:
+            table.tilings[same] = tile(table.age_groups[codes], known, describe, any_widths)
+        groups = table.tilings[same]
         if len(groups.order) < len(codes):
             left = listing(age.labels[code] for code in np.delete(codes, groups.order))
             self.request.warn(f"the age groups {left} overlap the others, and were set aside")

@@ -13,9 +13,10 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.arrays import Array, Indices
-from .ages import Form, age_group, date_error, is_aside, is_date
+from .ages import Form, Groups, age_group, date_error, is_aside, is_date
 from .cells import Cells, folded, is_missing, is_number, listing, text
-from .grid import SPACES, Grid
+from .delimited import SPACES
+from .grid import Grid
 from .header import NoTable, find_header
 from .request import Request
 from .words import (
@@ -89,10 +90,11 @@ class Table:
         self.names = [" ".join(parts) for parts in header.columns]
         self.own_names = _own_names(header.columns)
         self._keys: dict[int, Facet] = {}
+        self.tilings: dict[tuple[bytes, bytes, bool], Groups] = {}
         self.rows, self._headings = self._body()
         if not len(self.rows):
             raise NoTable("the table has no rows of numbers")
-        self._sample = grid.cells[self.rows[np.unique(np.linspace(0, len(self.rows) - 1, 24).astype(int))]]
+        self._sample = grid.take(self.rows[np.unique(np.linspace(0, len(self.rows) - 1, 24).astype(int))])
         self.columns = np.array(self._value_columns(), np.int64)
         if not len(self.columns):
             raise NoTable(f"no column holds numbers; the columns are {listing(filter(None, self.names))}")
@@ -111,7 +113,7 @@ class Table:
             valued = [k for k, label in enumerate(header.across) if label] or list(range(1, len(self.names)))
             is_data = (grid.cells[start:, valued] != "").any(1)
         else:
-            self._ages = ages = facet("age", ROWS, grid.cells[start:, c])
+            self._ages = ages = facet("age", ROWS, grid.column(np.arange(start, len(grid.cells)), c))
             kinds = [age_group(label) is not None or is_aside(label) for label in ages.labels]
             is_data = np.array(kinds, bool)[ages.codes]
             alone = is_data & (grid.cells[start:, (c + 1) % len(self.names)] == "")
@@ -124,7 +126,7 @@ class Table:
         headings: dict[str, dict[int, str]] = {}
         others = np.flatnonzero(~is_data) + start
         for r in others[(grid.cells[others] != "").any(1)] if len(rows) else ():
-            cells = [text(cell) for cell in grid.cells[r]]
+            cells = [text(cell) for cell in grid.take([r])[0]]
             if any(cells) and (words := self._heading(int(r), cells, r > rows[-1])):
                 sexes, years = [sex_of(words)] if sex_of(words) else sexes_in(words), periods_in(words)
                 for name, found in (("sex", sexes), ("year", years), ("heading", [] if sexes or years else [words])):
@@ -134,7 +136,7 @@ class Table:
 
     def _is_footnote(self, r: int) -> bool:
         """Words alone, or words after the footnote's number, which is then no age."""
-        first, *rest = list(filter(None, map(text, self.grid.cells[r]))) or [""]
+        first, *rest = list(filter(None, map(text, self.grid.take([r])[0]))) or [""]
         values = [is_number(cell) or is_missing(cell) for cell in rest]
         if self.header.age_column is None:
             return not any(values)
@@ -184,12 +186,13 @@ class Table:
                 continue
             if (is_key_name(name) and destination(name) is None) or folded(name) == "state":
                 continue
-            cells = [cell for cell in self._sample[:, c] if not is_missing(cell)]
-            if cells and all(period(text(cell)) for cell in cells) and self._holds_years(c):
+            cells = self._sample[:, c]
+            blank = all(map(is_missing, cells))
+            if not blank and all(period(text(cell)) or is_missing(cell) for cell in cells) and self._holds_years(c):
                 continue
             # A column of flags takes the name of the column before it.
             alone = name and self.names.count(self.names[c]) == 1
-            if any(map(is_number, cells)) or (alone and (measure_of(name) or not cells)):
+            if any(map(is_number, cells)) or (alone and (measure_of(name) or blank)):
                 columns.append(c)
         named = [c for c in columns if header.columns[c]]
         return named or columns
@@ -223,7 +226,7 @@ class Table:
         last = max(c for c, name in enumerate(self.names) if name)
         if last + 1 < len(self.names):
             for r in self.rows[self.grid.cells[self.rows, last + 1] != ""]:
-                if self.grid.separator == SPACES or any(map(is_number, self.grid.cells[r, last + 1 :])):
+                if self.grid.separator == SPACES or any(map(is_number, self.grid.take([r])[0, last + 1 :])):
                     raise InputError(
                         f"{self.grid.row_name(r)} has more cells than the header has names; "
                         "a number or a name that contains the separator needs quotation marks"
@@ -238,7 +241,7 @@ class Table:
     def key(self, c: int) -> Facet:
         if c not in self._keys:
             name = self.own_names[c] or f"column {c + 1}"
-            self._keys[c] = _filled(facet(name, ROWS, self.grid.cells[self.rows, c]))
+            self._keys[c] = _filled(facet(name, ROWS, self.grid.column(self.rows, c)))
         return self._keys[c]
 
     @cached_property
@@ -284,7 +287,9 @@ class Table:
 
     @cached_property
     def year(self) -> Facet | None:
-        found = [[p for part in parts for p in ([part] if period(part) else periods_in(part))] for parts in self._telling]
+        found = [
+            [p for part in parts for p in ([part] if period(part) else periods_in(part))] for parts in self._telling
+        ]
         across = facet("year", COLUMNS, [labels[-1] if labels else "" for labels in found])
         if len(set(across.labels) - {""}) > 1:
             return across
@@ -309,6 +314,8 @@ class Table:
         heads = self.heads
         if not any(measures.values()):
             for c in self.key_columns:
+                if not any(measure_of(text(cell)) for cell in self._sample[:, c]):
+                    continue
                 key = self.key(c)
                 named = [measure_of(label) for label in key.labels[:200]] + [""] * (len(key.labels) - 200)
                 if key is not self.sex and 2 * sum(map(bool, named)) >= len(set(key.labels) - {""}) > 0:

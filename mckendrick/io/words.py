@@ -167,6 +167,7 @@ def measure_of(header: str) -> str:
     return "m" if re.search(r"\bmortalit|sterblichkeit", spaced) else ""
 
 
+@lru_cache(maxsize=256)
 def per_of(words: str) -> float | None:
     """The number of people that a rate is stated to be per."""
     words = plain(words).replace("_", " ")
@@ -183,6 +184,7 @@ def per_of(words: str) -> float | None:
     return None
 
 
+@lru_cache(maxsize=256)
 def unit_of(words: str) -> float | None:
     """The number of people that a count of 1 is stated to stand for."""
     words = plain(words).replace("_", " ")

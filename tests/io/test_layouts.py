@@ -1,5 +1,6 @@
 """One schedule, written in many ways, always reads the same."""
 
+import contextlib
 import datetime
 import gzip
 import zipfile
@@ -294,3 +295,20 @@ def test_numbers_survive_to_the_last_bit(tmp_path_factory, counts, style, order)
     path = tmp_path_factory.mktemp("random") / "table.txt"
     path.write_text("\n".join([f"age{separator}population", *lines]))
     assert read_population(path).counts.tolist() == counts
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("odd", ["0.125", ".", "0.125*", "oops"])
+def test_a_long_file_reads_like_a_short_one(file, separator, odd):
+    """Long files take a quicker path, which must give way when a cell is no plain number."""
+    rates = np.random.default_rng(1).uniform(0, 0.1, (101, 120))
+    lines = [f"{1900 + year},{age},{rates[age, year]}" for year in range(120) for age in range(101)]
+    lines[60 * 101 + 99] = f"1960,99,{odd}"
+    rates[99, 60] = rates[98, 60] if odd == "." else 0.125
+    path = file("\n".join(["A title", "", "year,age,mx", *lines, "", "Source: none"]).replace(",", separator))
+    expected = {
+        ".": pytest.warns(mk.DataWarning, match="99.*1960"),
+        "oops": pytest.raises(mk.InputError, match="row 6163"),
+    }
+    with expected.get(odd, contextlib.nullcontext()):
+        assert (mk.io.read_surface(path)[2] == rates).all()

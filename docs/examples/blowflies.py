@@ -25,5 +25,5 @@ for fertility in (8, 60):
     adults = future.counts(np.linspace(20, 25, 51), [1, np.inf])
     print(
         f"fertility {fertility}: {balance.E[0]:.3f} adults in equilibrium, leading root {balance.leading_root:.3f}, "
-        f"{'stable' if balance.is_stable else 'unstable'}; late in the run, from {adults.min():.2f} to {adults.max():.2f}"
+        f"{'stable' if balance.is_stable else 'unstable'}; in the end, from {adults.min():.2f} to {adults.max():.2f}"
     )

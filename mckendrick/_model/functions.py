@@ -24,17 +24,18 @@ class Vectorised:
 
     def __call__(self, ages: Array) -> Array:
         with np.errstate(all="ignore"):
-            if self._shape is None:
-                return self._first(ages)
-            if self._age_axis is not None and len(ages):
-                values = self._whole(ages)
-                if values is not None and values.shape in ((), self._shape):
-                    return np.broadcast_to(values, (len(ages), *self._shape)).copy()
-                if values is not None:
-                    values = np.moveaxis(values, -1, 0) if self._age_axis else values
-                    if values.shape == (len(ages), *self._shape):
-                        return np.ascontiguousarray(values)
-            return self._singly(ages)
+            return self._first(ages) if self._shape is None else self.again(ages)
+
+    def again(self, ages: Array) -> Array:
+        """Any call after the first, for a caller that has silenced NumPy's warnings."""
+        values = self._whole(ages) if self._age_axis is not None and len(ages) else None
+        if values is not None and self._shape is not None:
+            if values.shape in ((), self._shape) and values.shape != (len(ages), *self._shape):
+                return np.broadcast_to(values, (len(ages), *self._shape)).copy()
+            values = np.moveaxis(values, -1, 0) if self._age_axis else values
+            if values.shape == (len(ages), *self._shape):
+                return np.ascontiguousarray(values)
+        return self._singly(ages)
 
     def _first(self, ages: Array) -> Array:
         if len(ages) <= _FEW:

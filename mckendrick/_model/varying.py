@@ -135,19 +135,23 @@ class Surface:
 
     def time_edges(self, start: float, stop: float, E: Any, declared: Array) -> tuple[Array, Array]:
         """With E held still: the times at which the rate jumps or kinks, and edges between which it is smooth."""
-        none = np.empty(0)
-        if self.varying is None:
+        none, varying = np.empty(0), self.varying
+        if varying is None:
             return none, none
         ages = self._cells[-1] * (np.arange(PROBED_AGES) + CUT) / PROBED_AGES
         ages = np.concatenate([ages, (self._known[:-1] + self._known[1:]) / 2])
         # One weighted sum stands for all ages. A jump that moves across ages leaves no mark in it to follow.
         weights = 1.0 + np.cos(np.arange(len(ages) * int(np.prod(self.shape)))) / 2
 
+        function = self.source.function  # type: ignore[attr-defined]
+
         def signal(times: Array) -> Array:
             out = np.zeros(len(times))
-            for k, t in enumerate(times.tolist()):
-                with suppress(InputError, ValueError):  # E is not the true one, so nothing here is a fault
-                    out[k] = self.sample(t, E, ages, checked=False).ravel() @ weights
+            with np.errstate(all="ignore"):
+                for k, t in enumerate(times.tolist()):
+                    function.function = varying.at(t, E)
+                    with suppress(InputError, ValueError):  # E is not the true one, so nothing here is a fault
+                        out[k] = function.again(ages).ravel() @ weights
             return np.where(np.isfinite(out), out, 0.0)
 
         probes = signal(start + (stop - start) * (np.arange(TIME_PROBES) + CUT) / TIME_PROBES)

@@ -1,6 +1,7 @@
 """Y' = F(t, a) Y along characteristics, where F is a polynomial in age and time on each age cell."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -13,12 +14,18 @@ from .propagator import cross, workspace
 STAGES = 8  # Gauss collocation, of order 16
 MILD = 0.6  # norm times span up to which its equations are solved by substitution
 STIFF_TERMS = 16
+WHOLE = 0.9  # of the step: narrower cells are crossed whole so often that it pays to tabulate them
 
 _NODES, _WEIGHTS = gauss(STAGES)
 _PARTIAL = antiderivative(_NODES, _NODES)
 _STIFF_NODES = gauss(STIFF_TERMS)[0]
 _TO_LEGENDRE = to_legendre(_STIFF_NODES)
 _TO_POWERS = to_powers(STIFF_TERMS)
+
+
+@cache
+def _interpolation(count: int) -> Array:
+    return to_legendre(gauss(count)[0])
 
 
 class Field:
@@ -28,6 +35,9 @@ class Field:
         self._edges, self._duration = rates.edges, duration
         self._coef = np.ascontiguousarray(rates.coef)
         self._terms = _terms(self._coef)
+        nodes = gauss(self._coef.shape[2])[0]
+        whole = _whole_cells(self._edges, self._coef, self._terms, duration, nodes)
+        self._whole = whole @ _interpolation(len(nodes)).T @ to_powers(len(nodes)).T
 
     @property
     def size(self) -> int:
@@ -35,7 +45,7 @@ class Field:
 
     def __call__(self, times: Array, ages: Array, spans: Array, Y: Array) -> Array:
         """Carry each vector Y[p] over spans[p], to arrive at this time and age, in place."""
-        _follow(self._edges, self._coef, self._terms, self._duration, times, ages, spans, Y)
+        _follow(self._edges, self._coef, self._terms, self._whole, self._duration, times, ages, spans, Y)
         return Y
 
 
@@ -44,13 +54,14 @@ def _terms(F: Array) -> Indices:
     """For each cell, the terms in time that go with each term in age; last, the terms in age."""
     cells, in_age, in_time, n, _ = F.shape
     terms = np.zeros((cells, in_age + 1), np.int64)
+    flat = F.reshape(cells, in_age, in_time * n * n)
     for c in range(cells):
         for i in range(in_age):
-            for j in range(in_time):
-                for r in range(n):
-                    for s in range(n):
-                        if F[c, i, j, r, s] != 0.0:
-                            terms[c, i], terms[c, in_age] = j + 1, i + 1
+            last = in_time * n * n
+            while last > 0 and flat[c, i, last - 1] == 0.0:
+                last -= 1
+            if last > 0:
+                terms[c, i], terms[c, in_age] = (last - 1) // (n * n) + 1, i + 1
     return terms
 
 
@@ -81,6 +92,29 @@ def _four(
             w0, w1, w2, w3 = w0 * y0 + f, w1 * y1 + f, w2 * y2 + f, w3 * y3 + f
         v0, v1, v2, v3 = v0 * x0 + w0, v1 * x1 + w1, v2 * x2 + w2, v3 * x3 + w3
     out[r, s, g], out[r, s, g + 1], out[r, s, g + 2], out[r, s, g + 3] = v0, v1, v2, v3
+
+
+@leaf
+def _mean(F: Array, terms: Indices, c: int, line: tuple[float, float, float, float], values: Array) -> float:
+    """The mean of a scalar rate along a line."""
+    for g in range(0, STAGES, 4):
+        _four(F, terms, c, 0, 0, line, g, values)
+    mean = 0.0
+    for g in range(STAGES):
+        mean += _WEIGHTS[g] * values[0, 0, g]
+    return mean
+
+
+@kernel
+def _whole_cells(edges: Array, F: Array, terms: Indices, duration: float, nodes: Array) -> Array:
+    """For one state, the integral across a whole cell is a polynomial in the time of entry. These are its values."""
+    out, values = np.zeros((len(F) if F.shape[3] == 1 else 0, len(nodes))), np.empty((1, 1, STAGES))
+    for c in range(len(out)):
+        width = edges[c + 1] - edges[c]
+        for k in range(len(nodes) if width < WHOLE * duration else 0):
+            line = (0.0, 1.0, nodes[k] * (1 - width / duration), width / duration)
+            out[c, k] = width * _mean(F, terms, c, line, values)
+    return out
 
 
 @leaf
@@ -135,7 +169,15 @@ def _along(F: Array, terms: Indices, c: int, line: tuple[float, float, float, fl
 
 @kernel
 def _follow(
-    edges: Array, F: Array, terms: Indices, duration: float, times: Array, ages: Array, spans: Array, Y: Array
+    edges: Array,
+    F: Array,
+    terms: Indices,
+    whole: Array,
+    duration: float,
+    times: Array,
+    ages: Array,
+    spans: Array,
+    Y: Array,
 ) -> None:
     cells, in_age, in_time, n, _ = F.shape
     q, series, bounds = workspace(STIFF_TERMS, n, 1)
@@ -153,13 +195,19 @@ def _follow(
             width = edges[c + 1] - edges[c]
             after = max(end - edges[c + 1], 0.0)
             span = left - after
-            if span > 0 and terms[c, in_age] > 0:
+            if n == 1 and age == edges[c] and end >= edges[c + 1] and width < WHOLE * duration:
+                entry, total = (times[p] - left) / (duration - width), 0.0
+                for j in range(in_time - 1, -1, -1):
+                    total = total * entry + whole[np.uint64(c), np.uint64(j)]
+                exponent += total
+            elif span > 0 and terms[c, in_age] > 0:
                 line = ((age - edges[c]) / width, span / width, (times[p] - left) / duration, span / duration)
-                if terms[c, in_age] == 1 and terms[c, 0] == 1:
-                    if n == 1:
-                        exponent += span * F[c, 0, 0, 0, 0]
-                    else:
-                        cross(constant, c * in_age * in_time, 0.0, 1.0, span, q, series, bounds)
+                if terms[c, in_age] == 1 and terms[c, 0] == 1 and n == 1:
+                    exponent += span * F[c, 0, 0, 0, 0]
+                elif terms[c, in_age] == 1 and terms[c, 0] == 1:
+                    cross(constant, c * in_age * in_time, 0.0, 1.0, span, q, series, bounds)
+                elif n == 1:
+                    exponent += span * _mean(F, terms, c, line, values)
                 else:
                     reach = 0.0
                     for r in range(n):
@@ -169,10 +217,7 @@ def _follow(
                                 _four(F, terms, c, r, s, line, g, values)
                             row += max(abs(values[r, s, 0]), abs(values[r, s, 3]), abs(values[r, s, STAGES - 1]))
                         reach = max(reach, row * span)
-                    if n == 1:
-                        for g in range(STAGES):
-                            exponent += span * _WEIGHTS[g] * values[0, 0, g]
-                    elif reach <= MILD:
+                    if reach <= MILD:
                         _collocate(values, span, reach, series, work)
                     else:
                         _along(F, terms, c, line, along)

@@ -118,7 +118,7 @@ def _enter(
     Phi, psi, P = np.zeros((cells, order, n, n)), np.zeros((cells, order, n, n)), np.zeros((cells, n, n))
     _cells(edges, Q, width, nodes, Phi.reshape(cells, order, n * n), P)
     A, X, flux = np.empty((n, n)), np.empty((n, 1)), np.empty((order, n))
-    r = 0
+    stacked, r = flux.reshape(1, order, n), 0
     for c in range(cells):
         for j in range(order):
             age = (c + nodes[j]) * width
@@ -127,6 +127,9 @@ def _enter(
                 for i in range(n):
                     flux[order - 1 - j, i] = 0.0
                 continue
+            if n == 1 and M.shape[1] == M.shape[2] == 1:
+                psi[c, j, 0, 0], flux[order - 1 - j, 0] = M[r, 0, 0] * Phi[c, j, 0, 0], state[c, j, 0] / Phi[c, j, 0, 0]
+                continue
             x = (age - edges[r]) / (edges[r + 1] - edges[r])
             for e in range(len(rows)):
                 rate = 0.0
@@ -134,9 +137,6 @@ def _enter(
                     rate = rate * x + M[r, k, e]
                 for s in range(n if rate != 0.0 else 0):
                     psi[c, j, np.uint64(rows[e]), s] += rate * Phi[c, j, np.uint64(columns[e]), s]
-            if n == 1:
-                flux[order - 1 - j, 0] = state[c, j, 0] / Phi[c, j, 0, 0]
-                continue
             for i in range(n):
                 X[i, 0] = state[c, j, i]
                 for s in range(n):
@@ -144,7 +144,7 @@ def _enter(
             solved = eliminate(A, X)
             for i in range(n):
                 flux[order - 1 - j, i] = X[i, 0] if solved else np.nan
-        copy(flux.reshape(1, order, n), 0, state, c)
+        copy(stacked, 0, state, c)
     return Phi, psi, P, _roughness(psi.reshape(cells, order, n * n), legendre) + _roughness(state, legendre)
 
 

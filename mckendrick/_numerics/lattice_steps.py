@@ -5,35 +5,44 @@ import numpy as np
 from .arrays import Array
 from .dense import eliminate
 from .jit import inner, kernel
+from .piecewise import vanishes
 
 
 @inner
 def _weights(psi: Array, P: Array, T: Array, width: float) -> Array:
     """U[(i, r), (s, j, c)]: what the last step's flux adds to this step's births."""
     cells, order, n, _ = psi.shape
-    by_cell = np.empty((order, n, n, cells))
+    # A cohort gives birth in its own cell, and in the next one after crossing.
+    both = np.zeros((2 * order, n * n * cells))
     for c in range(cells):
         for q in range(order):
+            if n == 1:
+                both[order + q, c] = psi[c, q, 0, 0]
+                both[q, c] = psi[c + 1, q, 0, 0] * P[c, 0, 0] if c + 1 < cells else 0.0
+                continue
             for r in range(n):
                 for s in range(n):
-                    by_cell[q, r, s, c] = psi[c, q, r, s] * width
-    onward = np.zeros((order, n, n, cells))
-    for c in range(cells - 1):
-        for q in range(order):
-            for r in range(n):
-                for k in range(n):
-                    for s in range(n):
-                        onward[q, r, s, c] += psi[c + 1, q, r, k] * P[c, k, s] * width
-    U = np.zeros((order * n, n * order * cells))
+                    both[order + q, (r * n + s) * cells + c] = psi[c, q, r, s]
+                    for k in range(n if c + 1 < cells else 0):
+                        both[q, (r * n + s) * cells + c] += psi[c + 1, q, r, k] * P[c, k, s]
+    rule = np.empty((order * order, 2 * order))
     for i in range(order):
-        for r in range(n):
-            for s in range(n):
-                for j in range(order):
-                    first = np.uint64((s * order + j) * cells)
-                    for q in range(order):
-                        now, last = T[0, i, q, j], T[1, i, q, j]
+        for j in range(order):
+            for q in range(order):
+                rule[i * order + j, q], rule[i * order + j, order + q] = width * T[0, i, q, j], width * T[1, i, q, j]
+    U: Array = np.dot(rule, both)
+    if n > 1:
+        mixed, U = U, np.empty((order * n, n * order * cells))
+        for i in range(order):
+            for j in range(order):
+                for r in range(n):
+                    for s in range(n):
+                        to, source = np.uint64((s * order + j) * cells), np.uint64((r * n + s) * cells)
                         for c in range(np.uint64(cells)):
-                            U[i * n + r, first + c] += last * by_cell[q, r, s, c] + now * onward[q, r, s, c]
+                            U[i * n + r, to + c] = mixed[i * order + j, source + c]
+    U = U.reshape(order * n, n * order * cells)
+    if vanishes(psi.reshape(cells, order, n * n), 0):
+        return U
     # Those born within the step may give birth within it too.
     own = np.zeros((order * n, order * n))
     for i in range(order):
@@ -42,7 +51,7 @@ def _weights(psi: Array, P: Array, T: Array, width: float) -> Array:
             for j in range(order):
                 for s in range(n):
                     for q in range(order):
-                        own[i * n + r, j * n + s] -= T[0, i, q, j] * by_cell[q, r, s, 0]
+                        own[i * n + r, j * n + s] -= width * T[0, i, q, j] * psi[0, q, r, s]
     if not eliminate(own, U):
         U[0, 0] = np.nan
     return U

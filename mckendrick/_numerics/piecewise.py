@@ -32,7 +32,8 @@ class Piecewise:
     @property
     def flat(self) -> Array:
         """The coefficients with the function's axes joined into one."""
-        return self.coef.reshape(*self.coef.shape[:2], math.prod(self.shape))
+        coef = self.coef
+        return coef if coef.ndim == 3 else coef.reshape(*coef.shape[:2], math.prod(coef.shape[2:]))
 
     def __call__(self, x: Array) -> Array:
         flat = self.flat
@@ -80,8 +81,7 @@ class Piecewise:
 
     def support(self) -> tuple[float, float]:
         """The least span of cells outside which the function is zero; (0, 0) if it is zero everywhere."""
-        first, last = _support(self.flat)
-        return (float(self.edges[first]), float(self.edges[last])) if first < last else (0.0, 0.0)
+        return _support(self.edges, self.flat)
 
 
 def padded(coef: Array, terms: int) -> Array:
@@ -219,10 +219,10 @@ def vanishes(coef: Array, c: int) -> bool:
 
 
 @kernel
-def _support(coef: Array) -> tuple[int, int]:
+def _support(edges: Array, coef: Array) -> tuple[float, float]:
     first, last = 0, len(coef)
     while first < last and vanishes(coef, first):
         first += 1
     while first < last and vanishes(coef, last - 1):
         last -= 1
-    return first, last
+    return (edges[first], edges[last]) if first < last else (0.0, 0.0)

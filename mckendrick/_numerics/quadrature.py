@@ -42,9 +42,9 @@ def integrate(
     cuts += np.searchsorted(moving, high - shifts) - np.searchsorted(moving, low - shifts)
     cuts = np.maximum(cuts, 0) + 4
     batch = np.cumsum(cuts) * (POINTS * size) // VALUES_AT_ONCE
-    starts = np.append(np.flatnonzero(np.diff(batch, prepend=-1)), len(low))
+    starts = [0, *(np.flatnonzero(batch[1:] != batch[:-1]) + 1).tolist(), len(low)]
     for first, last in zip(starts[:-1], starts[1:], strict=True):
-        owner, left, right = _pieces(low, high, fixed, moving, shifts, first, last, cuts[first:last].sum())
+        owner, left, right = _pieces(low, high, fixed, moving, shifts, first, last, int(cuts[first:last].sum()))
         for attempt in range(MOST_ROUNDS):
             if not len(owner):
                 break

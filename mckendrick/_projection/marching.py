@@ -1,9 +1,11 @@
 """Step by step through time: for rates that vary, inflows, and timelines that fit no lattice."""
 
 import math
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from .._errors import InputError, UndefinedError, check_memory
 from .._model.initial import Density
@@ -39,8 +41,9 @@ class Problem(NamedTuple):
 class Run:
     """One solution, from the start to the end."""
 
-    def __init__(self, problem: Problem, nodes: int, tolerance: float) -> None:
-        self._problem, self._nodes, self._tolerance = problem, nodes, tolerance
+    def __init__(self, problem: Problem, nodes: int, tolerance: float, guide: "Run | None" = None) -> None:
+        """A `guide` is a rougher run, from which the iterations start."""
+        self._problem, self._nodes, self._tolerance, self._guide = problem, nodes, tolerance, guide
         self.starts: list[float] = []
         self.steps: list[Step] = []
         self.density, self.error = problem.initial.curve, 0.0
@@ -51,7 +54,7 @@ class Run:
         self._refit_error = 0.0
         ages = [x.last_edge for x in problem.conditions] + [problem.initial.breaks[-1]]
         self._life = max(ages) or float(self.density.edges[-1])
-        self._width = min(self._life / 8, problem.until)
+        self._width = min(self._life / 4, problem.until) if guide is None else guide.steps[0].epoch.birth_curve.edges[1]
         n = self.density.shape[0]
         check_memory(f"a projection over {problem.until:g}", 4e3 * n * problem.until / self._life, "shorten `until`")
         self._cohorts = self.density.edges  # where the density is cut, by age at time 0
@@ -61,6 +64,14 @@ class Run:
     @property
     def history(self) -> Chain:
         return Chain(self.starts, [step.epoch for step in self.steps])
+
+    def values(self, times: Array) -> Array:
+        """B, E and the total at these times."""
+        owner = [bisect_right(self.starts, time) - 1 for time in times.tolist()]
+        starts, durations = np.array([(self.starts[k], self.steps[k].epoch.birth_curve.edges[1]) for k in owner]).T
+        x = 2 * (times - starts) / durations - 1
+        series = np.array([self.steps[k].series for k in owner])
+        return np.asarray(np.einsum("tk,tke->te", legvander(x, self._nodes - 1), series))
 
     def solve(self, progress: Progress, offset: float = 0.0) -> "Run":
         problem = self._problem
@@ -103,6 +114,10 @@ class Run:
             self._check_pace()
             last = None if fresh or self._slivers else self.steps[-1]
             guess = stepper.forecast(last, (end - time) / (time - self.starts[-1]) if last else 0.0, self._values)
+            if self._guide is not None:
+                guide = self._guide.values(stepper.times(time, end))
+                # It is no use once the two runs have drifted apart.
+                guess = guide if fresh or abs(guide[0, -1] - self._values[-1]) < 1e-4 * self._values[-1] else guess
             sliver = end - time <= shortest
             try:
                 with np.errstate(all="ignore"):
@@ -222,31 +237,24 @@ def march(problem: Problem, rtol: float) -> tuple[Run, float]:
     # Feedback can magnify errors without bound, so a local estimate is not enough: solve twice.
     with Progress(2 * problem.until) as progress:
         rough = Run(problem, 11, rtol).solve(progress)
-        run = Run(problem, 13, rtol / 5).solve(progress, problem.until)
+        run = Run(problem, 13, rtol / 5, rough).solve(progress, problem.until)
     difference = _difference(rough, run)
     if difference > rtol and rtol > 2e-12:
         with Progress(problem.until) as progress:
-            rough, run = run, Run(problem, 14, max(rtol * min(0.02, rtol / difference), 2e-13)).solve(progress)
+            rough, run = run, Run(problem, 14, max(rtol * min(0.02, rtol / difference), 2e-13), run).solve(progress)
         difference = _difference(rough, run)
     return run, max(run.error, difference)
 
 
 def _difference(rough: Run, fine: Run) -> float:
-    """How far births and totals differ between two runs, in the middle and at the end of the finer one's steps."""
-    worst, starts = 0.0, np.array(rough.starts)
+    """How far births and totals differ between two runs, at two times within each of the finer one's steps."""
+    worst = 0.0
     for start, step in zip(fine.starts, fine.steps, strict=True):
-        duration = step.epoch.birth_curve.edges[1]
-        if duration < 1e-6 * (start + duration):
-            continue  # it may hold a jump, which the two runs place a little apart
-        for share in (0.3, 0.7):
-            time = start + share * duration
-            k = np.searchsorted(starts, time, "right") - 1
-            other = rough.steps[k]
-            x = 2 * (time - starts[k]) / other.epoch.birth_curve.edges[1] - 1
-            values = [
-                np.polynomial.legendre.legval(*pair) for pair in ((2 * share - 1, step.series), (x, other.series))
-            ]
-            n, gap = step.epoch.initial.shape[0], np.abs(values[0] - values[1])
+        duration, n = step.epoch.birth_curve.edges[1], step.epoch.initial.shape[0]
+        if duration > 1e-6 * start:  # a shorter step may hold a jump, which the two runs place a little apart
+            shares = np.array([0.3, 0.7])
+            own = legvander(2 * shares - 1, len(step.series) - 1) @ step.series
+            gap = np.abs(own - rough.values(start + shares * duration)).max(0)
             largest = max(step.scale[0], np.abs(step.epoch.initial.coef[:, 0]).max())
             worst = max(worst, gap[:n].max() / largest, gap[-1] / step.scale[-1])
     return float(worst)

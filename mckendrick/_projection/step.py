@@ -100,8 +100,7 @@ class Stepper:
             edges, (rates, source), lead = aligned([Q, arrivals], self.conditions.max_age)
             Q = Piecewise(edges, np.zeros((*lead, n + 1, n + 1)))
             Q.coef[..., :n, :n], Q.coef[..., :n, n] = rates, source / unit
-        terms = Q.coef.shape[2]
-        coef = (to_powers(terms) @ Q.coef.reshape(-1, terms, Q.coef[0, 0, 0].size)).reshape(Q.coef.shape)
+        coef = np.moveaxis(np.tensordot(Q.coef, to_powers(Q.coef.shape[2]), (2, 1)), -1, 2)
         field = Field(Piecewise(Q.edges, coef), duration), unit
         if not self.conditions.varies and not (self.inflow and self.inflow.varies):
             self._fixed = field
@@ -129,7 +128,7 @@ class Stepper:
     def __call__(self, density: Piecewise, start: float, end: float, guess: Array, tolerance: float) -> Step:
         """`guess` has a row for each node, as `Step.series` has for each term."""
         n, duration, conditions, basis = self._n, end - start, self.conditions, self._basis
-        clock = sample_points(np.array([self._origin + start]), np.array([self._origin + end]), self._nodes)[0]
+        clock = self.times(self._origin + start, self._origin + end)
         times, powers = self._nodes * duration, to_powers(len(clock))
         arrivals = None if self.inflow is None else self.inflow.over(clock, basis)
         largest, mix, before, x = np.abs(density.coef[:, 0]).max(), Anderson(), np.inf, guess
@@ -177,6 +176,10 @@ class Stepper:
         if W is not None:
             scale[n:-1] = np.maximum(scale[n:-1], FLOOR**2 * scale[-1] * np.abs(W.coef[:, 0]).max((0, 2)))
         return np.asarray(scale + 1e-290)
+
+    def times(self, start: float, end: float) -> Array:
+        """The nodes of a step, with its ends moved just inside."""
+        return np.asarray(sample_points(np.array([start]), np.array([end]), self._nodes)[0])
 
     def forecast(self, last: Step | None, ratio: float, values: Array) -> Array:
         """A guess at the nodes of the next step, which is `ratio` times as long as the last and starts at `values`."""

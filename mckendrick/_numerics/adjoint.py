@@ -6,7 +6,7 @@ from .arrays import Array, Indices
 from .dense import norm
 from .flow import Weights, tabulate
 from .jit import kernel
-from .piecewise import Piecewise, substitute
+from .piecewise import Piecewise, find, substitute, vanishes
 from .propagator import TAYLOR_REACH, constant_terms
 
 MOST_STEPS = 8  # in one cell of a table, before the general solver takes over
@@ -103,6 +103,42 @@ def _reversed(
         start[i] = final[i]
     start[n] = size
     return mirrored, system, start
+
+
+@kernel
+def weighted_products(
+    edges: Array, v: Array, w: Array, values: Array, weights: tuple[Array, Array, Array], groups: Array
+) -> tuple[Array, Array, Array]:
+    """Exact integrals over groups of -v_j w_j, values_i w_j and (v_i - v_j) w_j, each times its own weight.
+
+    All are polynomials on the same cells. Weights with no cells stand for 1.
+    """
+    n, count, weighted = len(values), len(groups) - 1, len(weights[0]) > 0
+    own, onward, moved = np.zeros((count, n)), np.zeros((count, n, n)), np.zeros((count, n, n))
+    powers = weights[0].shape[1]
+    moments, inverses = np.empty((n, v.shape[1] + powers)), np.empty(v.shape[1] + w.shape[1] + powers)
+    for m in range(len(inverses)):
+        inverses[m] = 1.0 / (m + 1)
+    for c in range(len(edges) - 1):
+        g, terms = find(groups, edges[c]), 0 if vanishes(v, c) else v.shape[1]
+        for j in range(n):
+            for m in range(terms + powers):
+                total = 0.0
+                for k in range(w.shape[1]):
+                    total += w[c, k, j] * inverses[np.uint64(m + k)]
+                moments[j, m] = total * (edges[c + 1] - edges[c])
+            for k in range(powers):
+                same = 0.0
+                for m in range(terms):
+                    same += v[c, m, j] * moments[j, np.uint64(m + k)]
+                own[g, j] -= same * (weights[0][c, k, j] if weighted else 1.0)
+                for i in range(n):
+                    onward[g, i, j] += values[i] * moments[j, k] * (weights[1][c, k, i, j] if weighted else 1.0)
+                    gain = 0.0
+                    for m in range(terms):
+                        gain += (v[c, m, i] - v[c, m, j]) * moments[j, np.uint64(m + k)]
+                    moved[g, i, j] += gain * (weights[2][c, k, i, j] if weighted else 1.0)
+    return own, onward, moved
 
 
 class Discounted:

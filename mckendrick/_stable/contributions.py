@@ -14,7 +14,7 @@ from .._numerics.arrays import Array
 from .._numerics.flow import Weights
 from .._numerics.piecewise import Piecewise, mesh, padded
 from .derived import Derived
-from .gradient import Gradient, rates_at
+from .gradient import Gradient, rates_on
 from .maternity import Maternity
 from .results import ByGroup, Rates
 from .stable import Stable, leading
@@ -41,15 +41,16 @@ class Path:
         self._M = np.zeros((2, len(edges) - 1, terms, len(entries)))
         for M, end, place in zip(self._M, self._ends, places, strict=True):
             M[..., np.searchsorted(entries, place)] = padded(end.birth_entries.on(edges).coef, terms)
-        self._loss = self._shared([rates_at(end, edges[-2:-1]).mortality for end in self._ends], edges[-2:-1])
+        self._loss = self._shared([rates_on(end, edges[-2:]).mortality[:, 0] for end in self._ends], edges[-2:-1])
 
     def _shared(self, values: list[Array], ages: Array) -> list[Array]:
         for own, other, end in zip(values, values[::-1], self._ends, strict=True):
             own[ages >= end.max_age] = other[ages >= end.max_age]
         return values
 
-    def change(self, ages: Array) -> Rates:
-        mortality, fertility, transitions = zip(*(rates_at(end, ages) for end in self._ends), strict=True)
+    def change(self, edges: Array) -> Rates:
+        ages, terms = edges[:-1], max(self._Q[0].shape[1], self._M.shape[2])
+        mortality, fertility, transitions = zip(*(rates_on(end, edges, terms) for end in self._ends), strict=True)
         pairs = self._shared(list(mortality), ages), fertility, self._shared(list(transitions), ages)
         return Rates(*(after - before for before, after in pairs))
 

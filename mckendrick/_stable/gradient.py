@@ -7,28 +7,38 @@ import numpy as np
 
 from .._errors import UndefinedError
 from .._model.schedule import Schedule
-from .._numerics.adjoint import Discounted
+from .._numerics.adjoint import Discounted, weighted_products
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
 from .._numerics.perron import Mode
-from .._numerics.piecewise import Piecewise, mesh
-from .._numerics.polynomials import gauss
+from .._numerics.piecewise import Piecewise, joined, mesh, padded
 from .results import Rates
 
-NODES = 16  # exact for the product of two solutions and a rate, to rounding
-VALUES_AT_ONCE = 1_000_000
+Weight = Callable[[Array], Rates]  # from the edges of cells to the coefficients on them
 
-Weight = Callable[[Array], Rates]
+_UNWEIGHTED = np.empty((0, 1, 0)), np.empty((0, 1, 0, 0)), np.empty((0, 1, 0, 0))
 
 
-def rates_at(schedule: Schedule, ages: Array, exact: bool = False) -> Rates:
-    """The rates at a flat array of ages: as the solvers see them, or exactly as the user gave them."""
+def rates_at(schedule: Schedule, ages: Array) -> Rates:
+    """The rates as the user gave them, at a flat array of ages."""
     alive, n = ages < schedule.max_age, schedule.n
-    given = [source.exact(ages[alive]) if exact else source.curve(ages[alive]) for source in schedule.mortality]
-    mortality = np.zeros((len(ages), n))
+    given, mortality = [source.exact(ages[alive]) for source in schedule.mortality], np.zeros((len(ages), n))
     mortality[alive] = schedule.layout.mortality(given, (int(alive.sum()),))
-    M = schedule.exact_M(ages) if exact else schedule.M.dense(schedule.birth_entries(ages), n)
-    return Rates(mortality, M, (schedule.exact_Q(ages) if exact else schedule.Q(ages)) * (1 - np.eye(n)))
+    return Rates(mortality, schedule.exact_M(ages), schedule.exact_Q(ages) * (1 - np.eye(n)))
+
+
+def rates_on(schedule: Schedule, edges: Array, terms: int = 1) -> Rates:
+    """The rates as polynomials with at least this many terms, on cells that each lie within one of the model's."""
+    terms, n = max(terms, schedule.Q.coef.shape[1], schedule.M.coef.shape[1]), schedule.n
+    Q = padded(schedule.Q.on(edges).coef, terms)
+    if schedule.layout.from_matrices and schedule.Q.coef.shape[1] > 1:
+        mortality = -Q.sum(2)
+    else:  # Q's diagonal holds mortality only to the rounding of the transitions
+        given = [padded(source.curve.on(edges).coef, terms) for source in schedule.mortality]
+        mortality = np.array(schedule.layout.mortality(given, Q.shape[:2]))
+    return Rates(
+        mortality, schedule.M.dense(padded(schedule.birth_entries.on(edges).coef, terms), n), Q * (1 - np.eye(n))
+    )
 
 
 def product(derivative: Array, rate: Array) -> Array:
@@ -60,9 +70,9 @@ class Gradient:
         return self._known[1:]
 
     @cached_property
-    def _value(self) -> tuple[Piecewise, Array | None]:
-        """v up to the last fertile age, or up to the open cell and then its constant value there."""
-        schedule, final = self._schedule, None
+    def _value(self) -> Piecewise:
+        """v, which is zero past the last fertile age, and constant in an open cell."""
+        schedule, final = self._schedule, np.zeros(self._schedule.n)
         if self._fertile_until == np.inf and schedule.open_cell is not None:
             source = self._values @ schedule.M.dense(schedule.M.coef[-1, 0], schedule.n)
             final = times(source, schedule.open_cell.integral(self._rate))
@@ -72,8 +82,10 @@ class Gradient:
                     "mothers outlive its decline, so the least move into it would make λ0 jump"
                 )
         stop = min(self._fertile_until, schedule.last_edge)
-        start = np.zeros(schedule.n) if final is None else final
-        return self._system.backward(schedule.M, self._values, start, stop), final
+        curve = self._system.backward(schedule.M, self._values, final, stop)
+        if self._fertile_until < np.inf:
+            return curve
+        return joined([curve, Piecewise(np.array([stop, np.inf]), final[None, None])])
 
     def _w(self, ages: Array, until: float = np.inf) -> Array:
         """w at these ages; past `until`, where it is not needed, it may be given as zero."""
@@ -81,11 +93,7 @@ class Gradient:
         return np.maximum(self._shape(oldest)[0](ages), 0.0)
 
     def _v(self, ages: Array) -> Array:
-        curve, final = self._value
-        v = np.maximum(curve(ages), 0.0)
-        if final is not None:
-            v[ages >= self._schedule.last_edge] = final
-        return v
+        return np.maximum(self._value(ages), 0.0)
 
     def mortality(self, ages: Array) -> Array:
         return 0.0 - self._v(ages) * self._w(ages, self._fertile_until)
@@ -97,36 +105,24 @@ class Gradient:
         v = self._v(ages)
         return (v[..., :, None] - v[..., None, :]) * self._w(ages, self._fertile_until)[..., None, :] + 0.0
 
-    def at(self, ages: Array, until: float = np.inf) -> Rates:
-        return Rates(self.mortality(ages), self.fertility(ages, until), self.transitions(ages))
-
     def totals(self, groups: Array, weight: Weight | None = None) -> Rates:
         """The integral of each derivative over each group, times a weight that is smooth on the model's cells.
 
         A weight has no fertility where the model has none.
         """
-        schedule, n = self._schedule, self._schedule.n
+        schedule = self._schedule
         stop = min(groups[-1], schedule.max_age, np.inf if weight is None else self._fertile_until)
         end = stop if stop < np.inf else max(groups[-2], schedule.last_edge)
         shape = self._shape(end)[0]
-        out = Rates(*(np.zeros((len(groups) - 1, *axes)) for axes in ((n,), (n, n), (n, n))))
-        edges = mesh([shape.edges, self._value[0].edges, groups], min(groups[0], end), end)
-        nodes, weights = gauss(NODES)
-        batch = max(VALUES_AT_ONCE // (NODES * n * n), 1)
-        for first in range(0, len(edges) - 1, batch):
-            cells = edges[first : first + batch + 1]
-            widths, group = np.diff(cells)[:, None], np.searchsorted(groups, cells[:-1], "right") - 1
-            ages = (cells[:-1, None] + widths * nodes).ravel()
-            parts = self.at(ages, end)
-            if weight is not None:
-                parts = Rates(*(part * rate for part, rate in zip(parts, weight(ages), strict=True)))
-            for total, part in zip(out, parts, strict=True):
-                by_cell = (weights @ part.reshape(len(widths), NODES, -1)) * widths
-                np.add.at(total, group, by_cell.reshape(-1, *total.shape[1:]))
+        edges = mesh([shape.edges, self._value.edges, groups], min(groups[0], end), end)
+        v, w = self._value.on(edges).coef, shape.on(edges).coef
+        weights = _UNWEIGHTED if weight is None else weight(edges)[:3]
+        out = Rates(*weighted_products(edges, v, w, self._values, weights, groups))
         if stop == np.inf:
             parts = self._open_group(end)
             if weight is not None:
-                parts = Rates(*(product(x, rate[0]) for x, rate in zip(parts, weight(np.array([end])), strict=True)))
+                rates = weight(np.array([end, np.inf]))
+                parts = Rates(*(product(part, rate[0, 0]) for part, rate in zip(parts, rates, strict=True)))
             for total, part in zip(out, parts, strict=True):
                 total[-1] += part
         return out

@@ -11,7 +11,7 @@ from .._model.display import Tabular
 from .._model.model import Model
 from .._model.tables import checked_ages, checked_edges
 from .._numerics.arrays import Array, Values
-from .gradient import Gradient, rates_at
+from .gradient import Gradient, rates_at, rates_on
 from .results import ByGroup
 from .stable import Stable, stable
 
@@ -44,7 +44,7 @@ class Sensitivity(Tabular):
 
     def _shaped(self, rate: str, ages: Array, values: Array) -> Values:
         if self._proportional:
-            values = values * getattr(rates_at(self._schedule, ages.ravel(), True), rate).reshape(values.shape) + 0.0
+            values = values * getattr(rates_at(self._schedule, ages.ravel()), rate).reshape(values.shape) + 0.0
         return self._schedule.states.shaped(values, values.ndim - ages.ndim)
 
     def mortality(self, a: ArrayLike) -> Values:
@@ -66,7 +66,7 @@ class Sensitivity(Tabular):
     def by_group(self, edges: ArrayLike) -> ByGroup:
         """The integrals over age groups: the derivatives for a change throughout each. The last edge may be `inf`."""
         groups = checked_edges(edges)
-        parts = self._gradient.totals(groups, partial(rates_at, self._schedule) if self._proportional else None)
+        parts = self._gradient.totals(groups, partial(rates_on, self._schedule) if self._proportional else None)
         return ByGroup(self._what, self._schedule.states, groups, parts, self.error)
 
     def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":

@@ -53,6 +53,18 @@ def test_functions_of_age_follow_the_formulas():
     assert pickle.loads(pickle.dumps(found)).by_group(EVERY_AGE).mortality.sum() == approx(-1, rel=1e-12)
 
 
+def test_smooth_elasticities_by_group_are_the_integrals_of_the_functions():
+    smooth, (nodes, weights) = Smooth(4), np.polynomial.legendre.leggauss(30)
+    for model in (smooth.model(), mk.Model.from_matrices(smooth.Q, smooth.fertility, max_age=10)):
+        found = mk.elasticity(model)
+        parts = found.by_group([1, 2.5, 6.5, 12, 20])
+        for name in ("mortality", "fertility", "transitions"):
+            expected = np.tensordot(2 * weights, getattr(found, name)(4.5 + 2 * nodes), 1)
+            assert relative(getattr(parts, name)[1], expected) < 1e-12
+            assert not getattr(parts, name)[3].any()
+        assert found.by_group([11, 12]).total == 0
+
+
 def test_medfly():
     parts = mk.elasticity(mk.examples.medfly()[0]).by_group(EVERY_AGE)
     assert parts.fertility.sum() / 47 == shown("0.001615871107")

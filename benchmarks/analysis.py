@@ -23,15 +23,17 @@ def regions(n: int) -> mk.Model:
     return mk.Model(*(mk.Steps(EDGES, rate) for rate in (mortality, fertility, moves)))
 
 
-def best(call: Callable[[mk.Model], object], model: mk.Model, seconds: float = 1.0) -> float:
-    """The least time of many calls, once the kernels are compiled."""
+def best(call: Callable[[mk.Model], object], model: mk.Model, seconds: float = 1.0) -> tuple[float, float]:
+    """The least times of the call and of `stable`. They take turns, so that a busy machine slows both alike."""
     call(model)
-    times, deadline = [], time.perf_counter() + seconds
-    while len(times) < 3 or time.perf_counter() < deadline:
-        start = time.perf_counter()
-        call(model)
-        times.append(time.perf_counter() - start)
-    return min(times)
+    times: dict[object, list[float]] = {call: [], mk.stable: []}
+    deadline = time.perf_counter() + seconds
+    while len(times[call]) < 6 or time.perf_counter() < deadline:
+        for timed in (call,) * 3 + (mk.stable,) * 3:
+            start = time.perf_counter()
+            timed(model)
+            times[timed].append(time.perf_counter() - start)
+    return min(times[call]), min(times[mk.stable])
 
 
 CALLS: dict[str, Callable[[mk.Model], object]] = {
@@ -46,11 +48,10 @@ CALLS: dict[str, Callable[[mk.Model], object]] = {
 
 def main() -> None:
     models = {n: regions(n) for n in (1, 3, 10)}
-    units = [best(mk.stable, model) for model in models.values()]
+    times = np.array([[best(call, model) for model in models.values()] for call in CALLS.values()])
     print(f"{'states':26}" + "".join(f"{n:>10}" for n in models))
-    print(f"{'stable(model), in ms':26}" + "".join(f"{1e3 * unit:10.3f}" for unit in units))
-    for name, call in CALLS.items():
-        ratios = [best(call, model) / unit for model, unit in zip(models.values(), units, strict=True)]
+    print(f"{'stable(model), in ms':26}" + "".join(f"{1e3 * unit:10.3f}" for unit in times[..., 1].min(0)))
+    for name, ratios in zip(CALLS, times[..., 0] / times[..., 1], strict=True):
         print(f"{name:26}" + "".join(f"{ratio:9.1f}x" for ratio in ratios))
 
 

@@ -6,10 +6,34 @@ from .arrays import Array, Indices
 from .dense import norm
 from .flow import Weights, tabulate
 from .jit import kernel
+from .perron import irreducible_root
 from .piecewise import Piecewise, find, substitute, vanishes
 from .propagator import TAYLOR_REACH, constant_terms
 
 MOST_STEPS = 8  # in one cell of a table, before the general solver takes over
+
+
+@kernel
+def perron_pair(A: Array) -> tuple[Array, Array, float]:
+    """The vectors of an irreducible matrix whose root is 1, scaled as in `perron.Mode`.
+
+    The number is Doeblin's lower bound on the distance from 1 to the other eigenvalues.
+    """
+    n = len(A)
+    right, left = np.empty(n), np.empty(n)
+    for i in range(n):
+        right[i] = left[i] = 1.0
+    for transposed in range(2):
+        irreducible_root(A, transposed == 1, left if transposed else right)
+    total = paired = gap = 0.0
+    for j in range(n):
+        least = 1.0
+        for i in range(n):
+            least = min(least, A[i, j] * right[j] / right[i])
+        total, paired, gap = total + right[j], paired + left[j] * right[j], gap + least
+    for i in range(n):
+        right[i], left[i] = right[i] / total, left[i] * total / paired
+    return right, left, gap
 
 
 @kernel
@@ -106,10 +130,24 @@ def _reversed(
 
 
 @kernel
+def products(v: Array, w: Array, values: Array) -> tuple[Array, Array, Array]:
+    """-v_j w_j, values_i w_j and (v_i - v_j) w_j at each point. Rounding below zero in v or w is dropped."""
+    count, n = w.shape
+    own, onward, moved = np.empty((count, n)), np.empty((count, n, n)), np.empty((count, n, n))
+    for p in range(count):
+        for j in range(n):
+            here, people = max(v[p, j], 0.0), max(w[p, j], 0.0)
+            own[p, j] = -here * people if here * people > 0 else 0.0
+            for i in range(n):
+                onward[p, i, j], moved[p, i, j] = values[i] * people, (max(v[p, i], 0.0) - here) * people
+    return own, onward, moved
+
+
+@kernel
 def weighted_products(
     edges: Array, v: Array, w: Array, values: Array, weights: tuple[Array, Array, Array], groups: Array
 ) -> tuple[Array, Array, Array]:
-    """Exact integrals over groups of -v_j w_j, values_i w_j and (v_i - v_j) w_j, each times its own weight.
+    """Exact integrals over groups of the three `products`, each times its own weight.
 
     All are polynomials on the same cells. Weights with no cells stand for 1.
     """

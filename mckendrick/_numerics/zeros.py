@@ -26,10 +26,11 @@ FINEST = 1e-11
 
 
 class Line(NamedTuple):
-    """Points along a segment, with a continuous branch of ln det T."""
+    """Points along a segment, with a continuous branch of ln det T and its derivative."""
 
     z: Points
     log: Points
+    slope: Points
 
     @property
     def turn(self) -> float:
@@ -99,7 +100,7 @@ class Zeros:
             # A zero that hid between two points would bend the slope by 4 or more.
             rough = np.flatnonzero(~((np.abs(change - expected) < 0.3) & (np.abs(np.diff(slope) * gaps) < 1.5)))
             if not len(rough):
-                return Line(z, np.append(0.0, change.cumsum()))
+                return Line(z, np.append(0.0, change.cumsum()), slope)
             if len(z) + len(rough) > MOST_POINTS or np.abs(gaps[rough]).min() < FINEST * self.scale:
                 return None
             middles = z[rough] + gaps[rough] / 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import UndefinedError
 from .._model.schedule import Schedule
-from .._numerics.adjoint import Discounted, weighted_products
+from .._numerics.adjoint import Discounted, products, weighted_products
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
 from .._numerics.perron import Mode
@@ -87,23 +87,20 @@ class Gradient:
             return curve
         return joined([curve, Piecewise(np.array([stop, np.inf]), final[None, None])])
 
-    def _w(self, ages: Array, until: float = np.inf) -> Array:
-        """w at these ages; past `until`, where it is not needed, it may be given as zero."""
-        oldest = min(float(ages.max(initial=0.0)) * 1.0001 + 1e-290, until)
-        return np.maximum(self._shape(oldest)[0](ages), 0.0)
+    def _w(self, ages: Array) -> Array:
+        """w at a flat array of ages."""
+        return self._shape(float(ages.max(initial=0.0)) * 1.0001 + 1e-290)[0](ages)
 
-    def _v(self, ages: Array) -> Array:
-        return np.maximum(self._value(ages), 0.0)
+    def within_fertile_ages(self, ages: Array) -> Rates:
+        """The derivatives at a flat array of ages. Past the last fertile age, that of fertility may be left out."""
+        until = self._fertile_until
+        w = self._shape(until)[0](ages) if until < np.inf else self._w(ages)
+        return Rates(*products(self._value(ages), w, self._values))
 
-    def mortality(self, ages: Array) -> Array:
-        return 0.0 - self._v(ages) * self._w(ages, self._fertile_until)
-
-    def fertility(self, ages: Array, until: float = np.inf) -> Array:
-        return self._values[:, None] * self._w(ages, until)[..., None, :]
-
-    def transitions(self, ages: Array) -> Array:
-        v = self._v(ages)
-        return (v[..., :, None] - v[..., None, :]) * self._w(ages, self._fertile_until)[..., None, :] + 0.0
+    def fertility(self, ages: Array) -> Array:
+        """That derivative at any age, which needs no v."""
+        w = self._w(ages)
+        return products(w, w, self._values)[1]
 
     def totals(self, groups: Array, weight: Weight | None = None) -> Rates:
         """The integral of each derivative over each group, times a weight that is smooth on the model's cells.
@@ -115,6 +112,8 @@ class Gradient:
         end = stop if stop < np.inf else max(groups[-2], schedule.last_edge)
         shape = self._shape(end)[0]
         edges = mesh([shape.edges, self._value.edges, groups], min(groups[0], end), end)
+        if len(edges) == len(shape.edges) and (edges == shape.edges).all():
+            edges = shape.edges  # so that w is not copied
         v, w = self._value.on(edges).coef, shape.on(edges).coef
         weights = _UNWEIGHTED if weight is None else weight(edges)[:3]
         out = Rates(*weighted_products(edges, v, w, self._values, weights, groups))
@@ -130,6 +129,6 @@ class Gradient:
     def _open_group(self, age: float) -> Rates:
         """The integrals over all later ages, where v and the rates are constant."""
         assert self._schedule.open_cell is not None
-        v, w = self._v(np.array([age]))[0], self._w(np.array([age]))[0]
+        v, w = (np.maximum(curve(np.array([age]))[0], 0.0) for curve in (self._value, self._w))
         lived = times(self._schedule.open_cell.integral(self._rate), w)
         return Rates(0.0 - product(v, lived), product(self._values[:, None], lived), product(v[:, None] - v, lived))

@@ -31,6 +31,10 @@ class ResultArray(np.ndarray[Any, Any], Tabular):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return np.asarray(array)[()]
 
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        result = super().__array_function__(function, types, args, kwargs)
+        return np.asarray(result) if isinstance(result, ResultArray) else result
+
     def __getitem__(self, key: Any) -> Any:
         return np.asarray(self)[key]
 

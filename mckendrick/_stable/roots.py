@@ -122,7 +122,9 @@ def _class_roots(equation: Characteristic, count: int, floor: float) -> Found:
             line, expected = strips[last - 1]
             zeros.scale = 1 / equation.oldest(line.z[0].real)
             high = complex(rate + 0.3 / generation, line.z[-1].imag)
-            near = np.concatenate([[rate], *(strip.line.z[::2] for strip in strips[:last])])
+            # Where ln det T is flat no root is likely to be close, and the count below would show one that is.
+            steep = (strip.line.z[np.abs(strip.line.slope) > 0.8 * generation][::2] for strip in strips[:last])
+            near = np.concatenate([[rate], *steep])
             zeros.search(near, line.z[0], high, 1.0 / generation)
             if len(zeros.within(line.z[-1].conjugate(), high)) != expected:
                 zeros.complete(line.z[0] - 0.0137j / generation, high)

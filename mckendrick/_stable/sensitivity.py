@@ -10,7 +10,7 @@ from .._errors import RTOL
 from .._model.display import Tabular
 from .._model.model import Model
 from .._model.tables import checked_ages, checked_edges
-from .._numerics.arrays import Array, Values
+from .._numerics.arrays import Values
 from .gradient import Gradient, rates_at, rates_on
 from .results import ByGroup
 from .stable import Stable, stable
@@ -42,26 +42,27 @@ class Sensitivity(Tabular):
         """An estimate of the relative error, against the largest value for each kind of rate."""
         return self._solved.error
 
-    def _shaped(self, rate: str, ages: Array, values: Array) -> Values:
+    def _at(self, rate: str, a: ArrayLike) -> Values:
+        ages = checked_ages(a)
+        if rate == "fertility" and not self._proportional:
+            values = self._gradient.fertility(ages.ravel())
+        else:
+            values = getattr(self._gradient.within_fertile_ages(ages.ravel()), rate)
         if self._proportional:
-            values = values * getattr(rates_at(self._schedule, ages.ravel()), rate).reshape(values.shape) + 0.0
-        return self._schedule.states.shaped(values, values.ndim - ages.ndim)
+            values = values * getattr(rates_at(self._schedule, ages.ravel()), rate) + 0.0
+        return self._schedule.states.shaped(values.reshape(ages.shape + values.shape[1:]), values.ndim - 1)
 
     def mortality(self, a: ArrayLike) -> Values:
         """By state j: -v_j(a) w_j(a) / T, where w is exp(-λ0 a) L(a) u0 and T the mean age of mothers."""
-        ages = checked_ages(a)
-        return self._shaped("mortality", ages, self._gradient.mortality(ages))
+        return self._at("mortality", a)
 
     def fertility(self, a: ArrayLike) -> Values:
         """For births into i to mothers in j: v0_i w_j(a) / T."""
-        ages = checked_ages(a)
-        until = self._schedule.birth_entries.support()[1] if self._proportional else np.inf
-        return self._shaped("fertility", ages, self._gradient.fertility(ages, until))
+        return self._at("fertility", a)
 
     def transitions(self, a: ArrayLike) -> Values:
         """For moves from j to i: (v_i(a) - v_j(a)) w_j(a) / T."""
-        ages = checked_ages(a)
-        return self._shaped("transitions", ages, self._gradient.transitions(ages))
+        return self._at("transitions", a)
 
     def by_group(self, edges: ArrayLike) -> ByGroup:
         """The integrals over age groups: the derivatives for a change throughout each. The last edge may be `inf`."""

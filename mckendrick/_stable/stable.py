@@ -15,6 +15,7 @@ from .._model.initial import Density, initial_density
 from .._model.model import Model, checked_model
 from .._model.tables import checked_ages, checked_edges
 from .._numerics import perron
+from .._numerics.adjoint import perron_pair
 from .._numerics.arrays import EPS, Array, Indices, Values
 from .._numerics.polynomials import gauss
 from .maternity import Maternity, Root
@@ -143,16 +144,9 @@ class Stable(Tabular):
     @cached_property
     def _all_modes(self) -> list[perron.Mode]:
         if self.irreducible:
-            right, left = np.ones(self._schedule.n), np.ones(self._schedule.n)
-            if len(right) > 1:
-                A = self._at_root[0]
-                perron.irreducible_root(A, False, right)
-                perron.irreducible_root(A, True, left)
-                right /= right.sum()
-                left /= left @ right
-                # Doeblin's bound on the gap to the next eigenvalue usually saves computing that.
-                if self._rate_error > 0.01 * self._rtol * ((A / right[:, None]).min(0) @ right):
-                    check_accuracy("the stable composition by state", self.error, self._rtol)
+            right, left, gap = perron_pair(self._at_root[0]) if self._schedule.n > 1 else (np.ones(1), np.ones(1), 1.0)
+            if self._rate_error > 0.01 * self._rtol * gap:  # the bound usually saves finding the true gap
+                check_accuracy("the stable composition by state", self.error, self._rtol)
             return [perron.Mode(right, left)]
         modes = perron.modes(self._at_root[0], [root.members for root in self._leaders])
         if modes:

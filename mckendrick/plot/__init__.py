@@ -3,5 +3,19 @@
 from ._ages import net_maternity, pyramid, sensitivity, survival
 from ._roots import roots
 from ._time import lexis, surface, trajectory
+from .convergence import convergence, work_precision
+from .fan import fan
 
-__all__ = ["lexis", "net_maternity", "pyramid", "roots", "sensitivity", "surface", "survival", "trajectory"]
+__all__ = [
+    "convergence",
+    "fan",
+    "lexis",
+    "net_maternity",
+    "pyramid",
+    "roots",
+    "sensitivity",
+    "surface",
+    "survival",
+    "trajectory",
+    "work_precision",
+]

@@ -140,7 +140,13 @@ def test_the_result_is_an_array_with_a_table():
     found = pickle.loads(pickle.dumps(mk.roots(mk.examples.medfly()[0], 3)))
     assert (found.shape, found[0], found.flags.writeable) == ((3,), approx(0.419056619994413, abs=1e-13), False)
     assert found.to_frame().cycle_length.tolist()[:2] == [np.inf, found.cycle_length]
-    assert "<table" in found._repr_html_()
+    assert "<table" in found._repr_html_() and type(np.sort(found)) is np.ndarray
+
+
+def test_roots_that_underflow_would_move_are_left_out():
+    """The true waves have Im z = 2π k / 2000, but survival is zero in floats from about age 1400."""
+    with pytest.warns(mk.AccuracyWarning, match="only the first 1 of 4"):
+        assert mk.roots(mk.Model(0.5, 1.0, max_age=2000), 4) == approx([0.5])
 
 
 def test_no_births_no_roots():

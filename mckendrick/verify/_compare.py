@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 MEASURES = ("growth_rate", "R0", "distribution", "trajectory")
 GENERATIONS = 3  # the default span of the trajectory
 MOST_TIMES = 200  # at which totals are compared
+MOST_STEPS = 1_000_000
 
 
 class Comparison(Tabular):
@@ -70,12 +71,16 @@ class Comparison(Tabular):
     @cached_property
     def trajectory_error(self) -> float:
         """The largest relative error of the total population, up to `until`."""
-        edges, step = self._edges("trajectory_error"), self._matrix.step
+        edges, step, A = self._edges("trajectory_error"), self._matrix.step, self._matrix._A
         until = self._until or GENERATIONS * self._truth.mean_age_of_mothers
+        if until / step > MOST_STEPS:
+            raise UndefinedError(f"trajectory_error is not computed: time {until:g} is over {MOST_STEPS:,} steps away")
         steps = max(math.floor(until / step * (1 + 1e-12)), 1)
         chosen = np.unique(np.linspace(1, steps, MOST_TIMES).round())
         if self._initial is None:
-            vector, truth = np.ravel(self._truth.counts(edges)), np.exp(self._truth.growth_rate * step * chosen)
+            # Both sides are divided by the true growth, which keeps a long run within the range of floats.
+            vector, truth = np.ravel(self._truth.counts(edges)), np.ones(len(chosen))
+            A = A.scaled(math.exp(min(-self._truth.growth_rate * step, 700.0)))
         else:
             vector = class_counts(self._model, self._initial, edges)
             totals = project(self._model, self._initial, steps * step).total(chosen * step)
@@ -85,7 +90,7 @@ class Comparison(Tabular):
         found = np.empty(steps + 1)
         with np.errstate(over="ignore"):
             for k in range(1, steps + 1):
-                vector = self._matrix._A.times(vector)
+                vector = A.times(vector)
                 found[k] = vector.sum()
             return float(np.abs(found[chosen.astype(np.int64)][truth > 0] / truth[truth > 0] - 1).max())
 

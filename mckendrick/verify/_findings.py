@@ -108,10 +108,10 @@ def _mistakes(model: Model, step: float, newborn: Array) -> list[Mistake]:
 
 def _distance(found: Array, sound: Array, sexes: bool) -> float:
     """The misses of each class and of the whole, relative to the whole."""
-    if sexes and sound.any():
+    if sexes:
         found = found / np.clip(found.sum() / sound.sum(), *BOTH_SEXES)
     miss = np.abs(found - sound).sum() + abs(found.sum() - sound.sum())
-    return float(miss / max(found.sum(), sound.sum())) if miss else 0.0
+    return float(miss / max(found.sum(), sound.sum()))
 
 
 def _explanation(blocks: Blocks, sound: list[Blocks], mistakes: list[Mistake], multiplier: float) -> list[str]:
@@ -126,8 +126,8 @@ def _explanation(blocks: Blocks, sound: list[Blocks], mistakes: list[Mistake], m
         return min(_distance(found, x, sexes) for x in targets)
 
     corrected: dict[tuple[Mistake, ...], Blocks] = {}
-    targets, named = [maternity(x) for x in sound], []
-    left = distance(())
+    targets, named = [x for x in map(maternity, sound) if x.any()], []
+    left = distance(()) if targets else 0.0
     for count in (1, 2, 3):
         if not left > SOUND:
             break

@@ -24,6 +24,7 @@ def test_validate_as_a_gate(tmp_path, capsys):
     validate = ["validate", str(path), "japan", "--step", "5"]
     assert main(["leslie", "japan", "--step", "5", "--method", "matched", "--out", str(path)]) == 0
     assert main([*validate, "--tolerance", "1e-10"]) == 0
+    assert main(["validate", str(path), "--step", "5", "japan"]) == 0
     assert main([*validate, "--tolerance", "1e-10", "--check", "all"]) == 1
     np.savetxt(path, np.loadtxt(path, delimiter=",").T)
     assert (main(validate), main([*validate, "--tolerance", "1e-3"])) == (0, 1)

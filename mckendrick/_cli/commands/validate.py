@@ -22,6 +22,9 @@ _NAMES = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("matrix", help="a square matrix in a text file or workbook, with or without labels")
     add_source(parser)
+    # As an optional positional the source would be taken to be absent as soon as a flag followed the matrix.
+    source = next(action for action in parser._actions if action.dest == "source")
+    source.nargs, source.required = None, False
     add = parser.add_argument
     add("--step", type=float, default=1.0, help="the width of the matrix's classes, in the unit of age (1)")
     add("--tolerance", type=float, metavar="ERROR", help="exit with status 1 if the error is larger")
@@ -67,7 +70,7 @@ def _summary(rows: list[dict[str, Any]], findings: list[str]) -> list[str]:
         name, unit = _NAMES[row["measure"]]
         values = ["" if row[side] is None else number(row[side]) for side in ("matrix", "model")]
         cells.append([name, *values, number(row["error"], 3), "" if row["undefined"] else unit])
-    remarks = findings or ["None of the usual mistakes explains the gap."]
+    remarks = findings or ["None of the usual mistakes was found."]
     remarks = [*remarks, *(f"Note: {row['undefined']}." for row in rows if row["undefined"])]
     return [*table(cells), "", *(textwrap.fill(x, 88, subsequent_indent="  ") for x in remarks)]
 

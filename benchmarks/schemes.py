@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import mckendrick as mk
-from mckendrick.plot.convergence import work_precision
+from mckendrick.plot import work_precision
 from mckendrick.verify import Convergence, Problem, convergence, problems, schemes
 
 STEPS = 0.5 ** np.arange(3, 9)

@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 import mckendrick as mk
-from mckendrick.plot.convergence import convergence as plot_convergence
-from mckendrick.plot.convergence import work_precision
 from mckendrick.verify import convergence, problems, schemes
 
 ORDERS = {"upwind": 1, "leslie": 1, "trapezoidal": 2, "ebt": 2}
@@ -47,9 +45,9 @@ def test_exact_and_unstable_solvers():
         _ = exact.order
     unstable = convergence(lambda problem, h: np.nan if h > 0.05 else problem.total(2) + h, "smooth", STEPS)
     assert (unstable.errors[0], unstable.order) == (np.inf, pytest.approx(1))
-    lines = work_precision({"$a": exact, "b": unstable}).get_lines()
+    lines = mk.plot.work_precision({"$a": exact, "b": unstable}).get_lines()
     assert [(x.get_label(), len(x.get_xdata())) for x in lines] == [(r"\$a (no order)", 3), ("b (order 1.00)", 2)]
-    np.testing.assert_array_equal(plot_convergence(unstable).get_lines()[0].get_xdata(), STEPS[:0:-1])
+    np.testing.assert_array_equal(mk.plot.convergence(unstable).get_lines()[0].get_xdata(), STEPS[:0:-1])
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,9 @@ class Characteristic:
     def __init__(self, maternity: Maternity, root: Root, source: Schedule) -> None:
         self.root, self._n = root, len(root.members)
         self._tail, self._age = _minimal(maternity.class_tail(root.members)), maternity.schedule.last_edge
-        self._error = maternity.error(root.mean_age)
+        # Beside a pole of the open cell the mean age is vast, and says nothing of where the other roots lie.
+        self.generation = min(root.mean_age, 2 * self._age or np.inf)
+        self._error = maternity.error(self.generation)
         self._poles, self._modes = np.linalg.eig(self._tail[1])
         edges, coef = maternity.curve.edges, maternity.curve.coef[:, :, root.members[:, None], root.members]
         curve = Piecewise(edges, np.ascontiguousarray(coef))
@@ -79,11 +81,11 @@ class Characteristic:
         """The jumps in Psi's first derivatives, and their sizes within cells, with age in generations."""
         nodes, weights = gauss(6)
         cells, coef = len(curve.coef), curve.flat
-        widths = np.diff(curve.edges)[:, None] / self.root.mean_age
+        widths = np.diff(curve.edges)[:, None] / self.generation
         self._edges, self._ages = curve.edges, (curve.edges[:-1, None] + np.diff(curve.edges)[:, None] * nodes).ravel()
         self._jumps = np.zeros((ORDERS, cells + 1, self._n**2))
         self._sizes = np.zeros((ORDERS + 1, len(self._ages), self._n**2))
-        coef = np.concatenate([coef, np.zeros((cells, ORDERS, self._n**2))], 1) * self.root.mean_age
+        coef = np.concatenate([coef, np.zeros((cells, ORDERS, self._n**2))], 1) * self.generation
         for k in range(ORDERS + 1):
             values = np.abs(nodes[:, None] ** np.arange(coef.shape[1]) @ coef) * (widths * weights)[..., None]
             self._sizes[k] = values.reshape(-1, self._n**2)
@@ -93,7 +95,7 @@ class Characteristic:
                 coef = coef[:, 1:] * np.arange(1, coef.shape[1])[:, None] / np.maximum(widths[..., None], 1e-40)
         # The tail's own derivatives start where the curve's end, and may cancel them.
         M, Q, L = self._tail
-        unit = self.root.mean_age
+        unit = self.generation
         self._slopes = np.array([M @ np.linalg.matrix_power(Q * unit, k) for k in range(ORDERS + 1)])
         self._jumps[:, -1] += (self._slopes[:-1] @ L).reshape(ORDERS, -1) * unit
         np.abs(self._jumps, out=self._jumps)
@@ -110,7 +112,7 @@ class Characteristic:
         out[0, :, :n, :n], out[1, :, :n, :n] = np.eye(n) - plain, aged
         if len(Q):
             # The last rows are in units of a generation, like the first, so that pivots suit any unit of time.
-            births, unit = M * _growth(z * self._age)[:, None, None], self.root.mean_age
+            births, unit = M * _growth(z * self._age)[:, None, None], self.generation
             level = max(np.abs(L).max(), 1e-300)
             out[0, :, :n, n:], out[1, :, :n, n:] = -births * unit * level, births * self._age * unit * level
             out[0, :, n:, :n] = -L / level
@@ -121,7 +123,7 @@ class Characteristic:
         """The greatest age that counts for the transform at this real part, and at least a generation."""
         mass = self._sizes[0].sum(1) * _growth(x * self._ages)
         counted = self._ages[mass > 1e-9 * mass.sum()].max(initial=0.0)
-        return float(max(counted, self._age if len(self._poles) else 0.0, self.root.mean_age))
+        return float(max(counted, self._age if len(self._poles) else 0.0, self.generation))
 
     def height(self, x: float) -> float:
         """An imaginary part from which the transform's radius is below 1 for every real part from x on."""
@@ -129,13 +131,13 @@ class Characteristic:
         n, orders = self._n, np.arange(1.0, ORDERS + 1)[:, None]
 
         def too_low(y: float) -> bool:
-            powers = (y * self.root.mean_age) ** -orders
+            powers = (y * self.generation) ** -orders
             rest = sizes + self._tail_bounds(x, y) if len(self._poles) else sizes
             bound = ((jumps * powers).cumsum(0) + rest * powers).min(0).reshape(n, n)
             return not np.isfinite(bound).all() or perron.irreducible_root(bound + 1e-100, False, np.ones(n)) > SMALL
 
-        y = max(1 / self.root.mean_age, 1.5 * np.abs(self._poles.imag).max(initial=0.0))
-        while too_low(2 * y) and y * self.root.mean_age < 1e9:
+        y = max(1 / self.generation, 1.5 * np.abs(self._poles.imag).max(initial=0.0))
+        while too_low(2 * y) and y * self.generation < 1e9:
             y *= 2
         return float(next(y * step for step in (1.2, 1.4, 1.7, 2.0) if step == 2 or not too_low(y * step)))
 
@@ -179,7 +181,7 @@ class Characteristic:
         T, slope = self(np.array([beside]))[:, 0]
         errors = self._error * np.abs(T)
         errors[:n, :n] += self.noise(root.real)
-        errors[n:, n:] += self._error * np.abs(self._tail[1]) * self.root.mean_age
+        errors[n:, n:] += self._error * np.abs(self._tail[1]) * self.generation
         signs = np.exp(2j * np.pi * np.random.default_rng(0).random((4, *T.shape)))
         moved = beside + steps(T + errors * signs, np.broadcast_to(slope, signs.shape))
         return float(5 * np.abs(moved - root).min(1).max())

@@ -54,19 +54,24 @@ class Path:
         pairs = self._shared(list(mortality), ages), fertility, self._shared(list(transitions), ages)
         return Rates(*(after - before for before, after in pairs))
 
+    def _at(self, share: float) -> Maternity:
+        Q, M, loss = ((1 - share) * before + share * after for before, after in (self._Q, self._M, self._loss))
+        births = Weights(self._rows, self._columns, M, self._ends[0].n)
+        return Maternity(Derived(Piecewise(self._edges, Q), births, loss[0], 0.0))
+
+    def growth_rate(self, share: float) -> float:
+        return leading(self._at(share).roots())[0]
+
     def slopes(self, share: float, groups: Array) -> Array:
         """Each part of the derivative of λ0 along the path, in one flat array."""
         # Where two classes of states cross in the lead there may be no derivative, but there is one just beside.
         for s in (share, share + 1e-9 * (1 - share)):
-            Q, M, loss = ((1 - s) * before + s * after for before, after in (self._Q, self._M, self._loss))
-            births = Weights(self._rows, self._columns, M, self._ends[0].n)
-            schedule = Derived(Piecewise(self._edges, Q), births, loss[0], 0.0)
-            maternity = Maternity(schedule)
+            maternity = self._at(s)
             rate, leaders = leading(maternity.roots())
             modes = perron.modes(maternity.transform(rate)[0], [root.members for root in leaders])
             if modes:
                 parts = [
-                    Gradient(schedule, rate, mode, root.mean_age).totals(groups, self.change)
+                    Gradient(maternity.schedule, rate, mode, root.mean_age).totals(groups, self.change)
                     for mode, root in zip(modes, leaders, strict=True)
                 ]
                 return np.asarray(np.mean([np.concatenate(part, axis=None) for part in parts], 0))
@@ -118,5 +123,12 @@ def contributions(before: Model, after: Model, edges: ArrayLike, *, rtol: float 
     rounding = sum(end._rate_error / end._leaders[0].mean_age for end in ends)
     gap = abs(flat.sum() - (ends[1].growth_rate - ends[0].growth_rate)) - rounding
     error = max(end._rate_error for end in ends) + (max(missed, gap) / size if size else 0.0)
+    for name, end, share in zip(("before", "after"), ends, (1e-15, 1 - 1e-15), strict=True) if error > rtol else ():
+        if (beside := path.growth_rate(share)) - end.growth_rate > max(0.3 * gap, rtol * size):
+            raise UndefinedError(
+                f"contributions are undefined: λ0 is {end.growth_rate:.6g} in {name}, but the least step towards the "
+                f"other model makes it jump to {beside:.6g}, as births at ages without end do in a steep decline; "
+                "give fertility a last age"
+            )
     check_accuracy("contributions", error, rtol)
     return ByGroup("contribution", before._schedule.states, groups, Rates(*(x[inside] + 0.0 for x in parts)), error)

@@ -81,7 +81,7 @@ def _strip(equation: Characteristic, zeros: Zeros, x: float, height: float) -> S
 
 def _strips(equation: Characteristic, zeros: Zeros, wanted: int, floor: float) -> list[Strip]:
     """Move a line left until it has `wanted` roots to its right and not very many more, or passes `floor`."""
-    x, generation = equation.root.growth_rate, equation.root.mean_age
+    x, generation = equation.root.growth_rate, equation.generation
     strips: list[Strip] = []
     step, height, crowded = 0.9371 / generation, equation.height(x), None
     for _ in range(MOST_LINES):
@@ -112,7 +112,7 @@ def _upper(equation: Characteristic, roots: Points, count: int) -> Points:
 
 
 def _class_roots(equation: Characteristic, count: int, floor: float) -> Found:
-    rate, generation = equation.root.growth_rate, equation.root.mean_age
+    rate, generation = equation.root.growth_rate, equation.generation
     roots, complete_from = equation.all_roots(), -math.inf
     if roots is None:
         zeros = Zeros(equation, 1 / equation.oldest(rate), equation.rounding)
@@ -133,7 +133,9 @@ def _class_roots(equation: Characteristic, count: int, floor: float) -> Found:
                 break
     roots = _upper(equation, roots, count)
     roots[0] = rate
-    errors = np.array([equation.uncertainty(root) / max(abs(root), 1 / generation) for root in roots.tolist()])
+    errors = np.array(
+        [equation.uncertainty(root) / max(abs(root), 1 / equation.root.mean_age) for root in roots.tolist()]
+    )
     return Found(roots, errors + (not equation.root.settled), complete_from)
 
 

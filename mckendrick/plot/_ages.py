@@ -77,7 +77,8 @@ def pyramid(model: Model, initial: Any = None, *, edges: ArrayLike | None = None
     schedule, solved = checked_model(model), stable(model)
     density = None if initial is None else initial_density(schedule, initial)
     groups = checked_edges(edges) if edges is not None else initial.edges if isinstance(initial, Counts) else None
-    top = oldest(schedule, max(solved.growth_rate, 0.0))
+    stable_only = density is None and solved.growth_rate > -np.inf
+    top = oldest(schedule, solved.growth_rate if stable_only else max(solved.growth_rate, 0.0))
     if density is not None:
         counted = np.cumsum(density.curve.integrals().sum(1))
         top = max(top, density.curve.edges[1:][np.searchsorted(counted, (1 - NEGLIGIBLE) * counted[-1])])

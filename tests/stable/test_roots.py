@@ -60,6 +60,18 @@ def test_repeated_and_nearly_repeated_roots(move):
     assert mk.roots(model, 9) == approx(leading(9, delayed(0.02, 0.1, 15, 9), differences, differences), abs=1e-11)
 
 
+def test_an_intrinsic_rate_beside_a_pole():
+    """A trace of fertility at all later ages holds λ0 just above -μ, and barely moves the roots of the rest."""
+    found = mk.roots(mk.Model(0.02, mk.Steps([1, 3, np.inf], [0.1, 1e-13])), 5)
+    closed = mk.roots(mk.Model(0.02, mk.Steps([1, 3], [0.1])), 4)
+    assert found == approx([-0.02, *closed], abs=1e-11)
+
+
+@pytest.mark.parametrize("age", [1e-4, 1e3])
+def test_an_open_group_that_starts_very_early_or_very_late(age):
+    assert mk.roots(mk.Model(0.02, mk.Steps([age, np.inf], [0.1])), 4) == approx(delayed(0.02, 0.1, age, 4), rel=1e-11)
+
+
 def test_separate_groups_of_states():
     model = mk.Model([0.02, 0.01], {0: mk.Steps([15, np.inf], [0.1]), 1: mk.Steps([25, np.inf], [0.04])})
     assert mk.roots(model, 8) == approx(leading(8, delayed(0.02, 0.1, 15, 8), delayed(0.01, 0.04, 25, 8)), abs=1e-13)

@@ -162,3 +162,5 @@ def test_contributions_refuse_what_would_not_add_up():
         mk.contributions(model, mk.Model([0.1, 0.1], 0.3), EVERY_AGE)
     with pytest.raises(mk.UndefinedError, match="R0 is 0 in after"):
         mk.contributions(model, mk.Model(0.1), EVERY_AGE)
+    with pytest.raises(mk.UndefinedError, match="jump to -0.1,"):  # any births in the open group keep λ0 above -μ
+        mk.contributions(mk.Model(0.1, mk.Steps([0, 1], [0.1])), model, EVERY_AGE)

@@ -68,9 +68,8 @@ def best(calls: list[Callable[[], Any]], repeats: int) -> list[float]:
 
 
 def main() -> None:
-    print(
-        f"{'':28}{'MB':>5}{'read_csv, ms':>14}{'mckendrick, ms':>16}{'3 x read_csv + 50':>19}{'10 x the rows':>15}{'read_csv':>10}"
-    )
+    print(f"{'':28}{'MB':>5}{'read_csv, ms':>14}{'mk.io, ms':>16}{'3 x read_csv + 50':>19}", end="")
+    print(f"{'10 x the rows':>15}{'read_csv':>10}")
     with tempfile.TemporaryDirectory() as folder:
         small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
         for name, (table, separator, read) in CASES.items():
@@ -79,9 +78,8 @@ def main() -> None:
             plain, ours = best([partial(pd.read_csv, small, sep=separator), partial(read, small)], 15)
             theirs, tenfold = best([partial(pd.read_csv, large, sep=separator), partial(read, large)], 5)
             size = small.stat().st_size / 1e6
-            print(
-                f"{name:28}{size:5.1f}{plain:14.0f}{ours:16.0f}{3 * plain + 50:19.0f}{tenfold / ours:14.1f}x{theirs / plain:9.1f}x"
-            )
+            print(f"{name:28}{size:5.1f}{plain:14.0f}{ours:16.0f}{3 * plain + 50:19.0f}", end="")
+            print(f"{tenfold / ours:14.1f}x{theirs / plain:9.1f}x")
 
 
 if __name__ == "__main__":

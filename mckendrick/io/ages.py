@@ -27,7 +27,7 @@ class Form(IntEnum):
 _N = r"(\d+(?:[.,]\d+)?)"
 _UNITS = re.compile(
     r"(?<![a-z])(?:years? old|years? of age|years?|yrs?|y|aged?s?|jahren?|jahre?|ans?|años?|anos?|ann[io]|jaar|år|de)"
-    r"(?![a-z])\.?|歳|才|岁|세"
+    r"(?![a-z])\.?|歳|才|岁|세|年"
 )
 _OVER = (
     r"\+|plus|(?:and|or|&) ?(?:over|older|above|more|up)|(?:und|u\.|oder) (?:mehr|älter)|(?:et|ou) plus|o?\s?más|"
@@ -45,6 +45,8 @@ _FORMS = [
         (rf"(?:<=|≤|_?le|up to|-) ?{_N}", Form.UNDER, 1),
         (rf"{_N} ?(?:(?:and|or) (?:under|younger|less)|und jünger|以下)", Form.UNDER, 1),
         (rf"{_N} ?(?:{_OVER})", Form.OPEN, 0),
+        (r"(?:>|over) ?(\d*[05])", Form.OPEN, 0),  # strictly 86 and over, but meant as 85+
+        (r"(?:>|over) ?(\d*[49])", Form.OPEN, 1),
         (rf"(?:>=|≥|_?ge|ab) ?{_N}", Form.OPEN, 0),
         (rf"\[{_N}[,;] ?inf[)\[\]]", Form.OPEN, 0),
         (rf"{_N} ?-", Form.DASH, 0),
@@ -71,6 +73,7 @@ def age_group(label: str) -> tuple[float, float, Form] | None:
     except ValueError:
         pass
     words = re.sub(r"(?<=[\d+a-z]) ?(?:\*+|\[[a-z\d]+\])$", "", plain(label).strip("'="))
+    words = re.sub(r"^(?:age|asfr|pop)[_.]?(?=\d{1,3}(?!\d))", "", words).replace("_plus", "+")
     words = " ".join(_UNITS.sub(" ", words.strip('"')).replace("under one", "under 1").split())
     if words == "_open":
         return math.nan, math.inf, Form.REST
@@ -81,7 +84,7 @@ def age_group(label: str) -> tuple[float, float, Form] | None:
                 return 0.0, first + shift, form
             if last and last[0] < first:
                 return None
-            return first, last[0] if last else math.inf if form == Form.OPEN else math.nan, form
+            return first + shift, last[0] if last else math.inf if form == Form.OPEN else math.nan, form
     return None
 
 

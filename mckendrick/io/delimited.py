@@ -46,7 +46,7 @@ def parse(words: str, quick: bool) -> Parsed:
     """With `quick`, a long file's columns of decimals go straight to floats."""
     import pandas as pd
 
-    if re.match(r"\w+(,\w+)+\\\w+\t", words):  # Eurostat joins its keys with commas before the first tab
+    if re.match(r"\w+(,\w+)+\\\w+\t", words[:500]):  # Eurostat joins its keys with commas before the first tab
         words = words.replace(",", "\t")
     if not words.isascii() and "\xa0" in words:  # as copied from a web page; between thousands it is no separator
         words = re.sub(r"(?<!\d)\xa0|\xa0(?!\d{3}\b)", " ", words)

@@ -147,6 +147,8 @@ def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: l
                 f"fertility is given by sex ({listing(sexes)}), which may be the child's or the parent's; give "
                 "sex_ratio=0 (--sex-ratio 0) if these are daughters, or sex_ratio=1.05 if they are all births"
             )
+        if chosen.measures() == {"m"}:
+            raise InputError("mx may count daughters or all births; give sex_ratio=0 or sex_ratio=1.05 (--sex-ratio)")
         table = whole.table
         names = set(map(folded, [*table.own_names, *whole.labels(table.quantity[0])]))
         if not table.header.across:

@@ -119,8 +119,8 @@ def _legacy(data: bytes, fault: int) -> tuple[str, str]:
     try:
         text = data.decode("cp932")
         # An accent and the letter after it can spell one kanji, but hardly a word of them or a kanji after a digit.
-        japanese = re.search(r"[\u3040-\u30ff\u4e00-\u9fff]{2}|(?<![A-Za-z])[歳才年男女計]", text)
-        if japanese and len(re.findall(r"[\uff61-\uff9f]", text)) < len(re.findall(r"[\u3040-\u9fff]", text)):
+        japanese = re.search(r"[\u3040-\u30ff\u4e00-\u9fff]{2}|(?<![A-Za-z])[歳才年男女計～]", text)
+        if japanese and len(re.findall(r"[\uff61-\uff9f]", text)) < len(re.findall(r"[\u3040-\u9fff～]", text)):
             return text, "Shift-JIS"
     except UnicodeDecodeError:
         pass

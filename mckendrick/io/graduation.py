@@ -2,7 +2,8 @@
 
 The logarithm of the rate is a quadratic spline with its knots at the groups' edges, so it has a continuous slope and
 needs no breaks but the table's. Its mean in each group is adjusted until the group's figure is met. Where the table
-is too rough for that to settle, a bump that vanishes at the group's edges makes up the rest.
+is too rough for that to settle, a bump that vanishes at the group's edges makes up the rest. A group that even so
+cannot be met stays constant.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._errors import RTOL, InputError, check_accuracy
+from .._errors import DataWarning, InputError, warn
 from .._model.sources import source
 from .._model.tables import Curve, Steps
 from .._numerics.arrays import Array, Indices, Mask
@@ -22,6 +23,7 @@ KINDS = ("mortality", "survival", "fertility", "mean")
 _NODES = 64
 _SWEEPS = 60
 _SETTLED = 1e-13
+_KEPT = 1e-11  # the largest relative miss of a group's figure, checked with twice the nodes
 # Where mortality falls from birth, the spline is in age + _STRETCH * ln(age + _ONSET), in units of the first group.
 _STRETCH = 10.0
 _ONSET = 0.1
@@ -202,13 +204,40 @@ def _graduated(edges: Array, rates: Array, kind: str) -> _Spline:
                 break
             means = means - np.clip(misses, -1.0, 1.0)
         spline = best if least < _SETTLED else _bumped(best, rates, kind)
-        check_accuracy("graduate", float(np.abs(_misses(spline, rates, kind, 2 * _NODES)).max()), RTOL)
-    return spline
+        rough = np.abs(_misses(spline, rates, kind, 2 * _NODES)) > _KEPT
+    if rough.any():
+        ages = ", ".join(f"{age:g}" for age in edges[:-1][rough])
+        warn(
+            f"graduate: the table is too rough to smooth in the groups from age {ages}, which stay constant",
+            DataWarning,
+        )
+    if end is not None:
+        spline, rough = _extended(spline), np.append(rough, True)
+        rates = np.append(rates, np.exp(end))
+    return _flattened(spline, rates, rough)
+
+
+def _extended(spline: _Spline) -> _Spline:
+    """With one more group, like its last."""
+    longer: dict[str, Any] = {
+        name: np.concatenate([values, values[..., -1:]], -1)
+        for name, values in vars(spline).items()
+        if isinstance(values, np.ndarray)
+    }
+    longer["edges"][-1] += spline.edges[-1] - spline.edges[-2]
+    return replace(spline, **longer)
+
+
+def _flattened(spline: _Spline, rates: Array, flat: Mask) -> _Spline:
+    """A constant keeps every kind of figure exactly."""
+    logs = np.where(flat, np.log(np.where(flat, rates, 1.0)), spline.logs)
+    bumps, tilts = spline.bumps * ~flat, spline.tilts * ~flat
+    return replace(spline, logs=logs, rises=spline.rises & ~flat, falls=spline.falls & ~flat, bumps=bumps, tilts=tilts)
 
 
 def _bumped(spline: _Spline, rates: Array, kind: str) -> _Spline:
     """Each group's bump, by bisection: no group's figure depends on another's bump."""
-    low, high = np.full(len(rates), -500.0), np.full(len(rates), 500.0)
+    low, high = np.full(len(rates), -16.0), np.full(len(rates), 16.0)
     for _ in range(64):
         spline = replace(spline, bumps=np.where(spline.alive, (low + high) / 2, 0.0))
         over = _misses(spline, rates, kind) > 0

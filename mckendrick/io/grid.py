@@ -1,6 +1,7 @@
 """A text file, a worksheet or a DataFrame as a rectangle of cells."""
 
 import io
+import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -92,17 +93,24 @@ class Grid:
         if mark:
             return mark
         cell = text(cells[doubtful[0]])
-        if "." in cell:
-            # A program that writes 417 without decimals does not write 67.800 with them.
-            whole = any(text(c).isdigit() and int(text(c)) > 0 for c in cells)
-            if self.separator != ";" and not (whole and any(text(cells[i]).endswith("0") for i in doubtful)):
-                return "."
-        elif self.separator == ",":
+        mark, other = (".", ",") if "." in cell else (",", ".")
+        grouped = any(_has_thousands(cells, mark) for cells in (cells, *below[:200].T))
+        if mark == "." and self.separator != ";" and not _has_thousands(cells, mark):
             return "."
+        # Semicolons go with decimal commas, and the other separators with decimal points.
+        if (mark, self.separator) == (",", ",") or (grouped and (mark == ".") == (self.separator == ";")):
+            return other
         raise InputError(
             f"{name} is {cell!r} in {self.row_name(rows[doubtful[0]])}, and nothing shows whether that is a decimal "
             "mark or a thousands separator; give the decimal mark, '.' or ',', with decimal= (--decimal)"
         )
+
+
+def _has_thousands(column: Cells, mark: str) -> bool:
+    """A program that writes 417 without decimals does not write 67.800 with them."""
+    texts = list(map(text, column))
+    whole = any(re.fullmatch(r"[1-9]\d{0,2}", cell) for cell in texts)
+    return whole and any(re.fullmatch(rf"\d+[{mark}]\d\d0", cell) for cell in texts)
 
 
 def sheets(request: Request, quick: bool = True) -> dict[str, Callable[[], Grid]]:

@@ -39,7 +39,9 @@ class _Top:
         return self._rows[r]
 
     def has_values(self, r: int, beside: int) -> bool:
-        return any(is_number(cell) or (cell and is_missing(cell)) for c, cell in enumerate(self[r]) if c != beside)
+        return any(
+            is_number(cell.rstrip("% ")) or (cell and is_missing(cell)) for c, cell in enumerate(self[r]) if c != beside
+        )
 
 
 def find_header(grid: Grid, by_age: bool = True) -> Header:
@@ -56,7 +58,8 @@ def find_header(grid: Grid, by_age: bool = True) -> Header:
         if named:
             # Of AgeGrp and AgeGrpStart, or of age and x, the first is the label.
             c, first = min(named, key=lambda found: folded(top[r][found[0]]) == "x")
-            if not any(any(_ages_across(top, k)[c : c + 1]) for k in range(r + 1, first + 1)):
+            spans = top[r][c + 1 : c + 2] in ([""], [top[r][c]])
+            if not spans or not any(any(_ages_across(top, k)[c : c + 1]) for k in range(r + 1, first + 1)):
                 return _header(top, first, r, c, [])
     return _unnamed(top)
 
@@ -189,11 +192,11 @@ def _spread(row: list[str], below: Rows, age_column: int | None) -> list[str]:
     repeated = next((name for name in names if name and names.count(name) > 1), None)
     starts = [c for c, name in enumerate(names) if name == repeated and (c == 0 or names[c - 1] != name)]
     blocks = list(zip(starts, [*starts[1:], len(row)], strict=False))
-    inside = [set(filter(None, row[a:b])) for a, b in blocks]
+    inside = [{name for name in row[a:b] if name and not is_age_name(name)} for a, b in blocks]
     spread = list(row)
     if len(blocks) > 1 and all(len(found) == 1 for found in inside):  # one name to a block, even if it is centred
         for (a, b), (name,) in zip(blocks, inside, strict=True):
-            spread[a:b] = [name] * (b - a)
+            spread[a:b] = [row[c] if c == age_column else name for c in range(a, b)]
         return spread
     for c in range(1, len(row)):
         if not row[c] and not (c - 1 == age_column and is_age_name(row[c - 1])) and any(r[c] for r in below):

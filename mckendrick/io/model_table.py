@@ -15,7 +15,7 @@ from .._numerics.arrays import Array, Indices
 from .cells import folded, listing, plain
 from .mortality import check_end, repair, report_repairs
 from .request import Request, Source, Where, Year
-from .schedules import check_complete, gap, zero_outside
+from .schedules import broken_off, gap, zero_outside
 from .selection import Selection, Series, tables
 from .surface import by_year
 from .table import ROWS, Facet, Table
@@ -150,8 +150,23 @@ class _Reader:
         if ("births" if "mortality" in places else "fertility") in places:
             raise InputError("the table mixes rates and counts; give mortality and fertility, or deaths and births")
         if spare:
-            self.request.warn(f"a model table has no use for {listing(map(repr, spare))}, which was set aside")
+            self.request.warn(f"set aside as no column of a model table: {listing(map(repr, spare))}")
         return places
+
+    def _check_units(self, ages: Array, mortality: Array, fertility: Array) -> None:
+        """Any species may be meant, so rates that would be human only per 1,000 are read, but not silently."""
+        if self.counted or not (len(ages) >= 10 and 60 <= ages[-1] <= 130):
+            return
+        fertile = ages[fertility > 0]
+        prolific = fertility.max() > 5 and 10 <= fertile[0] <= 20 and 35 <= fertile[-1] <= 55
+        for name, doubtful in (
+            ("mortality", mortality.max() > 20 and np.median(mortality) > 0.5),
+            ("fertility", prolific),
+        ):
+            if doubtful:
+                self.request.warn(
+                    f"{name} was read as per person, but looks per 1,000; if so, head it '{name} per 1000'"
+                )
 
     def _state_named(self, target: str, header: str) -> str:
         for same in (str, plain, folded):
@@ -206,8 +221,8 @@ class _Reader:
         index = index[groups.order]
         if groups.edges[0] > 0:
             raise InputError(f"the ages{chosen.of_year} start at {groups.edges[0]:g}; mortality is needed from age 0")
-        if self.state is None:
-            check_complete(chosen, groups)
+        if len(index) > 3 and (fault := broken_off(chosen, groups)):
+            self.request.warn(fault)
         values = self.values[index]
 
         def series(name: str) -> Series:
@@ -236,6 +251,7 @@ class _Reader:
         fertility = np.zeros(len(index))
         if (name := "births" if self.counted else "fertility") in self.places:
             fertility = rates(zero_outside(chosen, series(name), name, young=True, never=bool(state)), name)
+        self._check_units(groups.edges[:-1], mortality, fertility)
         moves = values[:, self.moves]
         for k, (column, target) in enumerate(zip(self.moves, self.targets, strict=True)):
             own = self.states[target] == state

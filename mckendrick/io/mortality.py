@@ -75,6 +75,10 @@ def mortality(request: Request, measure: str | None, per: float | None, exposure
         rates, repaired = repair(chosen, series)
         report_repairs(request, {chosen.year: repaired})
         edges = series.groups.open()
+        if not rates.all():
+            request.note(
+                f"the death rates of zero at ages {listing(f'{a:g}' for a in edges[:-1][rates == 0])} were kept"
+            )
         check_end(chosen, series, rates[-1])
         kind = "mortality" if found in ("m", "deaths") else "survival"
         return Mortality(Steps(edges, rates), kind, chosen.year, chosen.sex)
@@ -100,9 +104,11 @@ class DeathRates:
         if len(found) > 1 and found[0][0] == "m":
             chosen = one_year(found[0][1]).of_sex(self.request.sex)
             try:
-                self._per_person(chosen, chosen.series(), "m")
+                rates = self._per_person(chosen, series := chosen.series(), "m")
             except UnitInDoubt:  # an actuary's M(x) is no rate, and q(x) is beside it
                 return found[1]
+            if "l" in dict(found) and "q" not in dict(found):
+                _check_against_survivors(whole, chosen, series._replace(values=rates))
         return found[0]
 
     def convert(self, whole: Selection, chosen: Selection, measure: str) -> tuple[Series, str]:
@@ -209,6 +215,20 @@ class DeathRates:
             f"the table does not give {note}; it was put at {rate:.4g} by carrying on the rise of the last two groups"
         )
         return float(rate)
+
+
+def _check_against_survivors(whole: Selection, chosen: Selection, rates: Series) -> None:
+    alive = companion(whole, chosen, rates.groups, ["l"])
+    assert alive is not None
+    with np.errstate(all="ignore"):
+        hazards = np.log(alive[:-1] / alive[1:])
+        misses = np.abs(rates.values[:-1] * np.diff(rates.groups.edges[:-1]) - hazards)
+    many = (alive[1:] > _FEW_SURVIVORS * alive[0]) & np.isfinite(misses)
+    if misses[many].sum() > 0.3 * hazards[many].sum():
+        raise InputError(
+            "the death rates do not agree with the survivors (in ecologists' tables mx is fertility); "
+            "choose one with column= (--column)"
+        )
 
 
 def repair(chosen: Selection, series: Series, immortal: bool = False) -> tuple[Array, Array]:

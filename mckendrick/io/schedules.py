@@ -9,6 +9,7 @@ from .._numerics.arrays import Array
 from .ages import Form, Groups
 from .cells import listing
 from .selection import Selection, Series
+from .table import COLUMNS, ROWS
 from .words import measures_in, unit_of
 
 OLD_AGE = 95.0  # from here on, published tables run out of people
@@ -38,6 +39,16 @@ def candidates(chosen: Selection, wanted: Sequence[str], stated: str | None = No
     table, request = chosen.table, chosen.request
     present = chosen.measures()
     named = [measure for measure in ([stated] if stated else wanted) if measure in present]
+    if named and request.sex and "" in present and table.sex and table.sex.axis == COLUMNS and not chosen.pinned:
+        by_sex = chosen.measuring("")
+        if {"female", "male"} <= set(by_sex.labels(table.sex)) and not any(
+            chosen.measuring(named[0]).labels(table.sex)
+        ):
+            if named[0] == "population":  # of both sexes, beside its parts
+                yield named[0], by_sex
+                return
+            if named[0] not in ("fertility", "births"):
+                raise chosen.undecided(COLUMNS)
     if named:
         yield from ((measure, chosen.measuring(measure)) for measure in named)
         return
@@ -46,7 +57,8 @@ def candidates(chosen: Selection, wanted: Sequence[str], stated: str | None = No
     if stated and (chosen.pinned or len(present) == 1):
         yield stated, chosen.measuring("") if present == {""} else chosen
     elif chosen.pinned and len(present) == 1 and "" not in present:
-        if wanted[0] != "population":  # any column of counts can be asked for by name
+        # Any column of counts can be asked for by name, and ecologists call fertility mx.
+        if wanted[0] != "population" and (wanted[0], present) != ("fertility", {"m"}):
             raise InputError(f"the column {columns} holds {MEASURES.get(min(present), 'something else')}, not {what}")
         yield wanted[0], chosen
     elif "" in present and (len(present) == 1 or _by_sex_or_year(chosen.measuring(""))):
@@ -127,12 +139,22 @@ def zero_outside(chosen: Selection, series: Series, what: str, young: bool, neve
     return np.where(missing, 0.0, series.values)
 
 
-def check_complete(chosen: Selection, groups: Groups) -> None:
-    """A schedule that has no open group, and stops before the file's others reach theirs, has lost its end."""
-    labels = chosen.table.age_groups
+def broken_off(chosen: Selection, groups: Groups) -> str:
+    """What shows that a schedule has lost its end: the table's others have an open group, or this ends the file."""
+    table, labels = chosen.table, chosen.table.age_groups
+    if groups.edges[-1] == np.inf or table.age is None or table.age.axis != ROWS:
+        return ""
     ends = labels[labels[:, 2] == Form.OPEN, 0]
-    if groups.edges[-1] != np.inf and len(ends) and groups.edges[-2] < ends.min():
-        raise InputError(
-            f"the rows{chosen.of_year} stop at age {groups.edges[-2]:g}, though others in the table go on to "
-            f"{ends.min():g}+; the file may be truncated"
-        )
+    last_row = chosen.index[ROWS][-1] == len(table.rows) - 1
+    oldest = ends.min() if len(ends) else np.nanmax(labels[np.unique(table.age.codes), 0]) if last_row else 0
+    if oldest <= groups.edges[-2] or oldest < groups.edges[-1]:
+        return ""
+    return (
+        f"the rows{chosen.of_year} stop at age {groups.edges[-2]:g}, though others in the table go on to {oldest:g}; "
+        "the file may be truncated"
+    )
+
+
+def check_complete(chosen: Selection, groups: Groups) -> None:
+    if fault := broken_off(chosen, groups):
+        raise InputError(f"{fault}. If it is not, put those rows in a table of their own")

@@ -226,8 +226,8 @@ class Selection:
         chosen = self.keep_codes(quantity, [found == measure for found in measures])
         # Beside columns for years or sexes, other unnamed numbers are codes and remarks.
         for facet in (self.table.year, self.table.sex):
-            if not measure and facet and facet.axis == COLUMNS and any(labels := chosen.labels(facet)):
-                chosen = chosen.keep(facet, set(labels) - {""})
+            if not measure and facet and facet.axis == COLUMNS and len(labels := set(chosen.labels(facet)) - {""}) > 1:
+                chosen = chosen.keep(facet, labels)
         return chosen
 
     def in_year(self, year: Year, starts: bool = False) -> "Selection":
@@ -244,6 +244,8 @@ class Selection:
         if "" in labels and facet.axis == ROWS:
             row = self.table.rows[self.keep(facet, [""]).index[ROWS][0]]
             raise InputError(f"{facet.name} is empty in {self.table.grid.row_name(row)}")
+        if year is None and "" in labels and len(labels) == 2:
+            return self  # one column has a year and another none, which is for `column` to settle
         label = choose_year(list(filter(None, labels)), year, request, starts)
         return replace(self.keep(facet, [label]), year=label)
 
@@ -251,6 +253,8 @@ class Selection:
         facet, request = self.table.sex, self.request
         labels = [] if facet is None else list(filter(None, self.labels(facet)))
         if facet is not None and labels:
+            if sex is None and len(labels) == 1 and facet.axis == COLUMNS and "" in self.labels(facet):
+                return self
             label = _choose_sex(labels, sex)
             return replace(self.keep(facet, [label]), sex=sex_of(label) or label)
         if sex is not None and not sex_of(text(sex)):
@@ -258,7 +262,10 @@ class Selection:
         stated = sexes_in(self.table.grid.sheet) or sexes_in(self.table.title) or sex_of_file(request.name)
         if len(stated) == 1:
             return replace(self, sex=_choose_sex(stated, sex))
-        if sex is not None:
+        totals = [name for name in self.labels(self.table.heads) if len(name) > 1 and sex_of(name) == "total"]
+        if sex is not None and totals and sex_of(text(sex)) != "total":
+            request.warn(f"the table has no column for the sex {text(sex)!r}, and {totals[0]!r} was read")
+        elif sex is not None:
             request.note(f"the table names no sex, and was taken to be the {sex_of(text(sex))} one")
         return self
 
@@ -298,7 +305,7 @@ class Selection:
         if aside[age.codes[self.index[age.axis]]].any():
             names = listing(map(repr, self.keep_codes(age, aside.tolist()).labels(age)))
             chosen = self.keep_codes(age, (~aside).tolist())
-            self.request.warn(f"{names} was set aside, since it is no age group")
+            self.request.warn(f"set aside as no age group: {names}")
         codes = age.codes[chosen.index[age.axis]]
         if not len(codes):
             raise InputError(f"there are no age groups{self.of_year}")

@@ -140,7 +140,11 @@ class Table:
         values = [is_number(cell) or is_missing(cell) for cell in rest]
         if self.header.age_column is None:
             return not any(values)
-        return bool(rest) and re.fullmatch(r"\d\.?", first) is not None and not any([*values[:2], values[-1]])
+        if not rest or not re.fullmatch(r"\d\.?", first) or any([*values[:2], values[-1]]):
+            return False
+        return any(group[0] > float(first) for group in map(age_group, self._ages.labels) if group) and not any(
+            re.fullmatch(r"[\W\d]+", cell) for cell in rest
+        )
 
     def _heading(self, r: int, cells: list[str], at_foot: bool) -> str:
         """The words of a row that has no age. Such a row must not hold data."""
@@ -157,14 +161,14 @@ class Table:
         if is_age_name(label) and not is_prose:
             raise InputError(f"a second table, with another header, starts in {grid.row_name(r)}; keep one table")
         if not label and numbers and is_aside(total := next(filter(None, cells))):
-            self.request.warn(f"{total!r} was set aside, since it is no age group")
+            self.request.warn(f"set aside as no age group: {total!r}")
             return ""
         if numbers and not is_prose and sum(map(bool, cells)) > 1:
             if not at_foot or not label or re.search(r"\d", label) and len(label) < 25 or is_missing(label):
                 raise InputError(
                     f"age is {label!r:.60} in {grid.row_name(r)}; give a lower bound, or a label such as 1-4 or 85+"
                 )
-            self.request.warn(f"{grid.row_name(r)}, {label!r:.60}, is no age group and was set aside")
+            self.request.warn(f"set aside as no age group: {label!r:.60} in {grid.row_name(r)}")
         return "" if at_foot else words
 
     def _sections(self, name: str, headings: dict[int, str], rows: Indices) -> Facet:
@@ -200,7 +204,7 @@ class Table:
     def _holds_years(self, c: int) -> bool:
         """Whether numbers near 2000, under a name that says nothing, repeat as years do and counts do not."""
         name = self.names[c]
-        if measure_of(name) or sex_of(name) or sexes_in(name) or periods_in(name):
+        if c == len(self.names) - 1 or measure_of(name) or sex_of(name) or sexes_in(name) or periods_in(name):
             return False
         return not name or 1 < len(self.key(c).labels) <= len(self.rows) / 3
 
@@ -214,10 +218,10 @@ class Table:
                 or not (c or label)
             ):
                 continue
-            if is_missing(label) or re.search(r"[\d#]", label):
+            if is_missing(label) or re.search(r"[\d#]|^inf", label):
                 raise InputError(f"the age is {label!r:.60} over column {c + 1}; give a label such as 15 or 15-19")
             if not all(cell.isdigit() for cell in cells):
-                self.request.warn(f"{label!r:.60} was set aside, since it is no age group")
+                self.request.warn(f"set aside as no age group: {label!r:.60}")
 
     def _check_widths(self) -> None:
         """A row with a cell too many or, between spaces, too few has its numbers in the wrong columns."""

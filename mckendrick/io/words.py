@@ -28,7 +28,9 @@ _SHORT_SEXES = {
     "male": r"m|mle",
     "total": r"t|b|totale?|all|persons|people|insgesamt|zusammen|ensemble|ambos sexos|総 ?数|合?計",
 }
-_PERIOD = re.compile(r"(?:x|y|yr)?(\d{4})(?:\.0)?(?: ?(?:[-/._]|to) ?(\d{4}|\d\d))?([-+]?) ?(?:年|\*+|\[.*\]|\(\D*\))?")
+_PERIOD = re.compile(
+    r"(?:x|y|yr)?(\d{4})(?:\.0)?(?: ?(?:[-/._]|to| (?=\d{4})) ?(\d{4}|\d\d))?([-+]?) ?(?:年|\*+|\[.*\]|\(\D*\))?"
+)
 
 # In the order tried, so that "deaths per 1,000" is a rate and "probability of death" no count.
 _MEASURES = {
@@ -41,7 +43,7 @@ _MEASURES = {
     "m": r"(death|mortality) ?rates?|rates? of (death|mortality)|deaths per|\basdr\b|force of mortality|hazard|"
     r"sterbe(rate|ziffer)|taux de mortalite|tasas? de mortalidad|死亡率",
     "tfr": r"^tfr$|total fertility rates?$",
-    "fertility": r"fertilit|p?asfr|fecundi|fecondit|birth rates?|births per|maternity|geburten(ziffer|rate)|出生率",
+    "fertility": r"fertilit|(?<!p)asfr|fecundi|fecondit|birth rates?|births per|maternity|geburten(ziffer|rate)|出生率",
     "exposures": r"exposure|person years|at risk",
     "deaths": r"\bdeaths?\b|gestorbene|sterbefalle|\bdeces\b|defunciones|死亡数",
     "births": r"\bbirths\b|^daughters$|geborene|geburten|naissances|nacimientos|出生数",
@@ -97,7 +99,7 @@ def sex_of(label: str) -> str:
 
 
 def sexes_of_headers(headers: list[tuple[str, ...]]) -> list[str]:
-    """Each column's sex. "Total" and "m" are sexes only beside a column of females."""
+    """Each column's sex. "Total" and "m" are sexes only beside another sex."""
 
     def of(parts: tuple[str, ...], short: bool) -> str:
         for part in reversed(parts):
@@ -109,7 +111,8 @@ def sexes_of_headers(headers: list[tuple[str, ...]]) -> list[str]:
         return ""
 
     loose = [of(parts, True) for parts in headers]
-    return loose if "female" in loose and len(set(loose) - {""}) > 1 else [of(parts, False) for parts in headers]
+    strict = [of(parts, False) for parts in headers]
+    return loose if ("female" in loose or any(strict)) and len(set(loose) - {""}) > 1 else strict
 
 
 def sex_of_file(name: str) -> list[str]:
@@ -152,6 +155,8 @@ def measure_of(header: str) -> str:
     """What a header measures: a life table's letter, or one of the words in `_MEASURES`; otherwise ""."""
     spaced = _spaced(header)
     if re.search(r"\b(se|sd|ci|lower|upper|error|variance|density|log|ln|cumulative|crude)\b", spaced):
+        return ""
+    if re.search(r"(percent|share|%) of (the )?(total )?pop", spaced) and not re.search("death|birth|rate", spaced):
         return ""
     if match := _SYMBOL.match(spaced) or _SYMBOL.search(" ".join(map(folded, re.findall(r"[\[(].*", header)))):
         if match[2] == "l" and (match[1] or re.search(r"L[ _(]*x", header)):

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -83,13 +84,20 @@ def test_any_table_keeps_its_figures(groups, kind, is_open):
     widths, values = np.array(groups).T
     edges = np.append(0, np.cumsum(widths))
     steps = mk.Steps(np.append(edges[:-1], np.inf) if is_open else edges, values)
-    rate = graduate(steps, kind)
+    with warnings.catch_warnings(action="ignore", category=mk.DataWarning):
+        rate = graduate(steps, kind)
     closed = len(values) - is_open
     found = (life_table if kind == "mortality" else means)(rate.function, edges[: closed + 1])
     assert_allclose(found, values[:closed], rtol=1e-6, atol=1e-12)
     assert (rate(np.linspace(0, 2 * edges[-1], 500)) >= 0).all()
     if is_open and kind in ("fertility", "mean"):
         assert rate(1e4) == pytest.approx(values[-1])
+
+
+def test_a_group_too_rough_to_smooth_stays_constant():
+    with pytest.warns(mk.DataWarning, match="too rough"):
+        rate = graduate(mk.Steps([0, 1, 11], [0, 30]))
+    assert_allclose(rate([0.5, 1, 10]), [0, 30, 30])
 
 
 def test_a_constant_stays_constant():

@@ -39,6 +39,8 @@ def table(labels, separator=";", header="age{}mx"):
         "Y_LT1|Y1-4|Y5-9|Y_GE10",
         "Y_LT1|Y1-4|Y5-9|Y_OPEN",
         "0-1|1-5|5-10|10+",
+        "0 年|1-4|5-9|over 10",
+        "0|1|5|>9",
         "0-0|1-4|5-9|10-14",
         "0-|1-|5-|10-",
         "0|1 - 4|5 - 9|10-",
@@ -102,6 +104,7 @@ SEVERAL = {
     "stacked": ",2000,,2001,\nAge,Men,Women,Men,Women\n" + rows("{a},0.5,0.5,0.5,{m}"),
     "stacked with a gap": "Sex,Men,,Women,\n\nAge,2000,2001,2000,2001\n" + rows("{a},0.5,0.5,0.5,{m}"),
     "centred": ",,Males,,,Females,\nage,mx,qx,ex,mx,qx,ex\n" + rows("{a},0.5,0.5,1,{m},0.5,1"),
+    "names at the right": ",Females,,Males,Age\nqx,mx,qx,mx,x\n" + rows("0.5,{m},0.5,0.5,{a}"),
     "joined names": "age,mx_male_2001,mx_female_2000,mx_female_2001\n" + rows("{a},0.5,0.5,{m}"),
     "headings": "age,male,female\n2000\n" + rows("{a},0.5,0.5") + "2001\n" + rows("{a},0.5,{m}"),
     "blocks": "Males\nage,2000,2001\n" + rows("{a},0.5,0.5") + "\nFemales\nage,2000,2001\n" + rows("{a},0.5,{m}"),
@@ -182,14 +185,18 @@ def test_data_frames():
     "cells", ["1234567.5|800|12345", "1,234,567.5|800|12,345", "1.234.567,5|800|12.345", "1 234 567,5|800|12\u202f345"]
 )
 def test_thousands_separators(file, cells):
+    for text in ("age;population\n0;67.800\n5;417\n", "age\tpopulation\n0\t67,800\n5\t417\n"):
+        assert read_population(file(text)).counts.tolist() == [67800, 417]
     a, b, c = cells.split("|")
     people = read_population(file(f"age;population\n0;{c}\n5;{b}\n10;{a}\n"))
     assert people.counts.tolist() == [12345, 800, 1234567.5]
 
 
-@pytest.mark.parametrize(("mark", "separator"), [(".", ";"), (",", ";"), (",", "\t"), (".", "\t")])
-def test_a_mark_in_doubt(file, mark, separator):
-    path = file(f"age;population\n0;67{mark}800\n5;417\n".replace(";", separator))
+@pytest.mark.parametrize(
+    ("mark", "separator", "whole"), [(".", ";", 0), (",", ";", 417), (",", "\t", 0), (".", "\t", 417)]
+)
+def test_a_mark_in_doubt(file, mark, separator, whole):
+    path = file(f"age;population\n0;67{mark}800\n5;{whole}\n".replace(";", separator))
     with pytest.raises(mk.InputError, match="row 2.*decimal="):
         read_population(path)
     assert read_population(path, decimal=mark).counts[0] == 67.8
@@ -227,6 +234,7 @@ SINGLE_YEARS = "".join(f"2000,{a},0.01\n" for a in range(50))
         (CLEAN.replace("0,0.02", "babies,0.02"), "'babies' in row 2"),
         (CLEAN.replace("10+", "10 ve üzeri"), "'10 ve üzeri' in row 5"),
         (CLEAN.replace("0.004", "about 0.004"), "row 3, not a number"),
+        ("age,mx\n0,0.1\n1,0.1\n5,see below\n", "row 4, not a number"),
         (CLEAN.replace("0.004", "0_004"), "row 3, not a number"),
         (CLEAN.replace("0.004", "-0.004"), "row 3.*0 or more"),
         (CLEAN.replace("0.004", "0,004"), "row 3 has more cells"),

@@ -66,6 +66,11 @@ def test_the_title_or_the_caller_names_the_measure(file):
         ("name,age,mx\nNigeria,0,0.1\n", {"where": {"name": "Niger"}}, "did you mean 'Nigeria'"),
         ("age,mx\n0,0.1\n", {"where": {"name": "Niger"}}, "no column 'name'"),
         ("age,mx\n0,0.1\n5,0\n", {}, "zero at age 5"),
+        ("age,Male,Total\n0,0.1,0.2\n5,0.1,0.2\n", {}, "several sexes"),
+        ("age,Male,Overall\n0,0.1,0.2\n5,0.1,0.2\n", {}, "Male, Overall"),
+        ("age,mx,female,male\n0,0.2,0.1,0.3\n5,0.2,0.1,0.3\n", {"sex": "female"}, "column="),
+        ("x,lx,mx\n0,1,0\n1,0.5,0.4\n2,0.25,0.8\n", {}, "mx is fertility"),
+        ("age,qx\n0,1.5%\n1,0.2%\n", {}, "'1.5%' in row 2"),
     ],
 )
 def test_mortality_in_doubt(file, text, choice, message):
@@ -165,6 +170,8 @@ def test_total_fertility_and_sex_ratio_from_tables(file):
         ("age,asfr\n15,0.04\n20,0.2\n", {"tfr": 2}, "sum to 0.24"),
         ("age,asfr\n15,0.04\n20,0.2\n", {"sex_ratio": 105}, "boys per girl"),
         ("age,asfr\n15,0.04\n20,\n25,0.1\n", {}, "missing at age 20"),
+        ("year,age,asfr\n1990,15,.1\n1990,20,.1\n1990,25,.1\n1991,15,.1\n1991,20,.1\n", {"year": 1991}, "truncated"),
+        ("x,lx,mx\n0,1,0\n1,0.5,0.4\n", {"column": "mx"}, "daughters or all births"),
         ("age,births\n15,4\n20,2\n", {}, "exposures"),
         ("age,female,male\n15,0.04,0.04\n20,0.1,0.1\n", {"sex": "female"}, "child's or the parent's"),
     ],
@@ -179,6 +186,11 @@ def test_populations(file):
     assert (people.edges.tolist(), people.counts.tolist()) == ([0, 5, 10], [1500, 2000])
     people = read_population(file("age,n\n0,1.5\n5,2\n"), unit=100)
     assert (people.edges.tolist(), people.counts.tolist()) == ([0, 5, np.inf], [150, 200])
+    assert read_population(file("age,population,female,male\n0,3,1,2\n5,7,3,4\n"), sex="f").counts.tolist() == [1, 3]
+    assert read_population(file("age,a,b,c\n0,1,2,3\n1,5,6,7\n"), column="b").counts.tolist() == [2, 6]
+    assert read_population(file("id,age_0,age_1_4,age_5plus\n7,1,2,3\n")).edges.tolist() == [0, 1, 5, np.inf]
+    with pytest.warns(mk.DataWarning, match="'Total' was read"):
+        read_population(file("age,Total\n0,3\n5,7\n"), sex="female")
     path = file("year,age,women\n1973-,0+,5\n1973+,0+,6\n")
     assert read_population(path, year="1973-").counts == 5
     with pytest.warns(mk.DataWarning, match="territory"):

@@ -107,6 +107,7 @@ def test_faults_are_placed(tmp_path, text, message):
     [
         ("age,mortality,fertility\n0,0.1,\n5,0.1,0.3\n", "blank at ages 0"),
         ("age,mortality,weight\n0,0.1,4\n5,0.1,9\n", "'weight'"),
+        ("age,mortality,fertility\n" + "".join(f"{a},0.1,{50 * (15 <= a < 50)}\n" for a in range(90)), "per 1,000"),
         ("age,mortality\n0-4,0.1\n5-9,0.1\n", "nobody outlives"),
     ],
 )

@@ -109,7 +109,13 @@ def extent(name: str, function: Callable[[Array], Array], schedule: Schedule) ->
         if len(present):
             last = present[-1] + (high - low) / 512
         elif high >= (8 * last if largest > 0 else 1e4 * scale):
-            return float(last)
+            # Rounded up to the model's last age groups, so that it brings no new break into a lattice.
+            unit = np.diff(schedule.breaks[-2:]).sum() or last
+            return (
+                float(schedule.last_edge + unit * np.ceil((last - schedule.last_edge) / unit))
+                if unit < last
+                else float(last)
+            )
         low, high = high, 2 * high
     raise InputError(
         f"{name} does not fall to zero at high ages, which is infinitely many people; give the model a max_age"

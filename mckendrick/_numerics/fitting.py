@@ -309,7 +309,7 @@ def _missed(function: Function, result: Fit) -> Array:
     count = min(SCAN_POINTS, max(SCAN_VALUES // curve.flat.shape[2], 512))
     points = start + (stop - start) / count * (np.arange(count) + CUT)
     values = function(points).reshape(count, -1)
-    floor = 1e-6 * np.sort(result.size)[len(result.size) // 2]
+    floor = 1e-6 * result.size[np.diff(curve.edges) > 1e-3 * (stop - start)].max(initial=0.0)
     allowed = Piecewise(curve.edges, (1e-10 * np.maximum(result.size, floor) + 100 * result.error + 1e-290)[:, None])
     wrong = np.abs(values - curve(points).reshape(count, -1)) > allowed(points)[:, None]
     return np.asarray(points[wrong.any(1)] if wrong.any() else points[:0])

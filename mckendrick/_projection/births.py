@@ -104,7 +104,10 @@ def _on_own_mesh(schedule: Schedule, initial: Density, span: float, until: float
     psi = tabulate(schedule.Q, schedule.M, np.eye(schedule.n), np.array([0.0, min(span, until)])).curve
     delays = mesh([schedule.breaks], 0.0, span)
     cohorts = mesh([delays, initial.breaks], 0.0, span)
-    G = forcing(schedule, schedule.Q, schedule.M, initial.curve, delays, cohorts, until, tolerance, 1e-30)
+    # The tail of G matters only as far as the births of later generations may fall.
+    slowest = min((root.growth_rate for root in Maternity(schedule).roots()), default=-math.inf)
+    floor = 1e-6 * math.exp(min(max(slowest * min(span, until), -55.0), 0.0))
+    G = forcing(schedule, schedule.Q, schedule.M, initial.curve, delays, cohorts, until, tolerance, floor)
     orders = np.minimum(np.arange(len(G.breaks), dtype=float), 1.0)
     curve, error = volterra.solve(psi, G.curve, Kinks(G.breaks, orders, delays), until, tolerance)
     return Births(curve, 2 * error + G.relative_error() + 1e-13)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number
-from .._numerics.arrays import Array, Indices, Values
+from .._numerics.arrays import Array, Indices, Mask, Values
 from .layout import Layout, Part, check_generator, check_no_move, check_transitions, infer_states
 from .schedule import Schedule
 from .sources import Key, Source, TableSource, source, split
@@ -135,9 +135,16 @@ class Model:
         number = finite_number("factor", factor)
         if number < 0:
             raise InputError(f"factor is negative ({number:g}); it must be 0 or more")
-        factors = np.ones(self._schedule.n)
-        factors[self._schedule.states.indices(states)] = number
-        return self._scaled(factors)
+        mothers = self._schedule.states.indices(states)
+        return self._scaled(np.where(self._birth_entries(mothers), number, 1.0))
+
+    def _birth_entries(self, mothers: Indices | None) -> Mask:
+        """The entries of M that are true births, and not moves, to mothers in these states or in any."""
+        every = np.arange(self._schedule.n)
+        entries = np.zeros((len(every), len(every)), bool)
+        births = every if self._birth_states is None else self._birth_states
+        entries[np.ix_(births, every if mothers is None else mothers)] = True
+        return entries
 
     def _scaled(self, factors: Array) -> "Model":
         """A new model with M times `factors`, which broadcast to its shape."""

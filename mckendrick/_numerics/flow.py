@@ -13,6 +13,7 @@ from .propagator import MOST_TERMS, STIFF_FROM, TAYLOR_REACH, constant_terms, cr
 
 # Entries this far below their column's largest are not followed to relative accuracy.
 FAINTEST = 1e-60
+STRIDES = 24
 
 
 class Weights(NamedTuple):
@@ -176,19 +177,21 @@ class Flow:
     """Carries vectors or matrices from any age to any later one.
 
     Whole cells are crossed with a binary tree of products of their propagators. Nothing is ever
-    inverted: with fast transitions the propagator from age 0 is singular to rounding.
+    inverted: with fast transitions the propagator from age 0 is singular to rounding. The open
+    cell is crossed in strides that are powers of two.
     """
 
     def __init__(self, Q: Piecewise) -> None:
         self._Q = Q
         self._tree = _tree(Q.edges, Q.coef)
+        self._stride, self._strides = _strides(Q.edges, Q.coef)
 
     def __call__(self, stop: Array, span: Array, Y: Array) -> Array:
         """Carry each Y[p], of shape (n, k), over span[p] up to stop[p], in place. Past Q's end it is zero.
 
         Given the span, and not the start, a short one keeps its digits at a late age.
         """
-        _carry(self._Q.edges, self._Q.coef, self._tree, stop, span, Y)
+        _carry(self._Q.edges, self._Q.coef, self._tree, self._stride, self._strides, stop, span, Y)
         return Y
 
 
@@ -211,7 +214,28 @@ def _tree(edges: Array, Q: Array) -> Array:
 
 
 @kernel
-def _carry(edges: Array, Q: Array, tree: Array, stop: Array, spans: Array, Y: Array) -> None:
+def _strides(edges: Array, Q: Array) -> tuple[float, Array]:
+    """A stride in the open cell, and the propagators over 1, 2, 4, ... of them."""
+    cells, n = len(Q), Q.shape[2]
+    size = norm(Q[cells - 1], 0)
+    strides = np.zeros((STRIDES if n > 1 and edges[cells] == np.inf and size > 1e-300 else 0, n, n))
+    if len(strides):
+        q, series, bounds = workspace(Q.shape[1], n, n)
+        for i in range(n):
+            strides[0, i, i] = 1.0
+        copy(strides, 0, series, 0)
+        cross(Q, cells - 1, 0.0, 0.0, 0.5 / size, q, series, bounds)
+        copy(series, 0, strides, 0)
+        for k in range(1, STRIDES):
+            if norm(strides, k - 1) > 1e-152:  # or else the rest are zero
+                multiply(strides, k - 1, strides, k - 1, strides, k, 1.0, False)
+    return 0.5 / size, strides
+
+
+@kernel
+def _carry(
+    edges: Array, Q: Array, tree: Array, stride: float, strides: Array, stop: Array, spans: Array, Y: Array
+) -> None:
     cells, n, width = len(Q), Y.shape[1], Y.shape[2]
     q, series, bounds = workspace(Q.shape[1], n, width)
     path = np.empty(128, np.int64)
@@ -249,6 +273,13 @@ def _carry(edges: Array, Q: Array, tree: Array, stop: Array, spans: Array, Y: Ar
         for k in range(early + len(path) - late):
             multiply(tree, path[k if k < early else late + k - early], series, 0, series, 1, 1.0, False)
             copy(series, 1, series, 0)
+        if last == cells - 1 and len(strides) and final < stride * 2.0**STRIDES:
+            count = int(final / stride)
+            final -= count * stride
+            for k in range(STRIDES):
+                if (count >> k) & 1:
+                    multiply(strides, k, series, 0, series, 1, 1.0, False)
+                    copy(series, 1, series, 0)
         if final > 0:
             whole = edges[last + 1] - edges[last]
             cross(Q, last, max(age - edges[last], 0.0) / whole, final / whole, final, q, series, bounds)

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol, finite_number
 from .._model.initial import Density, initial_density
 from .._model.model import Model, checked_model
-from .._stable.reproduction import Reproduction, fertility_entries
+from .._stable.reproduction import Reproduction
 from .._stable.stable import Stable, stable
 from .conditions import NONE, Blend
 from .marching import Problem, march
@@ -16,12 +14,11 @@ from .marching import Problem, march
 def at_replacement(model: Model, rtol: float, states: Any = None) -> Model:
     """The model with fertility scaled so that R0 = 1: everyone's, or that of mothers now in `states`."""
     mothers = None if states is None else model._schedule.states.indices(states)
-    solved = Stable(model, rtol)
     try:
-        factor = Reproduction.of(solved).factor(mothers, "residence")
+        factor = Reproduction.of(Stable(model, rtol)).factor(mothers, "residence")
     except UndefinedError as error:
         raise UndefinedError(f"momentum is undefined: {error}") from None
-    return model._scaled(np.where(fertility_entries(solved, mothers), factor, 1.0))
+    return model.scale_fertility(factor, states)
 
 
 def present_size(density: Density) -> float:

@@ -141,9 +141,7 @@ def stable_batch(
                 raise InputError(f"model {index} of the batch: {error}") from None
             result = Stable(model, rtol)
             figures[index] = result.R0, result.growth_rate, *person_years(model._schedule, 0.0, np.inf).sum(0)
-            worst = max(
-                worst, result._rate_error / max([1.0, *(abs(x.growth_rate) * x.mean_age for x in result._leaders)])
-            )
+            worst = max(worst, result._growth_error)
         return worst
 
     error = max(4 * rounding_error(0.0, len(ages)), *_in_parallel(one_by_one, len(left), 4))

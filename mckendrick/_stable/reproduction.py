@@ -13,7 +13,7 @@ from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rt
 from .._model.model import Model
 from .._model.states import NO_STATES, States, checked_names
 from .._numerics import perron
-from .._numerics.arrays import EPS, Array, Indices, Mask, floats
+from .._numerics.arrays import EPS, Array, Indices, floats
 from .._numerics.exponential import times
 from .maternity import Maternity
 from .next_generation import descendants, sustains
@@ -45,7 +45,7 @@ class Reproduction:
                 "by='residence' needs a model: K does not show where mothers live when they give birth; "
                 "pass the model, or use by='newborn' or by='birthplace'"
             )
-        schedule, entries = self._solved._schedule, fertility_entries(self._solved, target)
+        schedule, entries = self._solved._schedule, self._solved._model._birth_entries(target)
         fertile = schedule.M.dense(np.abs(schedule.M.coef).sum((0, 1)), schedule.n) > 0
         rows = (fertile & entries).any(1)
         if not (fertile & ~entries)[rows].any():  # these mothers alone bear into these states
@@ -88,14 +88,6 @@ class Reproduction:
         else:
             why = "they are infinitely many in a lifetime"
         raise UndefinedError(f"no factor on {_WHOSE[by]} {names:.200} reaches replacement: {why}")
-
-
-def fertility_entries(solved: Stable, mothers: Indices | None) -> Mask:
-    """The entries of M that are true births to mothers in these states, or in any."""
-    n, births = solved._schedule.n, solved._model._birth_states
-    entries = np.zeros((n, n), bool)
-    entries[np.ix_(np.arange(n) if births is None else births, np.arange(n) if mothers is None else mothers)] = True
-    return entries
 
 
 def _reproduction(model_or_K: Any, rtol: float) -> Reproduction:

@@ -46,13 +46,18 @@ class Stable(Tabular):
         self._maternity = Maternity(self._schedule)
         self._roots = roots = self._maternity.roots()
         self._rate, self._leaders = leading(roots)
-        self._rate_error = self._maternity.error(self._leaders[0].mean_age if roots else 0.0)
-        for root in self._leaders:
-            self._rate_error += EPS * abs(self._rate) * root.mean_age if root.settled else 1.0
+        mean_age = self._leaders[0].mean_age if roots else 0.0
+        folds = abs(self._rate) * mean_age if roots else 0.0
+        self._rate_error = self._growth_error = self._maternity.error(mean_age / max(folds, 1.0))
+        if folds > 1:
+            # Beside the pole of an open age group, λ0 is exact but whatever it discounts is not.
+            self._rate_error = self._maternity.error(mean_age) + EPS * folds
+        if not all(root.settled for root in self._leaders):
+            self._rate_error = self._growth_error = 1.0
 
     @cached_property
     def error(self) -> float:
-        """An estimate of the relative error of the results; that of `growth_rate` is against 1 / generation.
+        """An estimate of the relative error of the results.
 
         Nearly decoupled states that grow almost alike make `birth_shares` sensitive, and this shows it.
         """
@@ -189,6 +194,7 @@ class Stable(Tabular):
         Where the clock is duration, this and the other generation times count from the mother's own birth.
         """
         self._need_births("mean_age_of_mothers")
+        check_accuracy("mean_age_of_mothers", self._rate_error, self._rtol)
         if self._by_duration:
             return self._age_since_birth("mean_age_of_mothers", self._rate)
         return _common("mean_age_of_mothers", [root.mean_age for root in self._leaders])
@@ -350,5 +356,5 @@ def stable(model: Model, *, rtol: float = RTOL) -> Stable:
     check_rtol(rtol)
     checked_model(model)
     result = Stable(model, rtol)
-    check_accuracy("stable", result._rate_error, rtol)
+    check_accuracy("stable", result._growth_error, rtol)
     return result

@@ -159,3 +159,9 @@ def broken(a):
 def test_bad_input_names_its_cause(build, message):
     with pytest.raises(mk.InputError, match=message):
         build()
+
+
+def test_scaling_fertility_leaves_the_moves_of_a_model_by_duration():
+    model = Model([0.3, 0.1], [[0, 0.12], [0.2, 0]], birth_states=0)
+    assert_allclose(model.scale_fertility(2).M(1), [[0, 0.24], [0.2, 0]])
+    assert pytest.approx(1, 1e-13) == mk.stable(model.scale_fertility(mk.replacement_factor(model))).R0

@@ -32,8 +32,8 @@ def test_the_closed_form_agrees_with_the_general_solver(last):
     fertility[:10, -1] = 0
     result = mk.stable_batch(edges, mortality, fertility)
     models = [mk.Model(mk.Steps(edges, mu), mk.Steps(edges, m)) for mu, m in zip(mortality, fertility, strict=True)]
-    assert_allclose(result.R0, [mk.stable(model, rtol=0.1).R0 for model in models], 1e-12)
-    assert_allclose(result.growth_rate, [mk.stable(model, rtol=0.1).growth_rate for model in models], 1e-12)
+    assert_allclose(result.R0, [mk.stable(model).R0 for model in models], 1e-12)
+    assert_allclose(result.growth_rate, [mk.stable(model).growth_rate for model in models], 1e-12)
     assert_allclose(result.life_expectancy, [mk.survival(model).life_expectancy() for model in models], 1e-12)
 
 

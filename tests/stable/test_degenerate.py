@@ -107,7 +107,8 @@ def test_a_leading_region_that_feeds_its_equal():
 
 @pytest.mark.parametrize("m", [1e-3, 1e-40])
 def test_a_root_beside_the_open_cells_pole(m):
+    stable = mk.stable(mk.Model(0.5, m))
     with pytest.warns(mk.AccuracyWarning) if m < 1e-10 else np.errstate():
-        stable = mk.stable(mk.Model(0.5, m))
+        assert abs(stable.mean_age_of_mothers * m - 1) < 10 * stable.error
     assert (stable.R0, stable.growth_rate) == (pytest.approx(2 * m, 1e-13, 0), pytest.approx(m - 0.5, 1e-14))
     assert stable.laplace(-0.6) == inf

@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ._errors import InputError, warn
+from ._numerics.threads import cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -287,16 +288,12 @@ def _checked_count(name: str, value: Any) -> None:
         raise InputError(f"{name} is {value!r:.80}; give a whole number, 1 or more")
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _pool(executor: Any, workers: int | None) -> tuple[futures.Executor, Callable[[], int]]:
     """The executor to submit to, and how to count its workers."""
     if hasattr(executor, "nthreads") and hasattr(executor, "submit"):
         cluster = _Dask(executor, workers)
         return cluster, cluster.workers
-    count = workers or getattr(executor, "_max_workers", None) or _cores()
+    count = workers or getattr(executor, "_max_workers", None) or cores()
     if executor is None:
         return futures.ThreadPoolExecutor(count, "mckendrick-sweep"), lambda: count
     if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):

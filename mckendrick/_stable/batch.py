@@ -1,6 +1,5 @@
 """`stable_batch`: R0, the intrinsic rate and life expectancy for many tables, on all cores."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -16,6 +15,7 @@ from .._model.schedule import rounding_error
 from .._model.tables import Steps, checked_edges
 from .._numerics import scalar_tables
 from .._numerics.arrays import Array, Values, floats, read_only
+from .._numerics.threads import cores
 from .stable import Stable
 from .survival import person_years
 
@@ -68,11 +68,6 @@ class StableBatch(Tabular):
 
     def __repr__(self) -> str:
         return f"StableBatch({len(self._figures)} models, error={self._error:.0e})"
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _in_parallel(work: Callable[[int, int], Any], count: int, least: int) -> list[Any]:

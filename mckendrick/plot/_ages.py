@@ -12,7 +12,6 @@ from .._model.schedule import Schedule
 from .._model.tables import Counts, checked_edges
 from .._numerics.arrays import Array, Indices
 from .._stable.gradient import rates_at
-from .._stable.reproduction import fertility_entries
 from .._stable.results import Rates
 from .._stable.sensitivity import Sensitivity
 from .._stable.stable import stable
@@ -163,11 +162,11 @@ def sensitivity(
     ages, n, chosen = _fertile_ages(model), schedule.n, _chosen(schedule, states)
     values, names = getattr(Sensitivity(solved, elasticity), rate)(ages), list(model.states)
     if rate == "fertility":
-        shares = fertility_entries(solved, None) * 1.0
+        shares = solved._model._birth_entries(None) * 1.0
         if not elasticity:
             shares = shares * rates_at(schedule, ages).fertility.sum(0)
             # Mothers who have no births would bear them as the stable population does.
-            shares[:, shares.sum(0) <= 0] = (fertility_entries(solved, None)[:, 0] * solved.birth_shares)[:, None]
+            shares[:, shares.sum(0) <= 0] = (solved._model._birth_entries(None)[:, 0] * solved.birth_shares)[:, None]
             shares /= np.maximum(shares.sum(0), 1e-300)
         values = (values.reshape(-1, n, n) * shares).sum(1)
     elif rate == "transitions":

@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import UndefinedError
 from .._model.model import Model
 from .._model.schedule import Schedule
+from .._model.tables import Curve
 from .._numerics.arrays import Array, Indices
 from .._numerics.piecewise import mesh
 from .._numerics.quadrature import integrate
@@ -33,8 +34,9 @@ def _lineage(schedule: Schedule, step: float) -> Callable[[Array], Array]:
         return (schedule.exact_M(ages) @ L(ages)).mT
 
     def row(i: int) -> Callable[[Array], Array]:
-        breaks = schedule.breaks[schedule.breaks < step]
-        return solve_renewal(kernel, lambda ages: L(ages)[:, i], step, support=min(step, last), breaks=breaks)
+        # As curves, the two carry their breaks and spare the solver its search.
+        edges = mesh([schedule.breaks], 0.0, step)
+        return solve_renewal(Curve(edges, kernel), Curve(edges, lambda ages: L(ages)[:, i]), step)
 
     rows = [row(i) for i in range(schedule.n)]
     return lambda times: np.stack([np.reshape(x(times), (len(times), -1)) for x in rows], 1)

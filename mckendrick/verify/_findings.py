@@ -160,16 +160,20 @@ def _open_class(model: Model, blocks: Blocks, sound: Blocks, step: float) -> lis
     return [f"The open class is missing: nobody in the matrix outlives age {classes * step:g}, but {share}."]
 
 
-def _other_step(model: Model, blocks: Blocks, step: float) -> list[str]:
-    """A matrix for another step has its mothers in quite other classes."""
+def _mean_class(blocks: Blocks) -> float:
     births = (blocks.fertility @ blocks.cohort(np.eye(blocks.survival.shape[1]))).sum((1, 2))
+    return float(births @ np.arange(1, len(births) + 1) / births.sum()) if births.any() else 0.0
+
+
+def _other_step(model: Model, blocks: Blocks, sound: list[Blocks], step: float) -> list[str]:
+    """A matrix for another step has its mothers in quite other classes than the model, or any sound matrix."""
+    mean = _mean_class(blocks)
     with suppress(UndefinedError):
         age = stable(model).cohort_generation_time
-        mean_class = float(births @ np.arange(1, len(births) + 1) / births.sum()) if births.any() else 0.0
-        if mean_class and abs(mean_class - age / step) > max(2, 0.4 * max(mean_class, age / step)):
+        if mean and all(abs(mean - x) > max(2, 0.4 * max(mean, x)) for x in [age / step, *map(_mean_class, sound)]):
             return [
-                f"The step may be wrong: at {step:g}, the matrix's mothers have a mean age of {mean_class * step:.3g} "
-                f"and the model's {age:.3g}. A step of about {age / mean_class:.2g} would fit."
+                f"The step may be wrong: at {step:g}, the matrix's mothers have a mean age of {mean * step:.3g} "
+                f"and the model's {age:.3g}. A step of about {age / mean:.2g} would fit."
             ]
     return []
 
@@ -187,4 +191,4 @@ def findings(A: Entries, model: Model, step: float) -> list[str]:
         blocks.survival[-1] = sound[0].survival[-1]
     multiplier = math.exp(min(max(rate, 0.0) * step, 100.0))
     explained = _explanation(blocks, sound, _mistakes(model, step, newborn), multiplier)
-    return named + explained if explained else _other_step(model, blocks, step) or named
+    return named + explained if explained else _other_step(model, blocks, sound, step) or named

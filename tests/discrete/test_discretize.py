@@ -52,6 +52,7 @@ def test_matched_has_the_models_growth_and_counts(example, step):
 def test_matched_on_harder_models():
     assert_matched(Smooth(2, 3).model(), 5)
     assert_matched(mk.Model(0.5, 1.5), 5)
+    assert_matched(mk.Model([0.1, 2], [0.3, 0.8], {(0, 1): 25}, max_age=8, born_into=0), 2.7)
     assert_matched(mk.Model(lambda a: 0.5 / (1 - a), 2, max_age=1), 0.3)
     assert_matched(mk.Model([0.1, 0.2], [0, 0.5], {(0, 1): mk.Steps([7, 20], [0.3])}, born_into=0), 2)
     assert_matched(mk.examples.urban_rural()[0], 5, classes=6)

@@ -81,6 +81,11 @@ def test_the_wrong_step_and_the_wrong_order():
     assert named(blocks, model, 5) == {"transposed"}
 
 
+def test_states_with_unlike_generations_are_no_wrong_step():
+    model = mk.Model(0.01, [mk.Steps([1, 3], [0.9]), mk.Steps([30, 50], [0.2])], max_age=50)
+    assert compare(discrete.from_model(model, 1), model).findings == []
+
+
 def test_errors_in_closed_form():
     """Constant rates, so that the matrix multiplies everyone by 0.6 + 1 where the truth is exp(0.5)."""
     model, m = mk.Model(0.5, 1), discrete.leslie([1, 1], [0.6], open_survival=0.6)

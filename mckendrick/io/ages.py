@@ -88,6 +88,16 @@ def age_group(label: str) -> tuple[float, float, Form] | None:
     return None
 
 
+def age_groups(labels: list[str]) -> Array:
+    """`age_group` of each label as a row, or NaN for what is no age."""
+    bare = np.array([label.replace(".", "", 1).isdecimal() for label in labels], bool)
+    groups = np.full((len(labels), 3), np.nan)
+    groups[bare, 0], groups[bare, 2] = np.array(labels, object)[bare].astype(float), Form.BOUND
+    for i in np.flatnonzero(~bare):
+        groups[i] = age_group(labels[i]) or np.nan
+    return groups
+
+
 def is_aside(label: str) -> bool:
     """Whether this labels a total, or the people of unknown age."""
     return _ASIDE.fullmatch(folded(label)) is not None
@@ -143,7 +153,7 @@ def tile(labels: Array, known: Mask, describe: Callable[[int], str], any_widths:
         low[rest] = np.fmax(high, low + 1)[known & ~rest & (high != np.inf)].max(initial=0)
         usable = rest | (low < low[rest][0])
     if bounds.any():
-        starts = np.append(np.unique(low), np.nan)
+        starts = np.append(np.sort(low), np.nan)
         following = starts[np.searchsorted(starts[:-1], low[bounds], "right")]
         # Before a range, a bare number is one year: 0 and 5-9 lack 1-4.
         single = np.isin(following, low[ranges])

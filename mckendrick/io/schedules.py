@@ -146,7 +146,7 @@ def broken_off(chosen: Selection, groups: Groups) -> str:
         return ""
     ends = labels[labels[:, 2] == Form.OPEN, 0]
     last_row = chosen.index[ROWS][-1] == len(table.rows) - 1
-    oldest = ends.min() if len(ends) else np.nanmax(labels[np.unique(table.age.codes), 0]) if last_row else 0
+    oldest = ends.min() if len(ends) else np.nanmax(labels[table.age.codes, 0]) if last_row else 0
     if oldest <= groups.edges[-2] or oldest < groups.edges[-1]:
         return ""
     return (

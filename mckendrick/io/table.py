@@ -6,6 +6,7 @@ Age, year, sex, measure and place are each a facet, and any of them may run down
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.arrays import Array, Indices
-from .ages import Form, Groups, age_group, date_error, is_aside, is_date
+from .ages import Form, Groups, age_groups, date_error, is_aside, is_date
 from .cells import Cells, folded, is_missing, is_number, listing, text
 from .delimited import SPACES
 from .grid import Grid
@@ -48,6 +49,9 @@ def facet(name: str, axis: int, cells: Cells | Sequence[str]) -> Facet:
     import pandas as pd
 
     codes, distinct = pd.factorize(np.asarray(cells, object), use_na_sentinel=False)
+    with suppress(TypeError):  # texts that need no tidying, as a long column of ages is
+        if re.fullmatch(r"[!-~]*", "".join(distinct)):
+            return Facet(name, axis, distinct.tolist(), codes.astype(np.int64))
     merged, labels = pd.factorize(np.array([text(cell) for cell in distinct], object))
     return Facet(name, axis, list(labels), merged[codes].astype(np.int64))
 
@@ -114,8 +118,10 @@ class Table:
             is_data = (grid.cells[start:, valued] != "").any(1)
         else:
             self._ages = ages = facet("age", ROWS, grid.column(np.arange(start, len(grid.cells)), c))
-            kinds = [age_group(label) is not None or is_aside(label) for label in ages.labels]
-            is_data = np.array(kinds, bool)[ages.codes]
+            self._groups = age_groups(ages.labels)
+            kinds = ~np.isnan(self._groups[:, 2])
+            kinds[~kinds] = [is_aside(ages.labels[i]) for i in np.flatnonzero(~kinds)]
+            is_data = kinds[ages.codes]
             alone = is_data & (grid.cells[start:, (c + 1) % len(self.names)] == "")
             for i in np.flatnonzero(alone):  # 2015 or Total with nothing beside it is a heading
                 label = ages.labels[ages.codes[i]]
@@ -142,9 +148,8 @@ class Table:
             return not any(values)
         if not rest or not re.fullmatch(r"\d\.?", first) or any([*values[:2], values[-1]]):
             return False
-        return any(group[0] > float(first) for group in map(age_group, self._ages.labels) if group) and not any(
-            re.fullmatch(r"[\W\d]+", cell) for cell in rest
-        )
+        is_older = bool((self._groups[:, 0] > float(first)).any())
+        return is_older and not any(re.fullmatch(r"[\W\d]+", cell) for cell in rest)
 
     def _heading(self, r: int, cells: list[str], at_foot: bool) -> str:
         """The words of a row that has no age. Such a row must not hold data."""
@@ -250,7 +255,9 @@ class Table:
 
     @cached_property
     def key_columns(self) -> list[int]:
-        taken = {self.header.age_column, *self.columns.tolist()}
+        valued = {self.names[c] for c in self.columns} - {""}
+        flags = [c for c, name in enumerate(self.names) if name in valued]
+        taken = {self.header.age_column, *self.columns.tolist(), *flags}
         return [c for c, name in enumerate(self.names) if c not in taken and (name or any(self._sample[:, c]))]
 
     @cached_property
@@ -282,7 +289,7 @@ class Table:
     def age_groups(self) -> Array:
         """For each age label, its first age, last age and form. The form is NaN for totals and unknown ages."""
         assert self.age is not None
-        groups = np.array([age_group(label) or (np.nan,) * 3 for label in self.age.labels], float).reshape(-1, 3)
+        groups = age_groups(self.age.labels) if self.header.across else self._groups
         used = np.flatnonzero(np.bincount(self.age.codes))
         if (groups[used, 2] == Form.RANGE).any() and np.median(groups[used, 0]) < 200:
             for code in used[groups[used, 0] > 20_000][:1]:  # a date's serial number

@@ -44,6 +44,13 @@ def test_a_file_for_each_rate(line, capsys):
     assert figures["population"] == pytest.approx(7)
 
 
+def test_a_place_is_not_sought_among_flags(tmp_path):
+    (tmp_path / "flagged.csv").write_text("age;mx;\n;rate;rate\n0+;0,5;e\n")
+    (tmp_path / "places.csv").write_text("place,age,population\nA,0,3\nB,0,4\n")
+    source = loaded("--mortality flagged.csv --population places.csv --where B")
+    assert (source.model.Q(0), source.initial.counts.tolist()) == (-0.5, [4])
+
+
 def test_assumptions_are_noted():
     notes = " ".join(loaded(CHOSEN + "--unit 1000").notes)
     for words in ("place = A", "per 1,000 women", "1.05 boys", "from 20, was taken as open", "units of 1,000"):

@@ -44,12 +44,32 @@ def advance(Q: Piecewise, M: Weights, width: float, density: Array, births: Arra
     Returns the error of holding the rates and the density at so few nodes.
     """
     T, legendre, nodes = _rules(density.shape[1])
-    Phi, psi, P, error = _enter(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, density)
     if density.shape[2] < BATCHED_FROM:
-        march(psi, P, T, density, width, births)
-    else:
-        with np.errstate(over="ignore", invalid="ignore"):
-            march_batched(psi, P, T, density, width, births)
+        return _advance(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, T, density, births)
+    Phi, psi, P, error = _enter(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, density)
+    with np.errstate(over="ignore", invalid="ignore"):
+        march_batched(psi, P, T, density, width, births)
+    _leave(Phi, density)
+    return error
+
+
+@kernel
+def _advance(
+    edges: Array,
+    Q: Array,
+    rows: Indices,
+    columns: Indices,
+    M: Array,
+    width: float,
+    nodes: Array,
+    legendre: Array,
+    T: Array,
+    density: Array,
+    births: Array,
+) -> float:
+    """One call for all three stages, since a timeline makes it for every period."""
+    Phi, psi, P, error = _enter(edges, Q, rows, columns, M, width, nodes, legendre, density)
+    march(psi, P, T, density, width, births)
     _leave(Phi, density)
     return error
 
@@ -122,7 +142,8 @@ def _enter(
     for c in range(cells):
         for j in range(order):
             age = (c + nodes[j]) * width
-            r = refind(edges, r, age)
+            if r >= len(Q) or not edges[r] <= age < edges[r + 1]:
+                r = refind(edges, r, age)
             if r >= len(Q):
                 for i in range(n):
                     flux[order - 1 - j, i] = 0.0
@@ -155,6 +176,9 @@ def _leave(Phi: Array, state: Array) -> None:
     density = np.empty((1, order, n))
     for c in range(cells):
         for j in range(order):
+            if n == 1:
+                density[0, j, 0] = Phi[c, j, 0, 0] * state[c, order - 1 - j, 0]
+                continue
             for i in range(n):
                 total = 0.0
                 for s in range(n):

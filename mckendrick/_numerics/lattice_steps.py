@@ -4,7 +4,7 @@ import numpy as np
 
 from .arrays import Array
 from .dense import eliminate
-from .jit import inner, kernel
+from .jit import inner
 from .piecewise import vanishes
 
 
@@ -57,7 +57,7 @@ def _weights(psi: Array, P: Array, T: Array, width: float) -> Array:
     return U
 
 
-@kernel
+@inner
 def march(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
     cells, order, n, _ = psi.shape
     U = _weights(psi, P, T, width)

@@ -81,7 +81,7 @@ class Piecewise:
 
     def support(self) -> tuple[float, float]:
         """The least span of cells outside which the function is zero; (0, 0) if it is zero everywhere."""
-        return _support(self.edges, self.flat)
+        return support_of(self.edges, self.flat)
 
 
 def padded(coef: Array, terms: int) -> Array:
@@ -219,7 +219,7 @@ def vanishes(coef: Array, c: int) -> bool:
 
 
 @kernel
-def _support(edges: Array, coef: Array) -> tuple[float, float]:
+def support_of(edges: Array, coef: Array) -> tuple[float, float]:
     first, last = 0, len(coef)
     while first < last and vanishes(coef, first):
         first += 1

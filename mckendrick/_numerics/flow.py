@@ -81,9 +81,9 @@ def tabulate(Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: b
 def _weigh(w: Array, rows: Indices, columns: Indices, series: Array, terms: int, out: Array, o: int) -> None:
     width = np.uint64(series.shape[2])
     source, target = series.flat, out[o].flat
+    source_term, target_term = np.uint64(series.shape[1]) * width, np.uint64(out.shape[2]) * width
     for e in range(out.shape[1] * out.shape[2] * out.shape[3]):
         target[e] = 0.0
-    source_term, target_term = np.uint64(series.shape[1]) * width, np.uint64(out.shape[2]) * width
     for d in range(np.uint64(w.shape[1])):
         for e in range(len(rows)):
             weight = w[0, d, e]

@@ -168,7 +168,7 @@ def real_root(edges: Array, coef: Array, tail: Tail | None, vectors: Array | Non
         for rate in tail[0].flat:
             first_guess += rate
     z, low, high, at_zero = 0.0, -np.inf, np.inf, 0.0
-    slope, settled = np.inf, False
+    slope, before, settled = np.inf, 0.0, False
     largest = -np.inf
     for size in sizes:
         largest = max(largest, size)
@@ -183,8 +183,12 @@ def real_root(edges: Array, coef: Array, tail: Tail | None, vectors: Array | Non
         else:
             high = z
         if value < np.inf and new_slope > 0:
-            slope = new_slope
+            bend = (new_slope - slope) / (z - before) if slope < np.inf else 0.0
+            slope, before = new_slope, z
             following = z + value / slope
+            # The last two slopes give the curvature, which saves a pass or two over a large kernel.
+            if tail is None and abs(bend * value) < 0.2 * slope * slope:
+                following = z + 2 * value / (slope + math.sqrt(slope * slope + 2 * bend * value))
             if abs(value) <= max(8 * EPS * (1 + abs(z) * slope), 1e-13):
                 z, settled = following, True
                 break

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .arrays import EPS, Array
-from .dense import copy, eliminate, multiply, norm
+from .dense import BLAS_FROM, copy, eliminate, multiply, norm
 from .jit import inner, leaf
 from .polynomials import antiderivative, radau, to_legendre, to_powers
 
@@ -68,6 +68,18 @@ def _shrink(q: Array, degree: int, first: float, ratio: float) -> None:
 
 
 @leaf
+def _negligible(series: Array, k: int, allowed: float) -> bool:
+    """Whether each column of term k is at most `allowed` times that of the first term."""
+    for c in range(series.shape[2]):
+        first = last = 0.0
+        for i in range(series.shape[1]):
+            first, last = first + abs(series[0, i, c]), last + abs(series[k, i, c])
+        if last > allowed * first:
+            return False
+    return True
+
+
+@leaf
 def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, int]:
     """Expand the solution over as much of the unit interval as the series allows."""
     size = norm(q, 0)
@@ -76,6 +88,11 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
         terms = constant_terms(size * fraction)
         for k in range(1, terms):
             multiply(q, 0, series, k - 1, series, k, fraction * _INVERSES[k], False)
+            # The norm overstates how slowly the terms fall, and for many states each is costly.
+            if series.shape[2] >= BLAS_FROM and terms - 4 <= k < terms - 1:
+                allowed = TRUNCATION * math.sqrt(series.shape[1]) * (k + 1) / (size * fraction)
+                if _negligible(series, k, allowed):
+                    return fraction, k + 1
         return fraction, terms
     # The scalar equation y' = |Q| y bounds every term, so the step is known before it is taken.
     for j in range(degree):

@@ -66,7 +66,7 @@ def on_lattice(
         if cells > most or 4 * cells * order * n**2 > MOST_VALUES:
             break
         result = _march(rates, initial.curve, width, cells, order, until)
-        if result.error <= max(rtol / 2, 2e-14) or (result.error == np.inf and len(result.curve.coef) > 1):
+        if result.error <= max(0.8 * rtol, 2e-14) or (result.error == np.inf and len(result.curve.coef) > 1):
             return result
         order, width = (min(order + 2, HIGHEST_ORDER), width) if order < SMOOTH_ORDER else (order, width / 2)
     return None

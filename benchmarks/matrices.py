@@ -1,12 +1,12 @@
 """Matrix models: the time of `discrete.stable` against general eigensolvers, and the error of each discretization."""
 
-import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import timing
 from scipy.sparse.linalg import eigs
 
 import mckendrick as mk
@@ -32,13 +32,9 @@ def ours(m: Any) -> float:
 
 def race(title: str, runners: dict[str, Callable[[], float]], rounds: int) -> None:
     """The best of many turns each. The first runner is the one that the others are measured against."""
-    best, answers = dict.fromkeys(runners, np.inf), {}
-    for _ in range(rounds):
-        for name, runner in runners.items():
-            for _ in range(3):
-                start = time.perf_counter()
-                answers[name] = runner()
-                best[name] = min(best[name], time.perf_counter() - start)
+    answers = {name: runner() for name, runner in runners.items()}
+    turns = [[timing.seconds(runner, 0.02) for runner in runners.values()] for _ in range(rounds)]
+    best = dict(zip(runners, np.min(turns, 0), strict=True))
     print(f"\n| {title} | Time (ms) | Ratio | λ |\n|---|---|---|---|")
     for name, seconds in best.items():
         print(f"| {name} | {1e3 * seconds:.3g} | {seconds / next(iter(best.values())):.1f} | {answers[name]:.13f} |")

@@ -1,11 +1,11 @@
 """Every classical scheme, and `project`, on every exact problem. A path as argument also gets the picture."""
 
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from timing import seconds
 
 import mckendrick as mk
 from mckendrick.plot import work_precision
@@ -16,12 +16,12 @@ PICTURED = ("smooth", "crowding")
 
 
 def ours(problem: Problem) -> tuple[float, float]:
-    """The error of the final total at the default tolerance, and the best time of three."""
-    best = np.inf
-    for _ in range(3):
-        start = time.perf_counter()
-        total = mk.project(problem.model, problem.initial, problem.until).total(problem.until)
-        best = min(best, time.perf_counter() - start)
+    """The error of the final total at the default tolerance, and its time."""
+
+    def solve() -> Any:
+        return mk.project(problem.model, problem.initial, problem.until).total(problem.until)
+
+    total, best = solve(), seconds(solve)
     truth = problem.total(problem.until)
     return float(np.abs(total - truth).sum() / np.sum(truth)), best
 

@@ -2,6 +2,8 @@
 
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -43,3 +45,15 @@ def test_links_lead_somewhere():
 def test_the_interface_page_lists_every_public_name():
     page = (ROOT / "docs/interface.md").read_text("utf-8")
     assert [name for name in mckendrick.__all__ if not re.search(rf"`{name}\b", page)] == []
+
+
+def test_the_scripts_that_start_processes(tmp_path):
+    """They are fenced as `py`, since each must be a program of its own. The one for SLURM needs a cluster."""
+    page = (ROOT / "docs/parallel.md").read_text("utf-8")
+    scripts = [code for code in re.findall(r"^```py\n(.*?)^```", page, re.S | re.M) if "SLURM" not in code]
+    assert len(scripts) == 2
+    for code in scripts:
+        code = code.replace('host="127.0.0.1"', 'host="127.0.0.1", dashboard_address=None')
+        (tmp_path / "script.py").write_text(f"{BLOCK.search(page)[1]}\n{code}    print(round(rates[-1], 9))\n", "utf-8")
+        run = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True, timeout=200)
+        assert run.stdout == "0.016357985\n", run.stderr

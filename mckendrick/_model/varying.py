@@ -140,7 +140,7 @@ class Surface:
             return none, none
         ages = self._cells[-1] * (np.arange(PROBED_AGES) + CUT) / PROBED_AGES
         ages = np.concatenate([ages, (self._known[:-1] + self._known[1:]) / 2])
-        # One weighted sum stands for all ages. A jump that moves across ages leaves no mark in it to follow.
+        # One weighted sum stands for all ages. Its weights vary, so that changes at two ages do not cancel.
         weights = 1.0 + np.cos(np.arange(len(ages) * int(np.prod(self.shape)))) / 2
 
         function = self.source.function  # type: ignore[attr-defined]

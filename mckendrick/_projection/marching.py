@@ -37,6 +37,15 @@ class Problem(NamedTuple):
     time_breaks: Array = NONE
     time_cells: Array = NONE  # rates are smooth in time between these, so no step should span many
 
+    def life(self) -> float:
+        """The scale of ages."""
+        ages = [x.last_edge for x in self.conditions] + [float(self.initial.breaks[-1])]
+        return max(ages) or float(self.initial.curve.edges[-1])
+
+    def check_size(self) -> None:
+        numbers = 4e3 * self.initial.curve.shape[0] * self.until / self.life()
+        check_memory(f"a projection over {self.until:g}", numbers, "shorten `until`")
+
 
 class Run:
     """One solution, from the start to the end."""
@@ -52,11 +61,9 @@ class Run:
             self.density = refine(self.density, cells, cells, floor=1e-3).curve
         self._time, self._attempts, self._checked, self._slivers, self._stored = 0.0, 0, 0.0, 0, 0.0
         self._refit_error = 0.0
-        ages = [x.last_edge for x in problem.conditions] + [problem.initial.breaks[-1]]
-        self._life = max(ages) or float(self.density.edges[-1])
+        self._life = problem.life()
         self._width = min(self._life / 4, problem.until) if guide is None else guide.steps[0].epoch.birth_curve.edges[1]
-        n = self.density.shape[0]
-        check_memory(f"a projection over {problem.until:g}", 4e3 * n * problem.until / self._life, "shorten `until`")
+        problem.check_size()
         self._cohorts = self.density.edges  # where the density is cut, by age at time 0
         self._kinks = Kinks(-problem.initial.breaks[::-1], np.zeros(len(problem.initial.breaks)), NONE)
         self._values = np.concatenate([self.density.coef[0, 0], problem.totals, [problem.initial.size()]])
@@ -170,7 +177,7 @@ class Run:
         if conditions.weights is not None and order <= COHORT_KINKS:
             self._mark(stepper, order + 1)
         self._kinks.forget(end - max(oldest, float(self._kinks.delays[-1])))
-        self._stored += self.density.coef.size + (epoch.rates.field.size if conditions.varies else 0)  # type: ignore[attr-defined]
+        self._stored += self.density.coef.size + step.own_numbers
         check_memory(f"the projection up to time {self._problem.origin + end:g}", self._stored, "shorten `until`")
 
     def _check_sign(self, epoch: Epoch, lowest: float, largest: float, end: float) -> None:

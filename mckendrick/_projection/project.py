@@ -87,6 +87,7 @@ def _under_schedules(
 
 
 def _with_time_edges(problem: Problem, surfaces: list[Surface], totals: Any, declared: Array) -> Problem:
+    problem.check_size()
     origin = problem.origin
     surfaces = surfaces + ([] if problem.inflow is None else problem.inflow.surfaces)
     found = [rate.time_edges(origin, origin + problem.until, totals, declared) for rate in surfaces]

@@ -50,7 +50,8 @@ class Step(NamedTuple):
     scale: Array  # what the error of each is measured against
     error: float  # infinite if the iteration failed
     iterations: int
-    lowest: float  # the least density that was seen
+    lowest: float = 0.0  # the least density that was seen
+    own_numbers: int = 0  # the size of its rates, unless other steps share them
 
 
 @cache
@@ -145,30 +146,29 @@ class Stepper:
             epoch = Epoch(Moving(field, unit, conditions.max_age, cuts), density, births)
             image, lowest = self._observe(epoch, rates, times)
             if not np.isfinite(image).all():
-                return Step(epoch, image, image[0], np.inf, iteration, 0.0)
+                return Step(epoch, image, image[0], np.inf, iteration)
             series, scale = basis @ image, self._scale(image, max(largest, unit and FLOOR * unit))
             sizes = (np.abs(series) / scale).max(1)
             # Rounding the clock moves the values by their slope times that much.
             noise = 4 * EPS * abs(clock[-1]) / duration * sizes[1]
             error = max(0.5 * sizes[-1] + 0.1 * sizes[-2] - noise, 0.0)
             change = float((np.abs(image - x)[:, :-1] / scale[:-1]).max())
-            explicit = conditions.weights is None and not 0 <= rates.M.support()[0] < min(
-                duration, rates.M.support()[1]
-            )
+            first, last = rates.M.support()
+            explicit = conditions.weights is None and first >= min(duration, last)
             # Once the iterate is good enough to show that the step is too long, going on is a waste.
             if explicit or change <= max(tolerance / 10, 2e-14) or (error > tolerance and change < error / 3):
                 break
             if iteration > 3 and change > 10 * before:
-                return Step(epoch, series, scale, np.inf, iteration, 0.0)
+                return Step(epoch, series, scale, np.inf, iteration)
             before, x = min(change, before), mix(x, image, scale)
             x[:, n:-1] = np.where(image[:, n:-1] >= 0, np.maximum(x[:, n:-1], 0.0), x[:, n:-1])
         else:
-            return Step(epoch, series, scale, np.inf, iteration, 0.0)
+            return Step(epoch, series, scale, np.inf, iteration)
         epoch.birth_curve = Piecewise(births.edges, (powers @ series[:, :n])[None])
         error = max(error, _tail(rates.Q, duration))
         if arrivals is not None and unit:
             error = max(error, _tail(arrivals, duration) / max(largest, FLOOR * unit))
-        return Step(epoch, series, scale, error, iteration, lowest)
+        return Step(epoch, series, scale, error, iteration, lowest, 0 if self._fixed else field.size)
 
     def _scale(self, values: Array, largest: float) -> Array:
         scale, n, W = np.abs(values).max(0), self._n, self.conditions.weights

@@ -19,6 +19,9 @@ SCAN_VALUES = 2_000_000  # fewer checks where each returns a large matrix
 MOST_CELLS = 40_000
 MOST_VALUES = 30_000_000
 TOLERANCE = 1e-13
+FLOOR = 1e-6  # of a function's typical size: smaller values are held to an absolute tolerance
+# A user's function may grow by many orders, as Gompertz mortality does, and still matter most where it is small.
+AHEAD = 1e-24
 # Off centre, so that a cut never falls on a round number and hides a jump there.
 CUT = 0.4871
 NUDGE = 4 * EPS  # ends are sampled this far inside, so either side may own the value at a jump
@@ -50,7 +53,15 @@ class Fit(NamedTuple):
         return float(self.error @ widths / whole) if whole > 0 else 0.0
 
 
-def fit(function: Function, breaks: Array, *, scan: bool, cells: Array | None = None, thorough: bool = True) -> Fit:
+def fit(
+    function: Function,
+    breaks: Array,
+    *,
+    scan: bool,
+    cells: Array | None = None,
+    thorough: bool = True,
+    floor: float = FLOOR,
+) -> Fit:
     """Fit a function that may be rough at places other than `breaks`, whose ends are the span.
 
     `cells` are further edges to start from. With `scan`, or on any sign of a function that is
@@ -59,18 +70,22 @@ def fit(function: Function, breaks: Array, *, scan: bool, cells: Array | None = 
     start, stop = breaks[0], breaks[-1]
     extra = [] if cells is None else [cells]
     first = _first_cells(breaks, FIRST_CELLS)
-    result = refine(function, mesh([first, *extra], start, stop) if extra else first, breaks, locate=True)
+    result = refine(function, mesh([first, *extra], start, stop) if extra else first, breaks, locate=True, floor=floor)
     if not thorough:
         return result
     if scan or len(result.breaks) > len(breaks) or not result.size.any():
         missed = _missed(function, result)
         if len(missed):
             extra.append(missed)
-            result = refine(function, mesh([result.curve.edges, missed], start, stop), result.breaks, locate=True)
+            result = refine(
+                function, mesh([result.curve.edges, missed], start, stop), result.breaks, locate=True, floor=floor
+            )
     if len(result.breaks) > len(breaks):
         # Starting again from the true breaks leaves no trace of the search in the mesh.
         first = _first_cells(result.breaks, FIRST_CELLS)
-        clean = refine(function, mesh([first, *extra[: cells is not None]], start, stop), result.breaks, locate=True)
+        clean = refine(
+            function, mesh([first, *extra[: cells is not None]], start, stop), result.breaks, locate=True, floor=floor
+        )
         if not len(_missed(function, clean)):
             return clean
     return result
@@ -83,7 +98,7 @@ def refine(
     *,
     locate: bool = False,
     tolerance: float = TOLERANCE,
-    floor: float = 1e-6,
+    floor: float = FLOOR,
     stride: int = 0,
 ) -> Fit:
     """Split `cells` until each holds a polynomial.
@@ -102,7 +117,7 @@ def refine(
         shape = values.shape[1:]
         values = np.ascontiguousarray(values).reshape(len(low), TERMS, -1)
         if not parts:
-            typical = _typical(values, low, high)
+            typical = _typical(values, low, high, AHEAD if locate else 1.0)
         coef = _TO_LEGENDRE @ values
         count += len(low)
         spent = count > MOST_CELLS or count * values[0].size > MOST_VALUES
@@ -130,6 +145,7 @@ def refine(
         # Noise shows in neighbouring cells alike, and splitting does not lower it.
         alike = (high[:-1] == low[1:]) & (np.abs(np.log(before[1:] / before[:-1])) < 3)
         before = np.where((np.append(alike, False) | np.append(False, alike)) & ~rough, before, np.inf)[parent]
+        typical = typical[failed][parent]
         low, high = starts, np.minimum(np.append(starts[1:], np.inf), high[parent])
     low, coef, error, size = (np.concatenate(part) for part in zip(*parts, strict=True))
     order = np.argsort(low)
@@ -165,14 +181,18 @@ def _first_cells(breaks: Array, count: int) -> Array:
 
 
 @kernel
-def _typical(values: Array, low: Array, high: Array) -> Array:
-    """Each entry's size, leaving out spikes and singular ends."""
+def _typical(values: Array, low: Array, high: Array, ahead: float) -> Array:
+    """Each entry's size up to each cell, leaving out spikes and singular ends. Later sizes count times `ahead`."""
     cells, terms, entries = values.shape
-    typical = np.zeros(entries)
+    typical = np.zeros((cells, entries))
     for c in range(cells):
-        if high[c] - low[c] > 1e-3 * (high[-1] - low[0]):
-            for e in range(entries):
-                typical[e] = max(typical[e], min(abs(values[c, terms // 2, e]), abs(values[c, 1, e])))
+        wide = high[c] - low[c] > 1e-3 * (high[-1] - low[0])
+        for e in range(entries):
+            own = min(abs(values[c, terms // 2, e]), abs(values[c, 1, e])) if wide else 0.0
+            typical[c, e] = max(typical[max(c - 1, 0), e], own)
+    for c in range(cells - 1):
+        for e in range(entries):
+            typical[c, e] = max(typical[c, e], ahead * typical[cells - 1, e])
     return typical
 
 
@@ -207,7 +227,7 @@ def _judge(
             # Rounding the argument moves the values by about this much. The spread of the
             # inner nodes gives the slope, so that a singular end cannot excuse itself.
             noise = 6 * EPS * reach / width * abs(values[c, terms - 3, e] - values[c, 2, e]) + 1e-300
-            scale = max(largest, floor * typical[e])
+            scale = max(largest, floor * typical[c, e])
             leading[0, e], leading[1, e] = scale, noise
             if stride:
                 scale, noise = max(scale, leading[0, e % stride]), max(noise, leading[1, e % stride])
@@ -220,7 +240,7 @@ def _judge(
                 tail = min(most - least, 10 * abs(coef[c, 0, e]))
                 largest, noise = abs(coef[c, 0, e]), 0.0
             elif tail > tolerance * scale + noise:
-                relative = tail / max(scale, typical[e])
+                relative = tail / max(scale, typical[c, e])
                 if spent or (0.3 * before[c] < relative < 1e-6 and _level(coef, c, e, tail)):
                     cut = 3 * tail
                     tail *= 10
@@ -230,6 +250,7 @@ def _judge(
                 cut *= 3
             while kept > 1 and abs(coef[c, kept - 1, e]) <= cut:
                 kept -= 1
+                tail = max(tail, abs(coef[c, kept, e]) - 20 * EPS * largest)
             for k in range(terms):
                 total = 0.0
                 for j in range(np.uint64(k), np.uint64(kept)):
@@ -309,7 +330,8 @@ def _missed(function: Function, result: Fit) -> Array:
     count = min(SCAN_POINTS, max(SCAN_VALUES // curve.flat.shape[2], 512))
     points = start + (stop - start) / count * (np.arange(count) + CUT)
     values = function(points).reshape(count, -1)
-    floor = 1e-6 * result.size[np.diff(curve.edges) > 1e-3 * (stop - start)].max(initial=0.0)
+    typical = np.maximum.accumulate(result.size * (np.diff(curve.edges) > 1e-3 * (stop - start)))
+    floor = FLOOR * np.maximum(typical, AHEAD * typical[-1])
     allowed = Piecewise(curve.edges, (1e-10 * np.maximum(result.size, floor) + 100 * result.error + 1e-290)[:, None])
     wrong = np.abs(values - curve(points).reshape(count, -1)) > allowed(points)[:, None]
     return np.asarray(points[wrong.any(1)] if wrong.any() else points[:0])

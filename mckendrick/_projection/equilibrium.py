@@ -142,12 +142,15 @@ class Equilibrium(Tabular):
         return self._stationary.states.shaped(np.maximum(self._density.totals(checked_edges(edges)), 0.0))
 
     @cached_property
-    def _root(self) -> complex | None:
+    def _root(self) -> complex:
         stationary, people = self._stationary, self._density.integrals().sum()
         largest = np.abs(stationary.weights.coef[:, 0]).max((0, 2))
         sizes = np.where(self._totals != 0, np.abs(self._totals), np.where(largest > 0, largest, 1.0) * people)
         arguments = self._totals, sizes, stationary.weights, stationary.breaks, self._density
-        return leading_root(renewal_kernel(stationary.schedule, *arguments))
+        root = leading_root(renewal_kernel(stationary.schedule, *arguments))
+        if math.isnan(root.real):
+            raise UndefinedError("the stability of this equilibrium is undefined: its roots are lost in rounding")
+        return root
 
     @property
     def leading_root(self) -> complex:
@@ -155,14 +158,14 @@ class Equilibrium(Tabular):
 
         The rates' slopes in E come from differences, so it has about eight digits.
         """
-        if self._root is None:
+        if math.isinf(self._root.real):
             raise UndefinedError("leading_root is undefined: disturbances die out faster than any root can be found")
         return self._root
 
     @property
     def is_stable(self) -> bool:
         """Whether every small disturbance dies out."""
-        return self._root is None or self._root.real * self._stationary.model.max_age < -1e-9
+        return bool(self._root.real * self._stationary.model.max_age < -1e-9)
 
     def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":
         """The people in each age group, with a column for each state. By default, ten equal groups."""

@@ -21,6 +21,8 @@ from .._numerics.zeros import Zeros
 from .births import forcing
 
 STEP = 1e-3  # of a total, in the differences that give the rates' slopes
+MOST_STRIPS = 200
+MOST_ROOTS = 60  # in one strip
 CENTRAL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
 FORWARD = {0: -25 / 12, 1: 4.0, 2: -3.0, 3: 4 / 3, 4: -1 / 4}
 
@@ -66,8 +68,11 @@ def _product(matrix: Piecewise, vector: Piecewise) -> Piecewise:
     return refine(lambda a: (matrix(a) @ vector(a)[..., None])[..., 0], cells, cells, tolerance=1e-10, floor=1.0).curve
 
 
-def leading_root(kernel: Piecewise) -> complex | None:
-    """The zero of det(I - transform) with the largest real part and Im ≥ 0; None if rounding hides them all."""
+def leading_root(kernel: Piecewise) -> complex:
+    """The zero of det(I - transform) with the largest real part and Im ≥ 0.
+
+    If rounding hides it: minus infinity where it is known to lie on the left, and otherwise NaN.
+    """
     size = kernel.shape[0]
     ages = sample_points(kernel.edges[:-1], kernel.edges[1:], NODES).ravel()
     values = kernel(ages)
@@ -88,25 +93,34 @@ def leading_root(kernel: Piecewise) -> complex | None:
         return 1.3 * perron.radius(np.abs(np.diff(discounted(x), axis=0, prepend=0.0, append=0.0)).sum(0))
 
     if mass(0.0) == 0:
-        return None
+        return -math.inf
     generation = math.log(mass(0.0) / mass(1 / ages[-1])) * ages[-1]
     right = 0.1 / generation
     while mass(right) > 0.8:
         right *= 1.5
-    left, stride = min(0.5 * right, 1 / generation), 0.2371 / generation
-    while mass(left) < 1e8 * mass(0.0):
+    stride = max(0.5 * right, right - 1 / generation)
+    for _ in range(MOST_STRIPS):
+        left = right - stride
+        top = max(height(left), height(right), 1 / generation)
+        # To the left the roots soon become very many, so the strips must not widen faster than they grow.
+        if top > 4 * max(height(right), 1 / generation):
+            stride *= 0.6
+            continue
+        if mass(left) > 1e8 * mass(0.0):
+            break
         shares = np.abs(discounted(left)).reshape(len(ages), -1)
         oldest = ages[(shares > 1e-9 * shares.max(0)).any(1)][-1]
         zeros = Zeros(matrix, 1 / oldest, lambda x: 50 * EPS * mass(x))
-        box = complex(left, -0.37 / oldest), complex(right, max(height(left), height(right), 1 / generation))
+        box = complex(left, -0.37 / oldest), complex(right, top)
         counted = zeros.count(*box)
-        if counted is not None and counted[0] > 0:
+        if counted is not None and counted[0] == 0:
+            right, stride = left, min(1.3 * stride, max(0.5 * abs(left), 0.4871 / generation))
+            continue
+        if counted is not None and counted[0] <= MOST_ROOTS:
             zeros.complete(*box, counted)
             found = zeros.within(*box)
             if len(found) == counted[0]:
                 root = found[found.real.argmax()]
                 return complex(root.real, abs(root.imag) if abs(root.imag) > 1e-9 / generation else 0.0)
-        elif counted is not None:
-            right = left
-        left, stride = left - stride, 1.3 * stride
-    return None
+        stride *= 0.4871
+    return -math.inf if right < 0 else math.nan

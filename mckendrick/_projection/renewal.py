@@ -45,9 +45,9 @@ def _prepared(name: str, given: Any, variable: str, stop: float, breaks: Array) 
     rate = source(name, given, signed=True)
     rate.variable = variable
     if isinstance(rate, FunctionSource) and rate.edges is None:
-        # Octaves, so that a long horizon does not hide what happens at its start.
+        # Octaves, so that a long horizon does not hide what happens at its start. And B may follow a decay far down.
         cells = stop * 0.4871 ** np.arange(5.0, 15.0)
-        rate.fitted = fit(rate.sample, mesh([breaks], 0.0, stop), scan=True, cells=cells)
+        rate.fitted = fit(rate.sample, mesh([breaks], 0.0, stop), scan=True, cells=cells, floor=1e-30)
         rate.curve = rate.fitted.curve
     else:
         rate.prepare(stop, breaks)

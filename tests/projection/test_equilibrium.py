@@ -93,3 +93,20 @@ def test_gradual_momentum_in_some_states_ends_where_a_projection_does():
     first = mk.project(dynamic, tables.initial(), 4)
     final = mk.project(model.scale_fertility(factor, 0), lambda a: first.density(4, a), 1500).total(1500).sum()
     assert mk.momentum(model, tables.initial(), states=0, over=4) == pytest.approx(final / first.total(0).sum(), 1e-9)
+
+
+def test_a_leading_root_among_many_close_ones():
+    """The roots solve z + 3/2 = exp(-60 (z + 1/2)), and crowd along Re z = -1/2."""
+    found = mk.equilibrium(mk.DynamicModel(0.5, lambda t, a, E: 2 * (1 - E / 10), max_age=60), 9.9)
+    root = found.leading_root
+    assert pytest.approx(7.5, 1e-11) == found.E
+    roots = [complex(lambertw(60 * np.exp(60), k)) / 60 - 1.5 for k in (1, 2)]
+    assert root == pytest.approx(roots[0], abs=1e-6) and root.real > roots[1].real
+
+
+def test_an_allee_threshold_is_unstable():
+    model = mk.DynamicModel(1, lambda t, a, E: E * np.exp(-E / 4), max_age=40)
+    low, high = (mk.equilibrium(model, guess) for guess in (1, 10))
+    assert_allclose([low.E, high.E], [-4 * lambertw(-0.25, k).real for k in (0, -1)], 1e-11)
+    assert low.leading_root == pytest.approx(1 - low.E / 4, 1e-8)
+    assert (low.is_stable, high.is_stable) == (False, True)

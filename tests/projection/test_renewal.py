@@ -67,3 +67,10 @@ def test_bad_input():
         mk.solve_renewal(1, 1, 1e13, support=1)
     with pytest.raises(mk.InputError, match="outside"):
         mk.solve_renewal(1, 1, 1)(2)
+
+
+@pytest.mark.parametrize("rate", [0.6, -0.6])
+def test_a_forcing_that_spans_many_orders(rate):
+    B = mk.solve_renewal(lambda a: 0.1 * np.exp(-2 * a), lambda t: np.exp(rate * t), 100)
+    t = np.array([0.3, 5, 50, 100])
+    assert_allclose(B(t), np.exp(rate * t) + 0.1 * (np.exp(rate * t) - np.exp(-1.9 * t)) / (rate + 1.9), 1e-10)

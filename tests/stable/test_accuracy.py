@@ -236,3 +236,11 @@ def test_life_table():
     frame = L.to_frame([0, 20, 50]).set_index(["age", "born_in", "state"])
     assert frame.survivors[20, "rural", "urban"] == pytest.approx(L(20)[0, 1], 1e-14)
     assert frame.life_expectancy[20, "rural", "urban"] == pytest.approx(L.life_expectancy(20)[0], 1e-13)
+
+
+@pytest.mark.parametrize("max_age", [130, 400, 1000, 2500])
+def test_mortality_that_grows_by_many_orders(max_age):
+    model = mk.Model(lambda a: 0.00095 * np.exp(0.0581 * a), max_age=max_age)
+    with pytest.warns(mk.AccuracyWarning) if max_age > 2000 else np.errstate():
+        L = mk.survival(model)
+    assert abs(L(50) / math.exp(-0.00095 / 0.0581 * math.expm1(0.0581 * 50)) - 1) <= max(10 * L.error, 1e-13)

@@ -20,7 +20,7 @@ MOST_CELLS = 40_000
 MOST_VALUES = 30_000_000
 TOLERANCE = 1e-13
 FLOOR = 1e-6  # of a function's typical size: smaller values are held to an absolute tolerance
-# A user's function may grow by many orders, as Gompertz mortality does, and still matter most where it is small.
+# A function may grow by many orders, as Gompertz mortality does, and still matter most where it is small.
 AHEAD = 1e-24
 # Off centre, so that a cut never falls on a round number and hides a jump there.
 CUT = 0.4871
@@ -99,11 +99,15 @@ def refine(
     locate: bool = False,
     tolerance: float = TOLERANCE,
     floor: float = FLOOR,
+    ahead: float = AHEAD,
+    pooled: bool = False,
     stride: int = 0,
 ) -> Fit:
     """Split `cells` until each holds a polynomial.
 
-    Values below `floor` times an entry's typical size are held to an absolute tolerance.
+    Values below `floor` times an entry's typical size are held to an absolute tolerance; the
+    sizes in later cells count towards that times `ahead`. With `pooled`, a cell is split only for
+    an error that is large against its largest entry, as suits values that a solver has computed.
     With `locate`, a cell that fails is searched for a break to cut at. With `stride`, the entries
     are terms of a series, that many to a term, and the first term sets the scale for the others.
     """
@@ -117,12 +121,12 @@ def refine(
         shape = values.shape[1:]
         values = np.ascontiguousarray(values).reshape(len(low), TERMS, -1)
         if not parts:
-            typical = _typical(values, low, high, AHEAD if locate else 1.0)
+            typical = _typical(values, low, high, ahead)
         coef = _TO_LEGENDRE @ values
         count += len(low)
         spent = count > MOST_CELLS or count * values[0].size > MOST_VALUES
         verdict = np.empty((3, len(low)))
-        limits = (tolerance, floor, narrowest, 1.0 if spent else 0.0)
+        limits = (tolerance, floor, narrowest, float(spent), float(pooled))
         terms, failures = _judge(values, coef, low, high, before, typical, limits, stride, _TO_POWERS, verdict)
         error, size, excess = verdict
         if not failures and not parts:
@@ -159,10 +163,10 @@ def sample_points(low: Array, high: Array, nodes: Array) -> Array:
     points = np.empty((len(low), len(nodes)))
     for c in range(len(low)):
         width = high[c] - low[c]
+        first = low[c] + min(NUDGE * max(abs(low[c]), width / 8), width / 4)
+        last = high[c] - min(NUDGE * max(abs(high[c]), width / 8), width / 4)
         for j in range(len(nodes)):
-            points[c, j] = low[c] + width * nodes[j]
-        points[c, 0] = low[c] + min(NUDGE * max(abs(low[c]), width / 8), width / 4)
-        points[c, -1] = high[c] - min(NUDGE * max(abs(high[c]), width / 8), width / 4)
+            points[c, j] = min(max(low[c] + width * nodes[j], first), last)
     return points
 
 
@@ -204,20 +208,22 @@ def _judge(
     high: Array,
     before: Array,
     typical: Array,
-    limits: tuple[float, float, float, float],
+    limits: tuple[float, float, float, float, float],
     stride: int,
     to_powers: Array,
     verdict: Array,
 ) -> tuple[int, int]:
     """Accept or fail each cell, and turn its Legendre coefficients into those of powers."""
-    tolerance, floor, narrowest, spent = limits
+    tolerance, floor, narrowest, spent, pooled = limits
     cells, terms, entries = values.shape
     most_terms = failures = 0
     leading = np.empty((2, entries))
     for c in range(cells):
         width, reach = high[c] - low[c], max(abs(low[c]), abs(high[c]))
         sliver = width <= max(SLIVER * reach, narrowest)
-        error = size = excess = 0.0
+        error = size = excess = pool = 0.0
+        for e in range(entries if pooled else 0):
+            pool = max(pool, abs(coef[c, 0, e]), floor * typical[c, e])
         for e in range(entries):
             least = most = values[c, 0, e]
             for j in range(1, terms):
@@ -239,8 +245,8 @@ def _judge(
                 coef[c, 0, e], kept = values[c, terms // 2, e], 1
                 tail = min(most - least, 10 * abs(coef[c, 0, e]))
                 largest, noise = abs(coef[c, 0, e]), 0.0
-            elif tail > tolerance * scale + noise:
-                relative = tail / max(scale, typical[c, e])
+            elif tail > tolerance * max(scale, pool) + noise:
+                relative = tail / max(scale, pool, typical[c, e])
                 if spent or (0.3 * before[c] < relative < 1e-6 and _level(coef, c, e, tail)):
                     cut = 3 * tail
                     tail *= 10

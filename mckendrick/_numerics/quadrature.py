@@ -30,14 +30,14 @@ def integrate(
     moving: Array,
     shifts: Array,
     size: int,
-    apart: bool = False,
+    apart: int = 0,
 ) -> Array:
     """Integral i runs from low[i] to high[i], and is cut at `fixed` and at `moving + shifts[i]`, both sorted.
 
     `integrand(i, x)` takes flat arrays and returns `size` numbers for each point. Their errors are
-    judged together or, if they are in different units, `apart`.
+    judged together, except for the last `apart`, which may be in other units.
     """
-    out, whole = np.zeros((len(low), size)), np.zeros((len(low), size if apart else 1))
+    out, whole = np.zeros((len(low), size)), np.zeros((len(low), apart + 1))
     cuts = np.searchsorted(fixed, high) - np.searchsorted(fixed, low) + 1
     cuts += np.searchsorted(moving, high - shifts) - np.searchsorted(moving, low - shifts)
     cuts = np.maximum(cuts, 0) + 4
@@ -118,7 +118,7 @@ def _gather(
                 last += _RULES[2, j] * values[p, j, e]
             # Rounding the points moves the values too; the inner ones give the slope.
             jitter = 8 * EPS * reach * abs(values[p, POINTS - 2, e] - values[p, 1, e])
-            sums[p, e], g = total * width, min(e, groups - 1)
+            sums[p, e], g = total * width, max(e - size + groups, 0)
             tails[p, g] += max((0.1 * abs(before_last) + abs(last)) * width - jitter, 0.0)
             sizes[p, g] += abs(sums[p, e])
             if first:

@@ -16,14 +16,24 @@ from .progress import Progress
 TERMS = 13
 POINTS = 12
 MOST_STEPS = 400_000
+SHORT = 1 / 32  # of the fertile ages: no step is made shorter than this for a small entry's sake
 
 _NODES = lobatto(TERMS)[0]
 _POINTS, _WEIGHTS = gauss(POINTS)
 
 
+def own_error(tails: Array, sizes: Array) -> float:
+    """The largest error of an entry against its own size, since a small one may grow to lead.
+
+    An entry with no digits at all is another's rounding error, or has only just begun.
+    """
+    errors = tails / (sizes + 1e-290)
+    return float(errors[errors < 1e-2].max(initial=0.0))
+
+
 def solve(psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float) -> tuple[Piecewise, float]:
     """B up to `until`, or up to where it overflows, and the largest relative error of a step."""
-    with Progress(until) as progress:
+    with Progress(until) as progress, np.errstate(over="ignore", invalid="ignore"):
         return _solve(psi, G, kinks, until, tolerance, progress)
 
 
@@ -31,9 +41,9 @@ def _solve(
     psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float, progress: Progress
 ) -> tuple[Piecewise, float]:
     n = G.shape[0]
-    edges, coef, sizes = np.zeros(257), np.empty((256, TERMS, n)), np.empty(256)
+    edges, coef, sizes = np.zeros(257), np.empty((256, TERMS, n)), np.empty((256, n))
     support = min(float(psi.edges[-1]), until) or until
-    forced = np.abs(G.coef[:, 0]).max(initial=0.0)
+    forced = np.abs(G.coef[:, 0]).max(0, initial=0.0)
     used, time, width, worst = 0, 0.0, support / 8, 0.0
     while time < until:
         if used == len(coef):
@@ -42,26 +52,29 @@ def _solve(
         c = np.searchsorted(G.edges, time, "right")
         limit = min(until, G.edges[c]) if c < len(G.edges) else until
         end = kinks.first_end(time, limit if time + 1.2 * width >= limit else time + width)
-        recent = sizes[max(np.searchsorted(edges[:used], time - support) - 1, 0) : used].max(initial=0.0)
+        recent = sizes[max(np.searchsorted(edges[:used], time - support) - 1, 0) : used].max(0, initial=0.0)
         while True:
             series, size, tail = _step(psi, G, edges[: used + 1], coef, end)
             span = end - time
             # Births that are just starting up are never smooth against their own tiny size.
             if span <= support / 256:
-                size = max(size, 1e-6 * max(recent, forced if time < G.edges[-1] else 0.0))
-            error = tail / (size + 1e-290)
+                size = np.maximum(size, 1e-6 * np.maximum(recent, forced * (time < G.edges[-1])))
+            finite = bool(np.isfinite(size).all())
+            error = float(tail.max() / (size.max() + 1e-290)) if finite else np.inf
+            if finite and n > 1 and span > SHORT * support:
+                error = max(error, own_error(tail, size))
             sliver = span <= max(SLIVER * end, SMALLEST * support)
             if error <= tolerance or sliver or used > MOST_STEPS:
                 break
-            if not np.isfinite(size) and recent > 1e290:
+            if not finite and recent.max() > 1e290:
                 return Piecewise(edges[: used + 1].copy(), coef[:used].copy()), np.inf
             end, echo = kinks.earlier_end(time, end)
             width = max(end - time, 0.8 * width) if echo else end - time
-        if not np.isfinite(size):
+        if not finite:
             return Piecewise(edges[: used + 1].copy(), coef[:used].copy()), np.inf
         if sliver:
             series[1:] = 0.0
-        coef[used], sizes[used], edges[used + 1] = to_powers(TERMS) @ series, np.abs(series[0]).max(), end
+        coef[used], sizes[used], edges[used + 1] = to_powers(TERMS) @ series, np.abs(series[0]), end
         worst = worst if sliver else max(worst, error)
         growth = min(3.0, 0.9 * (tolerance / (error + 1e-30)) ** (1 / (TERMS - 1)))
         width = max(width, span * growth) if span < 0.9 * width else span * max(growth, 1.0)
@@ -73,32 +86,33 @@ def _solve(
     return Piecewise(edges[: used + 1].copy(), coef[:used].copy()), worst + EPS
 
 
-def _step(psi: Piecewise, G: Piecewise, edges: Array, coef: Array, end: float) -> tuple[Array, float, float]:
-    """Collocate from the last edge to `end`: Legendre coefficients, their size and their tail."""
+def _step(psi: Piecewise, G: Piecewise, edges: Array, coef: Array, end: float) -> tuple[Array, Array, Array]:
+    """Collocate from the last edge to `end`: Legendre coefficients, and each entry's size and tail."""
     start, n = edges[-1], coef.shape[2]
     times = sample_points(edges[-1:], np.array([end]), _NODES)[0]
     known, own = G(times), np.zeros((TERMS, n, TERMS, n))
     implicit = _convolve(psi.edges, psi.coef, edges, coef, end, times, known, own)
     if not np.isfinite(known).all():
-        return known, np.inf, np.inf
+        return known, np.full(n, np.inf), np.zeros(n)
     # The times as they were rounded, so that a short step late in the run stays smooth.
     basis = legvander(2 * (times - start) / (end - start) - 1, TERMS - 1)
     series: NDArray[np.floating]
     try:
         if implicit:
             system = basis[:, None, :, None] * np.eye(n)[:, None] - own
-            series = np.linalg.solve(system.reshape(TERMS * n, -1), known.ravel()).reshape(TERMS, n)
+            # In each entry's own unit, so that pivoting mixes no large one's rounding into a small one.
+            units = np.abs(known).max(0) + np.abs(own[:, :, 0]).max(0) @ np.abs(known).max(0)
+            units = np.where(units > 0, np.maximum(units / (units.max() or 1.0), 1e-100), 1.0)
+            system = (system * units / units[:, None, None]).reshape(TERMS * n, -1)
+            series = np.linalg.solve(system, (known / units).ravel()).reshape(TERMS, n) * units
         else:
             series = np.linalg.solve(basis, known)
     except np.linalg.LinAlgError:
-        return np.repeat(known[:1], TERMS, 0), float(np.abs(known).max()), np.inf
-    sizes = np.abs(series).max(1)
+        return np.repeat(known[:1], TERMS, 0), np.abs(known).max(0), np.full(n, np.inf)
+    sizes = np.abs(series)
     noise = 2 * EPS * end / (end - start) * sizes[1]
-    return (
-        np.asarray(series, float),
-        float(np.abs(known).max() + sizes[0]) / 2,
-        max(sizes[-1] + 0.3 * sizes[-2] - noise, 0.0),
-    )
+    tail = np.maximum(sizes[-1] + 0.3 * sizes[-2] - noise, 0.0)
+    return np.asarray(series, float), np.abs(known).max(0) / 2 + sizes[0] / 2, tail
 
 
 @kernel

@@ -96,7 +96,7 @@ def forcing(
         return integrate(weighted, np.maximum(times, first), oldest, Q.edges, moving, times, W.height)
 
     kinks = distinct(mesh([np.subtract.outer(delays, cohorts).ravel()], 0.0, min(span, until)), span)
-    return refine(values, kinks, kinks, tolerance=tolerance, floor=floor)
+    return refine(values, kinks, kinks, tolerance=tolerance, floor=floor, ahead=1.0, pooled=True)
 
 
 def _on_own_mesh(schedule: Schedule, initial: Density, span: float, until: float, rtol: float) -> Births:

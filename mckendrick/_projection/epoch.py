@@ -89,7 +89,12 @@ class Epoch:
         """The density at one time. Past the age `open_from`, cohorts too few to matter are dropped."""
         cells = distinct(mesh([cuts], 0.0, float(self.oldest(time))), time)
         fitted = refine(
-            lambda ages: self.density(np.full(len(ages), time), ages), cells, cells, tolerance=tolerance, floor=1e-3
+            lambda ages: self.density(np.full(len(ages), time), ages),
+            cells,
+            cells,
+            tolerance=tolerance,
+            floor=1e-3,
+            pooled=True,
         )
         curve = fitted.curve
         if curve.edges[-2] <= open_from:

@@ -65,7 +65,9 @@ def renewal_kernel(
 
 def _product(matrix: Piecewise, vector: Piecewise) -> Piecewise:
     cells = mesh([matrix.edges, vector.edges], 0.0, vector.edges[-1])
-    return refine(lambda a: (matrix(a) @ vector(a)[..., None])[..., 0], cells, cells, tolerance=1e-10, floor=1.0).curve
+    return refine(
+        lambda a: (matrix(a) @ vector(a)[..., None])[..., 0], cells, cells, tolerance=1e-10, floor=1.0, ahead=1.0
+    ).curve
 
 
 def leading_root(kernel: Piecewise) -> complex:

@@ -262,6 +262,6 @@ def _difference(rough: Run, fine: Run) -> float:
             shares = np.array([0.3, 0.7])
             own = legvander(2 * shares - 1, len(step.series) - 1) @ step.series
             gap = np.abs(own - rough.values(start + shares * duration)).max(0)
-            largest = max(step.scale[0], np.abs(step.epoch.initial.coef[:, 0]).max())
+            largest = max(step.scale[:n].max(), np.abs(step.epoch.initial.coef[:, 0]).max())
             worst = max(worst, gap[:n].max() / largest, gap[-1] / step.scale[-1])
     return float(worst)

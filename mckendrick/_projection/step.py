@@ -18,11 +18,12 @@ from .._numerics.flow import Weights
 from .._numerics.piecewise import Piecewise, mesh
 from .._numerics.polynomials import lobatto, to_legendre, to_powers
 from .._numerics.quadrature import integrate
+from .._numerics.volterra import SHORT, own_error
 from .conditions import NONE, Conditions, Inflow, Rates, aligned
 from .epoch import Epoch
 
 MOST_ITERATIONS = 30
-FLOOR = 1e-4  # births below this share of the largest density are held to an absolute tolerance
+FLOOR = 1e-4  # births below this share of the density up to the last fertile age are held to an absolute tolerance
 SHARP = 12  # terms from which a cell of a rate is taken to hold a narrow feature
 
 
@@ -124,7 +125,7 @@ class Stepper:
             return out
 
         oldest = epoch.oldest(times)
-        return integrate(integrand, np.zeros(len(times)), oldest, *epoch.cuts(), times, size, apart=True), lowest
+        return integrate(integrand, np.zeros(len(times)), oldest, *epoch.cuts(), times, size, apart=size - n), lowest
 
     def __call__(self, density: Piecewise, start: float, end: float, guess: Array, tolerance: float) -> Step:
         """`guess` has a row for each node, as `Step.series` has for each term."""
@@ -147,13 +148,15 @@ class Stepper:
             image, lowest = self._observe(epoch, rates, times)
             if not np.isfinite(image).all():
                 return Step(epoch, image, image[0], np.inf, iteration)
-            series, scale = basis @ image, self._scale(image, max(largest, unit and FLOOR * unit))
-            sizes = (np.abs(series) / scale).max(1)
-            # Rounding the clock moves the values by their slope times that much.
-            noise = 4 * EPS * abs(clock[-1]) / duration * sizes[1]
-            error = max(0.5 * sizes[-1] + 0.1 * sizes[-2] - noise, 0.0)
-            change = float((np.abs(image - x)[:, :-1] / scale[:-1]).max())
             first, last = rates.M.support()
+            mothers = np.abs(density.coef[: np.searchsorted(density.edges, last), 0]).max(initial=FLOOR * unit)
+            series, scale = basis @ image, self._scale(image, mothers)
+            sizes, own = np.abs(series), np.abs(image).max(0)
+            # Rounding the clock moves the values by their slope times that much.
+            tails = np.maximum(0.5 * sizes[-1] + 0.1 * sizes[-2] - 4 * EPS * abs(clock[-1]) / duration * sizes[1], 0.0)
+            error, change = float((tails / scale).max()), float((np.abs(image - x) / scale)[:, :-1].max())
+            if n > 1 and duration > SHORT * min(last or np.inf, density.edges[-1]):
+                error = max(error, own_error(tails[:n], own[:n]))
             explicit = conditions.weights is None and first >= min(duration, last)
             # Once the iterate is good enough to show that the step is too long, going on is a waste.
             if explicit or change <= max(tolerance / 10, 2e-14) or (error > tolerance and change < error / 3):
@@ -170,9 +173,9 @@ class Stepper:
             error = max(error, _tail(arrivals, duration) / max(largest, FLOOR * unit))
         return Step(epoch, series, scale, error, iteration, lowest, 0 if self._fixed else field.size)
 
-    def _scale(self, values: Array, largest: float) -> Array:
+    def _scale(self, values: Array, mothers: float) -> Array:
         scale, n, W = np.abs(values).max(0), self._n, self.conditions.weights
-        scale[:n] = max(scale[:n].max(), FLOOR * largest)
+        scale[:n] = max(scale[:n].max(), FLOOR * mothers)
         if W is not None:
             scale[n:-1] = np.maximum(scale[n:-1], FLOOR**2 * scale[-1] * np.abs(W.coef[:, 0]).max((0, 2)))
         return np.asarray(scale + 1e-290)

@@ -208,3 +208,13 @@ def test_a_rate_that_goes_wrong_gives_its_time(rate, fault):
 def test_bad_input(build, message):
     with pytest.raises(mk.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("kind", [mk.Model, DynamicModel])
+def test_a_tiny_group_that_grows_to_lead(kind):
+    steady, window = 1 / (11.37 - pi), [pi, 11.37]
+    future = mk.project(kind(0, mk.Steps(window, [[steady, 0.9]]), max_age=12), mk.Steps([0, 12], [[1, 1e-20]]), 150)
+    truth = window_births(0, 0.9, *window, 150)
+    honest(relative(future.births(150), [1, 1e-20 * truth]), future)
+    future = mk.project(kind(0, mk.Steps(window, [0.9]), max_age=300), mk.Steps([0, 12, 20], [1e-14, 1]), 150)
+    honest(relative(future.births(150), 1e-14 * truth), future)

@@ -148,7 +148,7 @@ def _survivors(schedule: Schedule, name: str, age: float) -> Piecewise:
     """The survival from `age` on of someone in each state then, as a row."""
     n, Q, stop = schedule.n, schedule.Q, schedule.max_age
     if schedule.open_cell is not None:
-        lifetime = schedule.open_cell.integral().sum(0).max()
+        lifetime = float(schedule.open_cell.integral().sum(0).max())
         if lifetime == np.inf:
             lifetime = max(age, schedule.last_edge) or 1 / (schedule.M.coef[-1].sum() or 1.0)
             warn(

@@ -188,6 +188,6 @@ class Zeros:
                 self.complete(*boxes[1], (count - first[0], total - first[1]))
                 return
         if count > 0 and abs(size) < 0.01 * self.scale:  # no halving separates these zeros: they are one, repeated
-            mean = total / count
-            centre = complex(mean.real, abs(mean.imag) if abs(mean.imag) > abs(size) else 0.0)
+            middle = total / count
+            centre = complex(middle.real, abs(middle.imag) if abs(middle.imag) > abs(size) else 0.0)
             self._replace(centre, abs(size), np.full(count, centre))

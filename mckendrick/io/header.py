@@ -100,7 +100,13 @@ def _ages_across(top: _Top, r: int) -> list[str]:
     labelled = sum(group is not None and not is_number(cell) for group, cell in zip(groups, row, strict=True))
     lows = sorted({low for low, _, form in found if form != Form.REST})
     steps = np.diff(lows)
-    regular = len(lows) >= 4 and lows[-1] <= 130 and lows[0] <= 65 and set(steps[2:]) <= {1, 5, 10} and steps.min() >= 1
+    regular = (
+        len(lows) >= 4
+        and lows[-1] <= 130
+        and lows[0] <= 65
+        and set(steps[2:]) <= {1, 5, 10}
+        and min(steps.tolist()) >= 1
+    )
     regular = regular and not np.mod(lows, 1).any() and len(set(steps[2:])) <= 2 and set(steps[:2]) <= {1, 4, 5, 10}
     if regular and len(lows) < 7:
         regular = bool((np.diff([low for low, _, _ in found[: len(lows)]]) > 0).all())

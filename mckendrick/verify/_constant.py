@@ -33,7 +33,7 @@ def waves(cohort: OfAge, fertility: OfAge, cuts: ArrayLike, wave: bool = True) -
         return z
 
     rate = root(0.0).real
-    pair = root(rate - 1 + 2j * np.pi * maternity.sum() / (maternity @ ages)) if wave else rate
+    pair = root(rate - 1 + 2j * np.pi * float(maternity.sum() / (maternity @ ages))) if wave else rate
     # Small enough for the oldest cohort, in which the wave is largest, to stay positive.
     size = 0.9 * math.exp((pair.real - rate) * ages[-1]) * wave
 
@@ -178,7 +178,7 @@ def stiff() -> Problem:
 def exponential(A: Array, spans: Array) -> Array:
     """exp(A s) for each span, where A has distinct real eigenvalues."""
     values, vectors = np.linalg.eig(A)
-    return np.asarray(vectors * np.exp(spans[:, None, None] * values) @ np.linalg.inv(vectors), float)
+    return np.asarray((vectors * np.exp(spans[:, None, None] * values) @ np.linalg.inv(vectors)).real)
 
 
 def ageless(model: Any, periods: dict[float, tuple[Array, Array]], start: Array) -> Problem:

@@ -39,14 +39,17 @@ def second_order(cells: int) -> float:
     return total
 
 
-def ours() -> float:
-    return mk.project(mk.DynamicModel(mortality, 4, max_age=1), initial, UNTIL, rtol=TARGET).total(UNTIL)
+def ours(rtol: float = TARGET) -> float:
+    return mk.project(mk.DynamicModel(mortality, 4, max_age=1), initial, UNTIL, rtol=rtol).total(UNTIL)
 
 
 def nonlinear() -> None:
     cells = round(1000 * (error(second_order(1000)) / TARGET) ** 0.5)
-    print(f"nonlinear: {cells} cells give {error(second_order(cells)):.1e}, and we give {error(ours()):.1e}")
-    print(f"{'second order, mckendrick':42}{compare(lambda: second_order(cells), ours, 3)}")
+    print(f"second order: {cells} cells give {error(second_order(cells)):.1e}")
+    # Like the scheme's step, the first tolerance is the loosest that reaches the target.
+    for rtol in (next(x for x in 10.0 ** np.arange(-4, -9, -1) if error(ours(x)) <= TARGET), TARGET):
+        name = f"against rtol={rtol:g}, which gives {error(ours(rtol)):.0e}"
+        print(f"{name:42}{compare(lambda: second_order(cells), lambda rtol=rtol: ours(rtol), 5)}")
 
 
 def timeline(years: int) -> mk.Timeline:

@@ -158,8 +158,11 @@ class Stepper:
             if n > 1 and duration > SHORT * min(last or np.inf, density.edges[-1]):
                 error = max(error, own_error(tails[:n], own[:n]))
             explicit = conditions.weights is None and first >= min(duration, last)
+            if iteration == 1:
+                # Even a good guess is improved on. A run that only followed its guide could not show how errors grow.
+                goal = max(min(tolerance, change) / 10, 2e-14)
             # Once the iterate is good enough to show that the step is too long, going on is a waste.
-            if explicit or change <= max(tolerance / 10, 2e-14) or (error > tolerance and change < error / 3):
+            if explicit or change <= goal or (error > tolerance and change < error / 3):
                 break
             if iteration > 3 and change > 10 * before:
                 return Step(epoch, series, scale, np.inf, iteration)

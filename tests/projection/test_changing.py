@@ -218,3 +218,13 @@ def test_a_tiny_group_that_grows_to_lead(kind):
     honest(relative(future.births(150), [1, 1e-20 * truth]), future)
     future = mk.project(kind(0, mk.Steps(window, [0.9]), max_age=300), mk.Steps([0, 12, 20], [1e-14, 1]), 150)
     honest(relative(future.births(150), 1e-14 * truth), future)
+
+
+@pytest.mark.filterwarnings("ignore::mckendrick.AccuracyWarning")
+@pytest.mark.parametrize("rtol", [1e-6, 1e-10])
+def test_the_error_shows_what_an_unstable_equilibrium_magnifies(rtol):
+    """N' = N (N - 1), from just below 1."""
+    gap, until = 1e-7, 17
+    future = mk.project(DynamicModel(1, lambda t, a, E: E, max_age=60), mk.Counts([0, 1], [1 - gap]), until, rtol=rtol)
+    truth = 1 / (1 + (1 - (1 - gap)) / (1 - gap) * np.exp(until))
+    assert abs(future.total(until) / truth - 1) <= 10 * future.error

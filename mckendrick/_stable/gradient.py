@@ -11,7 +11,8 @@ from .._numerics.adjoint import Discounted, products, weighted_products
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
 from .._numerics.perron import Mode
-from .._numerics.piecewise import Piecewise, joined, mesh, padded
+from .._numerics.piecewise import Piecewise, mesh, padded
+from .profiles import value_curve
 from .results import Rates
 
 Weight = Callable[[Array], Rates]  # from the edges of cells to the coefficients on them
@@ -72,20 +73,7 @@ class Gradient:
     @cached_property
     def _value(self) -> Piecewise:
         """v, which is zero past the last fertile age, and constant in an open cell."""
-        schedule, final = self._schedule, np.zeros(self._schedule.n)
-        if self._fertile_until == np.inf and schedule.open_cell is not None:
-            source = self._values @ schedule.M.dense(schedule.M.coef[-1, 0], schedule.n)
-            final = times(source, schedule.open_cell.integral(self._rate))
-            if np.isinf(final).any():
-                raise UndefinedError(
-                    "the sensitivity is undefined: in some state that the stable population does not reach, "
-                    "mothers outlive its decline, so the least move into it would make λ0 jump"
-                )
-        stop = min(self._fertile_until, schedule.last_edge)
-        curve = self._system.backward(schedule.M, self._values, final, stop)
-        if self._fertile_until < np.inf:
-            return curve
-        return joined([curve, Piecewise(np.array([stop, np.inf]), final[None, None])])
+        return value_curve(self._schedule, self._system, self._rate, self._values)
 
     def _w(self, ages: Array) -> Array:
         """w at a flat array of ages."""

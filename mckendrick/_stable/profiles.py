@@ -5,10 +5,11 @@ import numpy as np
 from .._errors import UndefinedError
 from .._model.initial import Density
 from .._model.schedule import Schedule
+from .._numerics.adjoint import Discounted
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
-from .._numerics.flow import Weights, identity, tabulate
-from .._numerics.piecewise import Piecewise, inner_product, joined, padded
+from .._numerics.flow import identity, tabulate
+from .._numerics.piecewise import Piecewise, inner_product, joined
 
 LARGEST_EXPONENT = 300.0  # of the growth over one stretch of ages, well short of overflow
 
@@ -64,37 +65,29 @@ class Shape:
         return out
 
 
-class Value:
+def value_curve(schedule: Schedule, system: Discounted, rate: float, birth_values: Array) -> Piecewise:
     """v(a), which solves v' = -(Q - rate)ᵀ v - Mᵀ v0 backwards from the last fertile age."""
+    fertile_until, final = schedule.birth_entries.support()[1], np.zeros(schedule.n)
+    if fertile_until == np.inf and schedule.open_cell is not None:
+        source = birth_values @ schedule.M.dense(schedule.M.coef[-1, 0], schedule.n)
+        final = times(source, schedule.open_cell.integral(rate))
+        if np.isinf(final).any():
+            raise UndefinedError(
+                "reproductive value is infinite, so what rests on it is undefined: in some state that the stable "
+                "population does not reach, mothers outlive its decline"
+            )
+    stop = min(fertile_until, schedule.last_edge)
+    curve = system.backward(schedule.M, birth_values, final, stop)
+    if fertile_until < np.inf:
+        return curve
+    return joined([curve, Piecewise(np.array([stop, np.inf]), final[None, None])])
+
+
+class Value:
+    """The reproductive value by age."""
 
     def __init__(self, schedule: Schedule, rate: float, birth_values: Array) -> None:
-        n, M = schedule.n, schedule.M
-        stop = schedule.birth_entries.support()[1]
-        # source[..., j] is the value of the births to one mother in state j.
-        source = (M.coef * birth_values[M.rows]) @ np.eye(n)[M.columns]
-        final = np.zeros(n)
-        if stop == np.inf and schedule.open_cell is not None:
-            final = times(source[-1, 0], schedule.open_cell.integral(rate))
-            if np.isinf(final).any():
-                raise UndefinedError(
-                    "reproductive value is infinite: in some state that the stable population does not reach, "
-                    "mothers outlive its decline"
-                )
-        end, cells = min(stop, schedule.last_edge), []
-        if end > 0:
-            Q = _discounted(schedule.Q, rate).between(0.0, end)
-            forcing = Piecewise(schedule.Q.edges, source).on(Q.edges).coef
-            terms = max(Q.coef.shape[1], forcing.shape[1])
-            # The source rides along as one more state, constant, and sized so as not to shorten steps.
-            size = np.abs(forcing[:, 0]).max() * end or 1.0
-            system = np.zeros((len(Q.coef), terms, n + 1, n + 1))
-            system[:, :, :n, :n] = padded(Q.coef, terms).transpose(0, 1, 3, 2)
-            system[:, :, :n, n] = padded(forcing, terms) / size
-            kept = Weights(np.arange(n), np.arange(n), np.ones((len(system), 1, n)), n)
-            start = np.append(final, size)[:, None]
-            table = tabulate(Piecewise(Q.edges, system).reflected(), kept, start, np.array([-end, 0.0]))
-            cells.append(Piecewise(table.curve.edges, table.curve.coef[..., 0]).reflected())
-        self.curve = joined([*cells, Piecewise(np.array([end, np.inf]), final[None, None])])
+        self.curve = value_curve(schedule, Discounted(schedule.Q, rate), rate, birth_values)
 
     def __call__(self, ages: Array) -> Array:
         return np.maximum(self.curve(ages), 0.0)

@@ -87,9 +87,9 @@ def _across_table(edges: Array, Q: Array, start: Array, stop: float, kept: int) 
     return knots, out, y
 
 
-def _solve(edges: Array, Q: Array, start: Array, stop: float, kept: int) -> tuple[Piecewise, Array]:
+def _solve(edges: Array, Q: Array, start: Array, stop: float, kept: int, quick: bool) -> tuple[Piecewise, Array]:
     """The first `kept` entries of the solution of y' = Q y from the first edge to `stop`, and y there."""
-    if Q.shape[1] == 1:
+    if quick and Q.shape[1] == 1:
         knots, coef, last = _across_table(edges, Q[:, 0], start, stop, kept)
         if len(knots):
             return Piecewise(knots, coef), last
@@ -180,17 +180,17 @@ def weighted_products(
 
 
 class Discounted:
-    """The rate Q(a) - rate."""
+    """The rate Q(a) - rate. With `quick`, tables take a kernel of their own, which costs a second to compile."""
 
-    def __init__(self, Q: Piecewise, rate: float) -> None:
-        self._edges, self._Q = Q.edges, _discounted(Q.coef, rate)
+    def __init__(self, Q: Piecewise, rate: float, *, quick: bool = True) -> None:
+        self._edges, self._Q, self._quick = Q.edges, _discounted(Q.coef, rate), quick
 
     def forward(self, start: Array, stop: float) -> tuple[Piecewise, Array]:
         """w from 0 to `stop`, where w' = (Q - rate) w and w(0) = `start`; and w(stop)."""
-        return _solve(self._edges, self._Q, start, float(stop), len(start))
+        return _solve(self._edges, self._Q, start, float(stop), len(start), self._quick)
 
     def backward(self, W: Weights, values: Array, final: Array, stop: float) -> Piecewise:
         """v from 0 to the edge `stop`, where v' = -(Q - rate)ᵀ v - Wᵀ values and v(stop) = `final`."""
         edges = self._edges[: self._edges.searchsorted(stop) + 1]
         mirrored, system, start = _reversed(edges, self._Q, W.rows, W.columns, W.coef, values, final)
-        return _solve(mirrored, system, start, 0.0, len(final))[0].reflected()
+        return _solve(mirrored, system, start, 0.0, len(final), self._quick)[0].reflected()

@@ -87,7 +87,7 @@ class Value:
     """The reproductive value by age."""
 
     def __init__(self, schedule: Schedule, rate: float, birth_values: Array) -> None:
-        self.curve = value_curve(schedule, Discounted(schedule.Q, rate), rate, birth_values)
+        self.curve = value_curve(schedule, Discounted(schedule.Q, rate, quick=False), rate, birth_values)
 
     def __call__(self, ages: Array) -> Array:
         return np.maximum(self.curve(ages), 0.0)

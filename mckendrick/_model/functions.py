@@ -30,7 +30,7 @@ class Vectorised:
         """Any call after the first, for a caller that has silenced NumPy's warnings."""
         values = self._whole(ages) if self._age_axis is not None and len(ages) else None
         if values is not None and self._shape is not None:
-            if values.shape in ((), self._shape) and values.shape != (len(ages), *self._shape):
+            if values.shape in ((), self._shape):
                 return np.broadcast_to(values, (len(ages), *self._shape)).copy()
             values = np.moveaxis(values, -1, 0) if self._age_axis else values
             if values.shape == (len(ages), *self._shape):

@@ -37,7 +37,7 @@ def perron_pair(A: Array) -> tuple[Array, Array, float]:
 
 
 @kernel
-def _discounted(Q: Array, rate: float) -> Array:
+def discounted(Q: Array, rate: float) -> Array:
     cells, terms, n, _ = Q.shape
     out = np.empty(Q.shape)
     for c in range(cells):
@@ -183,7 +183,7 @@ class Discounted:
     """The rate Q(a) - rate. With `quick`, tables take a kernel of their own, which costs a second to compile."""
 
     def __init__(self, Q: Piecewise, rate: float, *, quick: bool = True) -> None:
-        self._edges, self._Q, self._quick = Q.edges, _discounted(Q.coef, rate), quick
+        self._edges, self._Q, self._quick = Q.edges, discounted(Q.coef, rate), quick
 
     def forward(self, start: Array, stop: float) -> tuple[Piecewise, Array]:
         """w from 0 to `stop`, where w' = (Q - rate) w and w(0) = `start`; and w(stop)."""

@@ -5,7 +5,7 @@ import numpy as np
 from .._errors import UndefinedError
 from .._model.initial import Density
 from .._model.schedule import Schedule
-from .._numerics.adjoint import Discounted
+from .._numerics.adjoint import Discounted, discounted
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
 from .._numerics.flow import identity, tabulate
@@ -14,18 +14,12 @@ from .._numerics.piecewise import Piecewise, inner_product, joined
 LARGEST_EXPONENT = 300.0  # of the growth over one stretch of ages, well short of overflow
 
 
-def _discounted(Q: Piecewise, rate: float) -> Piecewise:
-    coef = Q.coef.copy()
-    coef[:, 0] -= rate * np.eye(coef.shape[2])
-    return Piecewise(Q.edges, coef)
-
-
 class Shape:
     """w(a) = exp(-rate a - log_scale) L(a) u. `log_scale` is 0 unless w would overflow."""
 
     def __init__(self, schedule: Schedule, rate: float, births: Array) -> None:
         self._schedule, self._rate = schedule, rate
-        self._Q = Q = _discounted(schedule.Q, rate)
+        self._Q = Q = Piecewise(schedule.Q.edges, discounted(schedule.Q.coef, rate))
         stretches = int(max(-rate, 0.0) * schedule.last_edge / LARGEST_EXPONENT) + 1
         stops = np.linspace(0.0, schedule.last_edge, stretches + 1)
         curves, scales, w = [], [0.0], births[:, None].copy()

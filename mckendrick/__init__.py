@@ -25,7 +25,7 @@ from ._stable.survival import Survival, survival
 from ._sweep import SweepError, sweep
 
 if TYPE_CHECKING:
-    from . import discrete, examples, io, plot
+    from . import discrete, examples, forecast, io, laws, plot, verify
 
 __version__ = "0.1.0"
 
@@ -58,8 +58,10 @@ __all__ = [
     "elasticity",
     "equilibrium",
     "examples",
+    "forecast",
     "generations",
     "io",
+    "laws",
     "momentum",
     "plot",
     "project",
@@ -73,6 +75,7 @@ __all__ = [
     "survival",
     "sweep",
     "type_reproduction",
+    "verify",
 ]
 
 
@@ -84,4 +87,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return [*__all__, "__version__"]

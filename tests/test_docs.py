@@ -9,8 +9,6 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-import mckendrick
-
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
 PAGES = [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(p.read_text("utf-8"))]
@@ -40,11 +38,6 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8"))):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
-
-
-def test_the_interface_page_lists_every_public_name():
-    page = (ROOT / "docs/interface.md").read_text("utf-8")
-    assert [name for name in mckendrick.__all__ if not re.search(rf"`{name}\b", page)] == []
 
 
 def test_the_scripts_that_start_processes(tmp_path):

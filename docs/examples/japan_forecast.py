@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import mckendrick as mk
-from mckendrick.plot.fan import fan
+from mckendrick.plot import fan
 
 START, UNTIL = 2020, 2070
 

@@ -120,10 +120,10 @@ def _number_or_file(given: str | None) -> float | str | None:
 
 
 def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded:
-    from ..io.cells import listing
-    from ..io.graduation import graduate
-    from ..io.model_table import model_table
-    from ..io.request import Request
+    from ..io._cells import listing
+    from ..io._graduation import graduate
+    from ..io._model_table import model_table
+    from ..io._request import Request
 
     name, sheet, where = arguments.source, (arguments.sheet or [None])[-1], conditions(arguments.where)
     request = Request(name, arguments.year, arguments.sex, None, sheet, where, arguments.decimal, arguments.encoding)
@@ -138,12 +138,12 @@ def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded:
 
 
 def _published(arguments: argparse.Namespace) -> Loaded:
-    from ..io.fertility import fertility
-    from ..io.graduation import graduate
-    from ..io.mortality import mortality
-    from ..io.population import population
-    from ..io.request import Request
-    from ..io.words import sex_of
+    from ..io._fertility import fertility
+    from ..io._graduation import graduate
+    from ..io._mortality import mortality
+    from ..io._population import population
+    from ..io._request import Request
+    from ..io._words import sex_of
 
     where = conditions(arguments.where)
     choices = {flag: _by_role(flag, getattr(arguments, flag)) for flag in ("sheet", "column", "per")}

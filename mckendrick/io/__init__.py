@@ -4,13 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .fertility import read_fertility
-    from .graduation import graduate
-    from .matrix import read_matrix
-    from .model_table import read_model
-    from .mortality import read_mortality
-    from .population import read_population
-    from .surface import read_surface
+    from ._fertility import read_fertility
+    from ._graduation import graduate
+    from ._matrix import read_matrix
+    from ._model_table import read_model
+    from ._mortality import read_mortality
+    from ._population import read_population
+    from ._surface import read_surface
 
 __all__ = [
     "graduate",
@@ -29,9 +29,9 @@ def __getattr__(name: str) -> Any:
     """Load a reader on first use: every command imports this package to write, and most read nothing."""
     if name in __all__:
         module = _MODULES.get(name, name.removeprefix("read_"))
-        return getattr(importlib.import_module(f".{module}", __name__), name)
+        return getattr(importlib.import_module(f"._{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return __all__

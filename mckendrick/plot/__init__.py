@@ -1,10 +1,10 @@
 """One function for each picture. Each takes `ax=None` and returns the axes; matplotlib loads on first use."""
 
 from ._ages import net_maternity, pyramid, sensitivity, survival
+from ._convergence import convergence, work_precision
+from ._fan import fan
 from ._roots import roots
 from ._time import lexis, surface, trajectory
-from .convergence import convergence, work_precision
-from .fan import fan
 
 __all__ = [
     "convergence",

@@ -10,7 +10,7 @@ from matplotlib.image import imread
 
 import mckendrick as mk
 from mckendrick._cli import main
-from mckendrick.plot.fan import fan
+from mckendrick.plot import fan
 
 ROOT = Path(__file__).parents[2]
 AGES = np.arange(100)

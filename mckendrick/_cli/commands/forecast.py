@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._numerics.arrays import Array
-from ...io.writing import csv_text, replacing
+from ...io._writing import csv_text, replacing
 from ..source import conditions
 
 if TYPE_CHECKING:
@@ -134,8 +134,8 @@ def _table(keys: dict[str, Array], name: str, central: Array, paths: Array, leve
 def _chart(years: Array, paths: Array, past: tuple[Array, Array], level: float, label: str, title: str) -> bytes:
     from matplotlib.figure import Figure
 
+    from ...plot import fan
     from ...plot._style import SIZE
-    from ...plot.fan import fan
 
     figure, image = Figure(SIZE, layout="constrained"), io.BytesIO()
     fan(years, paths, levels=(min(0.5, level), level), observed=past, label=label, ax=figure.subplots()).set_title(

@@ -6,7 +6,7 @@ import sys
 from typing import TYPE_CHECKING, TextIO
 
 from ..._stable.stable import stable
-from ...io.writing import replacing
+from ...io._writing import replacing
 from ..source import add_source, load
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 from ..._errors import InputError, check_memory
 from ..._model.tables import Counts
 from ..._projection.project import project
-from ...io.writing import csv_text, write_text
+from ...io._writing import csv_text, write_text
 from ..source import add_source, load
 
 

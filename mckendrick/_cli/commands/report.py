@@ -11,7 +11,7 @@ from ..._errors import InputError
 from ..._report.findings import Findings, examine
 from ..._report.text import summary
 from ..._report.words import assumptions, printable
-from ...io.writing import replacing
+from ...io._writing import replacing
 from ..source import Loaded, add_source, load
 
 KINDS = {".html": "html", ".htm": "html", ".png": "png", ".pdf": "pdf"}

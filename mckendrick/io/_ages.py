@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.arrays import Array, Indices, Mask
-from .cells import folded, plain
+from ._cells import folded, plain
 
 
 class Form(IntEnum):

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.arrays import Array
-from .ages import Form, Groups
-from .cells import listing
-from .selection import Selection, Series
-from .table import COLUMNS, ROWS
-from .words import measures_in, unit_of
+from ._ages import Form, Groups
+from ._cells import listing
+from ._selection import Selection, Series
+from ._table import COLUMNS, ROWS
+from ._words import measures_in, unit_of
 
 OLD_AGE = 95.0  # from here on, published tables run out of people
 

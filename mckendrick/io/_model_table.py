@@ -12,14 +12,14 @@ from .._model.model import Model
 from .._model.tables import Counts, Steps
 from .._model.timeline import Timeline
 from .._numerics.arrays import Array, Indices
-from .cells import folded, listing, plain
-from .mortality import check_end, repair, report_repairs
-from .request import Request, Source, Where, Year
-from .schedules import broken_off, gap, zero_outside
-from .selection import Selection, Series, tables
-from .surface import by_year
-from .table import ROWS, Facet, Table
-from .words import destination, per_of, unit_of
+from ._cells import folded, listing, plain
+from ._mortality import check_end, repair, report_repairs
+from ._request import Request, Source, Where, Year
+from ._schedules import broken_off, gap, zero_outside
+from ._selection import Selection, Series, tables
+from ._surface import by_year
+from ._table import ROWS, Facet, Table
+from ._words import destination, per_of, unit_of
 
 _KNOWN = ("age", "state", "year", "mortality", "fertility", "population", "deaths", "births")
 _NAMES = {"m": "mortality"}

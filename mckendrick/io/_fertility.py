@@ -10,12 +10,12 @@ import numpy as np
 from .._errors import InputError, finite_number
 from .._model.tables import Steps
 from .._numerics.arrays import Array
-from .ages import Groups
-from .cells import folded, listing
-from .request import Request, Source, Where, Year, positive
-from .schedules import at_risk, candidates, check_complete, stated_unit, zero_outside
-from .selection import Selection, tables
-from .words import per_of, sex_of
+from ._ages import Groups
+from ._cells import folded, listing
+from ._request import Request, Source, Where, Year, positive
+from ._schedules import at_risk, candidates, check_complete, stated_unit, zero_outside
+from ._selection import Selection, tables
+from ._words import per_of, sex_of
 
 SEX_RATIO = 1.05  # boys born per girl
 

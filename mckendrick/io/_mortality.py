@@ -8,11 +8,11 @@ import numpy as np
 from .._errors import InputError
 from .._model.tables import Steps
 from .._numerics.arrays import Array
-from .cells import listing
-from .request import Request, Source, Where, Year, positive
-from .schedules import MEASURES, OLD_AGE, at_risk, candidates, check_complete, companion, gap, stated_unit
-from .selection import Selection, Series, tables
-from .words import measures_in, per_of, unit_of
+from ._cells import listing
+from ._request import Request, Source, Where, Year, positive
+from ._schedules import MEASURES, OLD_AGE, at_risk, candidates, check_complete, companion, gap, stated_unit
+from ._selection import Selection, Series, tables
+from ._words import measures_in, per_of, unit_of
 
 MORTALITY = ("m", "q", "l", "p", "deaths", "L")
 

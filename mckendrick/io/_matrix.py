@@ -4,10 +4,10 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.arrays import Array
-from .cells import folded, is_missing, is_number, listing, text
-from .delimited import SPACES
-from .grid import Grid, sheets
-from .request import Request, Source
+from ._cells import folded, is_missing, is_number, listing, text
+from ._delimited import SPACES
+from ._grid import Grid, sheets
+from ._request import Request, Source
 
 
 def read_matrix(

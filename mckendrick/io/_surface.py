@@ -6,12 +6,12 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.arrays import Array
-from .cells import listing
-from .mortality import MORTALITY, DeathRates, repair, report_repairs
-from .request import Request, Source, Where, positive
-from .schedules import MEASURES, candidates, check_complete, stated_unit, zero_outside
-from .selection import Selection, Series, choose_year, span, tables
-from .words import per_of, periods_in, unit_of
+from ._cells import listing
+from ._mortality import MORTALITY, DeathRates, repair, report_repairs
+from ._request import Request, Source, Where, positive
+from ._schedules import MEASURES, candidates, check_complete, stated_unit, zero_outside
+from ._selection import Selection, Series, choose_year, span, tables
+from ._words import per_of, periods_in, unit_of
 
 _AS_PUBLISHED = ("deaths", "exposures", "population", "fertility")
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics.arrays import Array, Indices, Mask
-from .ages import Groups, tile
-from .cells import folded, is_number, listing, number, plain, text
-from .grid import sheets
-from .header import NoTable
-from .request import Request, Year
-from .table import COLUMNS, ROWS, Facet, Table
-from .words import period, periods_in, sex_of, sex_of_file, sexes_in
+from ._ages import Groups, tile
+from ._cells import folded, is_number, listing, number, plain, text
+from ._grid import sheets
+from ._header import NoTable
+from ._request import Request, Year
+from ._table import COLUMNS, ROWS, Facet, Table
+from ._words import period, periods_in, sex_of, sex_of_file, sexes_in
 
 
 class Series(NamedTuple):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._model.tables import Counts
-from .request import Request, Source, Where, Year, positive
-from .schedules import candidates, check_complete, stated_unit, zero_outside
-from .selection import Selection, tables
-from .words import unit_of
+from ._request import Request, Source, Where, Year, positive
+from ._schedules import candidates, check_complete, stated_unit, zero_outside
+from ._selection import Selection, tables
+from ._words import unit_of
 
 
 def read_population(

@@ -1,6 +1,7 @@
 """The package's errors and warnings, and the checks that every solver shares."""
 
 import math
+import numbers
 import os
 import sys
 import warnings
@@ -51,11 +52,11 @@ def check_accuracy(what: str, error: float, rtol: float) -> None:
         warn(f"{what}: the estimated relative error is {error:.1e}, above rtol={rtol:g}", AccuracyWarning)
 
 
-def check_memory(what: str, numbers: float, fix: str) -> None:
+def check_memory(what: str, floats: float, fix: str) -> None:
     """Refuse a job that would hold this many floats, before any of them is allocated."""
-    if not 8 * numbers <= MEMORY_LIMIT:
+    if not 8 * floats <= MEMORY_LIMIT:
         raise InputError(
-            f"{what} would need about {8 * numbers / 2**30:.3g} GiB of memory, "
+            f"{what} would need about {8 * floats / 2**30:.3g} GiB of memory, "
             f"and the limit is {MEMORY_LIMIT // 2**30} GiB; {fix}"
         )
 
@@ -68,3 +69,17 @@ def finite_number(name: str, value: object) -> float:
     if not math.isfinite(number):
         raise InputError(f"{name} is {value!r}; give one finite number")
     return number
+
+
+def positive_number(name: str, value: object) -> float:
+    number = finite_number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} is {number:g}; give a positive number")
+    return number
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    if not (number >= least and number.is_integer()):
+        raise InputError(f"{name} is {value!r:.80}; give a whole number, {least} or more")
+    return int(number)

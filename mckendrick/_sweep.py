@@ -3,7 +3,6 @@
 import concurrent.futures as futures
 import contextlib
 import itertools
-import numbers
 import os
 import pickle
 import platform
@@ -18,7 +17,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._errors import InputError, warn
+from ._errors import InputError, warn, whole_number
 from ._numerics.threads import cores
 
 Item = TypeVar("Item")
@@ -283,11 +282,6 @@ class _Dask(futures.Executor):
         return 1
 
 
-def _checked_count(name: str, value: Any) -> None:
-    if value is not None and not (isinstance(value, numbers.Integral) and int(value) >= 1):
-        raise InputError(f"{name} is {value!r:.80}; give a whole number, 1 or more")
-
-
 def _pool(executor: Any, workers: int | None) -> tuple[futures.Executor, Callable[[], int]]:
     """The executor to submit to, and how to count its workers."""
     if hasattr(executor, "nthreads") and hasattr(executor, "submit"):
@@ -347,8 +341,8 @@ def sweep(
         raise InputError(f"function is {function!r:.80}; give a function of one item, and then the items")
     if not isinstance(items, Iterable):
         raise InputError(f"items is {items!r:.80}; give a list, an array or a generator")
-    for name, value in (("workers", workers), ("chunk_size", chunk_size), ("max_failures", max_failures)):
-        _checked_count(name, value)
+    given = {"workers": workers, "chunk_size": chunk_size, "max_failures": max_failures}
+    workers, chunk_size, max_failures = (None if x is None else whole_number(name, x) for name, x in given.items())
     state = _Sweep(function, items, chunk_size)
     pool, count = _pool(executor, workers)
     try:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, finite_number
+from .._errors import InputError, finite_number, positive_number
 from .._numerics.arrays import Array, floats, read_only
-from .._numerics.piecewise import Piecewise, mesh, padded
+from .._numerics.piecewise import Piecewise, mesh, on_common_cells
 from .layout import Layout, Part, by_state, infer_states, slots
 from .model import Keyed, Model, checked_transitions, covered_age
 from .sources import Key, Source, source, split
@@ -43,7 +43,7 @@ class DynamicModel:
         breaks: ArrayLike = (),
         time_breaks: ArrayLike = (),
     ) -> None:
-        self._max_age = covered_age([], finite_number("max_age", max_age))
+        self._max_age = positive_number("max_age", max_age)
         self._names = None if states is None else checked_names(states)
         self._born_into = born_into
         self._breaks = checked_ages(breaks, "breaks").ravel()
@@ -102,13 +102,11 @@ class DynamicModel:
     def _weight_curves(self, states: States) -> tuple[Piecewise, Array]:
         """The weights as one function of shape (totals, states), and its breaks."""
         rates = [rate for weight in self._weights for _, rate in weight]
-        edges = mesh([rate.curve.edges for rate in rates], 0.0, self._max_age)
-        lead = (len(edges) - 1, max((rate.curve.coef.shape[1] for rate in rates), default=1))
+        edges, coefs, lead = on_common_cells([rate.curve for rate in rates], self._max_age)
         rows = []
         for weight in self._weights:
             where = slots([Part(key, rate.name, rate.curve.shape) for key, rate in weight], states, (1,))
-            coefs = [padded(rate.curve.on(edges).coef, lead[1]) for _, rate in weight]
-            rows.append(by_state(coefs, where, lead, states.count))
+            rows.append(by_state([coefs.pop(0) for _ in weight], where, lead, states.count))
         return Piecewise(edges, np.stack(rows, 2)), mesh([rate.breaks for rate in rates], 0.0, self._max_age)
 
     def _checked_totals(self, E: ArrayLike, name: str = "E") -> Array:

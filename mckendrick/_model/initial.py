@@ -9,7 +9,7 @@ from .._errors import DataWarning, InputError, warn
 from .._numerics.arrays import EPS, Array
 from .._numerics.fitting import fit
 from .._numerics.flow import Weights, tabulate
-from .._numerics.piecewise import Piecewise, joined, mesh, padded
+from .._numerics.piecewise import Piecewise, joined, mesh, on_common_cells
 from .layout import Part, by_state, slots
 from .schedule import LIFETIMES, Schedule
 from .sources import FunctionSource, source, split
@@ -49,11 +49,9 @@ def initial_density(schedule: Schedule, initial: Any) -> Density:
                 Piecewise(curve.edges, by_state([curve.coef], found, curve.coef.shape[:2], n)), breaks, error
             )
     stop = max((density.curve.edges[-1] for density in densities), default=min(1.0, schedule.max_age))
-    edges = mesh([density.curve.edges for density in densities], 0.0, stop)
-    terms = max((density.curve.coef.shape[1] for density in densities), default=1)
-    coefs = [padded(density.curve.on(edges).coef, terms) for density in densities]
+    edges, coefs, lead = on_common_cells([density.curve for density in densities], stop)
     return Density(
-        Piecewise(edges, by_state(coefs, found, (len(edges) - 1, terms), n)),
+        Piecewise(edges, by_state(coefs, found, lead, n)),
         mesh([density.breaks for density in densities], 0.0, stop),
         max((density.error for density in densities), default=0.0),
     )

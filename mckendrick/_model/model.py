@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, finite_number
-from .._numerics.arrays import Array, Indices, Mask, Values
+from .._errors import InputError, finite_number, positive_number
+from .._numerics.arrays import Indices, Mask, Values
 from .layout import Layout, Part, check_generator, check_no_move, check_transitions, infer_states
 from .schedule import Schedule
 from .sources import Key, Source, TableSource, source, split
@@ -135,10 +135,12 @@ class Model:
         number = finite_number("factor", factor)
         if number < 0:
             raise InputError(f"factor is negative ({number:g}); it must be 0 or more")
-        mothers = self._schedule.states.indices(states)
-        return self._scaled(np.where(self._birth_entries(mothers), number, 1.0))
+        factors = np.where(self._true_births(self._schedule.states.indices(states)), number, 1.0)
+        model = type(self).__new__(type(self))
+        model._schedule, model._birth_states = self._schedule.scaled(factors), self._birth_states
+        return model
 
-    def _birth_entries(self, mothers: Indices | None) -> Mask:
+    def _true_births(self, mothers: Indices | None) -> Mask:
         """The entries of M that are true births, and not moves, to mothers in these states or in any."""
         every = np.arange(self._schedule.n)
         entries = np.zeros((len(every), len(every)), bool)
@@ -146,15 +148,9 @@ class Model:
         entries[np.ix_(births, every if mothers is None else mothers)] = True
         return entries
 
-    def _scaled(self, factors: Array) -> "Model":
-        """A new model with M times `factors`, which broadcast to its shape."""
-        model = type(self).__new__(type(self))
-        model._schedule, model._birth_states = self._schedule.scaled(factors), self._birth_states
-        return model
-
     def __repr__(self) -> str:
         schedule = self._schedule
-        first, last = schedule.birth_entries.support()
+        first, last = schedule.fertile_ages
         states = f"states={list(self.states)!r}" if len(self.states) <= 6 else f"{len(self.states)} states"
         fertile = f"fertile from {first:g} to {last:g}" if first < last else "no fertility"
         return f"Model({states + ', ' if self.states else ''}ages 0 to {self.max_age:g}, {fertile})"
@@ -186,9 +182,7 @@ def covered_age(mortality: Keyed, max_age: Any) -> float:
             tables = [rate.edges for _, rate in mortality if rate.edges is not None]
             age = max([float(x[-1]) for x in tables if len(x) > 2 or x[-1] < np.inf] or [np.inf])
     else:
-        age = finite_number("max_age", max_age)
-        if age <= 0:
-            raise InputError(f"max_age is {age:g}; it must be positive")
+        age = positive_number("max_age", max_age)
     for _, rate in mortality:
         if rate.edges is not None and (rate.edges[0] > 0 or rate.edges[-1] < age):
             low, high = (0, rate.edges[0]) if rate.edges[0] > 0 else (rate.edges[-1], age)

@@ -7,7 +7,7 @@ import numpy as np
 from .._numerics.arrays import EPS, Array
 from .._numerics.exponential import Exponential
 from .._numerics.flow import Flow, Weights
-from .._numerics.piecewise import Piecewise, mesh, padded
+from .._numerics.piecewise import Piecewise, mesh, padded, support_of
 from .layout import Layout
 from .sources import Source
 
@@ -48,7 +48,7 @@ class Schedule:
         """The schedule with each entry [i, j] of M multiplied by factors[i, j]."""
         other = Schedule.__new__(Schedule)
         other.__dict__.update(self.__dict__)
-        by_entry = np.broadcast_to(factors, (self.n, self.n))[self.M.rows, self.M.columns]
+        by_entry = factors[self.M.rows, self.M.columns]
         other.M = self.M._replace(coef=self.M.coef * by_entry)
         other.fertility_factors = self.fertility_factors * by_entry
         return other
@@ -64,12 +64,27 @@ class Schedule:
         alive = ages < self.max_age
         inside, out = ages[alive], np.zeros((*ages.shape, len(self.M.rows)))
         out[alive] = self.layout.M([source.exact(inside) for source in self.fertility], inside.shape)
-        return self.M.dense(out * self.fertility_factors, self.n)
+        return self.M.dense(out * self.fertility_factors)
 
     @property
     def birth_entries(self) -> Piecewise:
         """The entries of M at `M.rows` and `M.columns`."""
         return Piecewise(self.Q.edges, self.M.coef)
+
+    @property
+    def fertile_ages(self) -> tuple[float, float]:
+        """The first and the last age with births; (0, 0) if there are none."""
+        return support_of(self.Q.edges, self.M.coef)
+
+    @property
+    def open_fertility(self) -> Array:
+        """M in the last cell, as a matrix."""
+        return self.M.dense(self.M.coef[-1, 0])
+
+    @property
+    def groups(self) -> Array:
+        """The edges of the model's own age groups, up to `max_age`."""
+        return np.append(self.breaks[self.breaks < self.max_age], self.max_age)
 
     @cached_property
     def breaks(self) -> Array:
@@ -82,6 +97,10 @@ class Schedule:
     @cached_property
     def flow(self) -> Flow:
         return Flow(self.Q)
+
+    def survival(self, stop: Array, start: Array | float = 0.0) -> Array:
+        """L(stop, start), for flat arrays of ages."""
+        return np.maximum(self.flow(stop, stop - start, np.tile(np.eye(self.n), (len(stop), 1, 1))), 0.0)
 
     @cached_property
     def open_cell(self) -> Exponential | None:

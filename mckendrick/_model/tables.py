@@ -11,6 +11,8 @@ from .._numerics.arrays import Array, Values, floats, read_only
 from .._numerics.checks import first_outside, first_unsorted
 from .._numerics.piecewise import Piecewise
 
+SEX_RATIO = 1.05  # boys born per girl, where a table counts both
+
 
 def checked_edges(edges: ArrayLike, name: str = "edges") -> Array:
     array = floats(name, edges)

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array, Indices
 from .jit import inner, kernel, leaf
 from .piecewise import Piecewise, find
-from .polynomials import antiderivative, gauss, to_legendre, to_powers
+from .polynomials import gauss, running_integral, to_legendre, to_powers
 from .propagator import cross, workspace
 
 STAGES = 8  # Gauss collocation, of order 16
@@ -17,7 +17,7 @@ STIFF_TERMS = 16
 WHOLE = 0.9  # of the step: narrower cells are crossed whole so often that it pays to tabulate them
 
 _NODES, _WEIGHTS = gauss(STAGES)
-_PARTIAL = antiderivative(_NODES, _NODES)
+_PARTIAL = running_integral(_NODES)
 _STIFF_NODES = gauss(STIFF_TERMS)[0]
 _TO_LEGENDRE = to_legendre(_STIFF_NODES)
 _TO_POWERS = to_powers(STIFF_TERMS)

@@ -24,9 +24,9 @@ class Weights(NamedTuple):
     coef: Array  # on the cells of the rate that it goes with
     height: int
 
-    def dense(self, values: Array, width: int) -> Array:
-        """The matrices that hold `values`, whose last axis runs over the entries."""
-        out = np.zeros((*values.shape[:-1], self.height, width))
+    def dense(self, values: Array) -> Array:
+        """The square matrices that hold `values`, whose last axis runs over the entries."""
+        out = np.zeros((*values.shape[:-1], self.height, self.height))
         out[..., self.rows, self.columns] = values
         return out
 

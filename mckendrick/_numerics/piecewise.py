@@ -93,6 +93,13 @@ def padded(coef: Array, terms: int) -> Array:
     return out
 
 
+def on_common_cells(curves: list[Piecewise], stop: float) -> tuple[Array, list[Array], tuple[int, int]]:
+    """Edges from 0 to `stop` that serve every curve, each one's coefficients there, and their cells and terms."""
+    edges = mesh([curve.edges for curve in curves], 0.0, stop)
+    terms = max((curve.coef.shape[1] for curve in curves), default=1)
+    return edges, [padded(curve.on(edges).coef, terms) for curve in curves], (len(edges) - 1, terms)
+
+
 def joined(curves: list[Piecewise]) -> Piecewise:
     """One function from several, each of which starts where the last one ends."""
     terms = max(curve.coef.shape[1] for curve in curves)

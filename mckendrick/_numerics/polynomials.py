@@ -63,7 +63,7 @@ def lagrange(nodes: Array, x: Array) -> Array:
     return np.asarray(factors.prod(-1))
 
 
-def antiderivative(nodes: Array, x: Array) -> Array:
-    """The integrals from 0 to x of the nodes' Lagrange polynomials, along a new last axis."""
-    points, weights = gauss(len(nodes))
-    return np.asarray(x[..., None] * (weights @ lagrange(nodes, x[..., None] * points)))
+def running_integral(nodes: Array) -> Array:
+    """The matrix from a polynomial's values at the nodes to its integrals from 0 to each of them."""
+    integrals = legendre.legint(to_legendre(nodes), lbnd=-1, scl=0.5)
+    return np.ascontiguousarray(legendre.legvander(2 * nodes - 1, len(nodes)) @ integrals, float)

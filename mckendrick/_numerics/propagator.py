@@ -12,7 +12,7 @@ import numpy as np
 from .arrays import EPS, Array
 from .dense import BLAS_FROM, copy, eliminate, multiply, norm
 from .jit import inner, leaf
-from .polynomials import antiderivative, radau, to_legendre, to_powers
+from .polynomials import radau, running_integral, to_legendre, to_powers
 
 MOST_TERMS = 24
 TRUNCATION = 2e-16  # of a Taylor series, against the solution's size
@@ -24,7 +24,7 @@ UNDERFLOW = 1e-300
 
 _INVERSES = 1 / np.maximum(np.arange(64.0), 1.0)
 _NODES = radau(STAGES)
-_WEIGHTS = antiderivative(_NODES, _NODES)
+_WEIGHTS = running_integral(_NODES)
 _TO_LEGENDRE = to_legendre(np.append(0.0, _NODES))
 _TO_POWERS = to_powers(STAGES + 1)
 

@@ -12,7 +12,7 @@ from .._numerics.arrays import EPS, Array, Indices
 from .._numerics.fitting import Fit, refine
 from .._numerics.flow import Weights, tabulate
 from .._numerics.kinks import Kinks
-from .._numerics.piecewise import Piecewise, mesh, support_of
+from .._numerics.piecewise import Piecewise, mesh
 from .._numerics.quadrature import integrate
 from .._numerics.spacing import paces
 from .._stable.maternity import Maternity
@@ -24,7 +24,7 @@ from .succession import Succession
 def solve_births(rates: Succession, initial: Density, until: float, rtol: float) -> Births | None:
     """None for a timeline that fits no lattice."""
     schedules, n = rates.schedules, rates.schedules[0].n
-    windows = [window for schedule in schedules if (window := support_of(schedule.Q.edges, schedule.M.coef))[1] > 0]
+    windows = [window for schedule in schedules if (window := schedule.fertile_ages)[1] > 0]
     if not windows:
         error = max(schedule.error for schedule in schedules) + initial.error
         return Births(Piecewise(np.array([0.0, 2 * until]), np.zeros((1, 1, n))), error)

@@ -15,7 +15,7 @@ from .._numerics import perron
 from .._numerics.arrays import EPS, Array
 from .._numerics.fitting import NODES, refine, sample_points
 from .._numerics.flow import Weights, tabulate
-from .._numerics.piecewise import Piecewise, inner_product, mesh, padded
+from .._numerics.piecewise import Piecewise, inner_product, mesh, on_common_cells
 from .._numerics.transforms import Points, Transform
 from .._numerics.zeros import Zeros
 from .births import forcing
@@ -28,12 +28,12 @@ FORWARD = {0: -25 / 12, 1: 4.0, 2: -3.0, 3: 4 / 3, 4: -1 / 4}
 
 
 def _stacked(curves: list[Piecewise], stop: float, axis: int) -> Piecewise:
-    edges, terms = mesh([x.edges for x in curves], 0.0, stop), max(x.coef.shape[1] for x in curves)
-    return Piecewise(edges, np.concatenate([padded(x.on(edges).coef, terms) for x in curves], axis))
+    edges, coefs, _ = on_common_cells(curves, stop)
+    return Piecewise(edges, np.concatenate(coefs, axis))
 
 
 def _fertility(schedule: Schedule) -> Piecewise:
-    return Piecewise(schedule.Q.edges, schedule.M.dense(schedule.M.coef, schedule.n))
+    return Piecewise(schedule.Q.edges, schedule.M.dense(schedule.M.coef))
 
 
 def renewal_kernel(

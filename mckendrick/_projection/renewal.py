@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, finite_number
+from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, positive_number
 from .._model.sources import FunctionSource, Source, source
 from .._model.tables import checked_ages
 from .._numerics import volterra
@@ -70,10 +70,8 @@ def solve_renewal(
     are found if left out.
     """
     check_rtol(rtol)
-    end, hints = finite_number("until", until), checked_ages(breaks, "breaks").ravel()
-    reach = end if support is None or support == np.inf else min(finite_number("support", support), end)
-    if not end > 0 or not reach > 0:
-        raise InputError(f"until is {until!r} and support is {support!r}; both must be positive")
+    end, hints = positive_number("until", until), checked_ages(breaks, "breaks").ravel()
+    reach = end if support is None or support == np.inf else min(positive_number("support", support), end)
     check_memory(f"a solution over {end:g}", 4 * end / reach * 3 * 13, "shorten `until`")
     Psi, G = (
         _prepared("kernel", kernel, "age", reach, hints),

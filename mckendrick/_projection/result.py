@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_memory
-from .._model.display import Tabular
+from .._model.display import Tabular, group_columns
 from .._model.states import States
 from .._model.tables import broadcast, checked_ages, checked_edges
 from .._numerics.arrays import EPS, Array, Values, floats
@@ -95,15 +95,9 @@ class Projection(Tabular):
         import pandas as pd
 
         when = np.linspace(self._start, self._until, 11) if times is None else floats("times", times).ravel()
-        groups, n = checked_edges(edges), self._states.count
-        rows = len(when) * (len(groups) - 1)
-        columns: dict[str, Values] = {
-            "time": np.repeat(when, (len(groups) - 1) * n),
-            "age": np.tile(np.repeat(groups[:-1], n), len(when)),
-            "width": np.tile(np.repeat(np.diff(groups), n), len(when)),
-        }
-        if self._states.names:
-            columns["state"] = np.tile(np.array(self._states.names, object), rows)
+        groups = checked_edges(edges)
+        columns = {"time": np.repeat(when, (len(groups) - 1) * self._states.count)}
+        columns |= group_columns(groups, self._states, len(when))
         return pd.DataFrame(columns | {"population": self.counts(when, groups).ravel()})
 
     def __repr__(self) -> str:

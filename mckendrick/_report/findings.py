@@ -38,24 +38,25 @@ class Findings:
             self.figures[name], self.undefined[name] = None, str(error)
 
     def to_json(self) -> str:
-        """Strict JSON. What is infinite or undefined is null, and `undefined` says which and why."""
-        undefined = dict(self.undefined)
+        return strict_json({"source": self.title, **self.figures, "notes": self.notes}, self.undefined)
 
-        def plain(name: str, value: Any) -> Any:
-            if isinstance(value, dict):
-                return {key: plain(name, item) for key, item in value.items()}
-            if isinstance(value, np.ndarray | np.generic):
-                return plain(name, value.tolist())
-            if isinstance(value, list | tuple):
-                return [plain(name, item) for item in value]
-            if isinstance(value, float) and not math.isfinite(value):
-                undefined.setdefault(name, f"{name} is {'minus infinity' if value < 0 else 'infinite'}")
-                return None
-            return value
 
-        figures = {name: plain(name, value) for name, value in self.figures.items()}
-        whole = {"source": self.title, **figures, "undefined": undefined, "notes": self.notes}
-        return json.dumps(whole, indent=2, allow_nan=False)
+def strict_json(figures: dict[str, Any], reasons: dict[str, str]) -> str:
+    """What is infinite or undefined is null, and the key `undefined` says which and why."""
+    undefined = dict(reasons)
+
+    def plain(name: str, value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return plain(name, value.tolist())
+        if isinstance(value, list | tuple):
+            return [plain(name, item) for item in value]
+        if isinstance(value, float) and not math.isfinite(value):
+            undefined.setdefault(name, f"{name} is {'minus infinity' if value < 0 else 'infinite'}")
+            return None
+        return value
+
+    whole = {name: plain(name, value) for name, value in figures.items()}
+    return json.dumps(whole | {"undefined": undefined}, indent=2, allow_nan=False)
 
 
 def _add_control(findings: Findings, result: Stable) -> None:

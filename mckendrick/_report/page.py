@@ -6,9 +6,10 @@ from html import escape
 
 from .. import __version__
 from .._errors import InputError, UndefinedError
+from .._model.display import printable
 from .findings import Findings
 from .pictures import Picture, svg
-from .words import Table, caveats, printable, tables, verdict
+from .words import Table, caveats, tables, verdict
 
 STYLE = """
 body { margin: 0 auto; padding: 1.5rem 1rem 3rem; max-width: 62rem; color: #222; background: #fff;

@@ -2,8 +2,9 @@
 
 import textwrap
 
+from .._model.display import printable
 from .findings import Findings
-from .words import caveats, printable, tables, verdict
+from .words import caveats, tables, verdict
 
 
 def table(rows: list[list[str]]) -> list[str]:

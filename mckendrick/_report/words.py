@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.display import printable
 from .._model.model import Model
 from .._model.tables import Counts
 from .findings import Findings
@@ -22,11 +23,6 @@ def number(value: float | None, digits: int = 10) -> str:
     if value is None:
         return "undefined"
     return f"{value:.{digits}g}" if math.isfinite(value) else "infinite" if value > 0 else "-infinite"
-
-
-def printable(name: Any) -> str:
-    """Users' text, with anything that could steer a terminal spelled out."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
 
 
 def percent(share: float) -> str:
@@ -147,7 +143,7 @@ def assumptions(model: Model, initial: Any) -> list[str]:
     if schedule.max_age < math.inf:
         found.append(f"Nobody lives past age {schedule.max_age:g}.")
     else:
-        births = ", births included" if schedule.birth_entries.support()[1] == math.inf else ""
+        births = ", births included" if schedule.fertile_ages[1] == math.inf else ""
         found.append(f"The rates at age {schedule.last_edge:g} hold at all later ages{births}.")
     if isinstance(initial, Counts):
         found.append("The population is spread evenly within each age group.")

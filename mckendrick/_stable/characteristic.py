@@ -189,7 +189,7 @@ class Characteristic:
 
 def _doubts(schedule: Schedule) -> tuple[Array, Array]:
     """Ages, and the logarithms of the births that may be missing there: from fitting fertility, or from underflow."""
-    stop = min(schedule.birth_entries.support()[1], schedule.last_edge)
+    stop = min(schedule.fertile_ages[1], schedule.last_edge)
     Q = schedule.Q.between(0.0, stop)
     survival = np.append(0.0, Q.integrals().sum(1).max(1).cumsum())  # its logarithm, in the best state
     births = np.abs(schedule.birth_entries.on(Q.edges).coef).sum((1, 2)) * np.diff(Q.edges)

@@ -12,7 +12,7 @@ from .._model.tables import checked_edges
 from .._numerics import perron
 from .._numerics.arrays import Array
 from .._numerics.flow import Weights
-from .._numerics.piecewise import Piecewise, mesh, padded
+from .._numerics.piecewise import Piecewise, on_common_cells
 from .derived import Derived
 from .gradient import Gradient, rates_on
 from .maternity import Maternity
@@ -30,17 +30,16 @@ class Path:
 
     def __init__(self, before: Schedule, after: Schedule) -> None:
         self._ends, n = (before, after), before.n
-        stop = max(end.birth_entries.support()[1] for end in self._ends)
-        self._edges = edges = mesh([before.Q.edges, after.Q.edges], 0.0, stop)
-        terms = max(end.Q.coef.shape[1] for end in self._ends)
-        self._Q = self._shared([padded(end.Q.on(edges).coef, terms) for end in self._ends], edges[:-1])
+        stop = max(end.fertile_ages[1] for end in self._ends)
+        edges, Q, _ = on_common_cells([before.Q, after.Q], stop)
+        self._edges, self._Q = edges, self._shared(Q, edges[:-1])
         places = [end.M.rows * n + end.M.columns for end in self._ends]
         entries = np.union1d(*places)
         self._rows, self._columns = np.divmod(entries, n)
-        terms = max(end.M.coef.shape[1] for end in self._ends)
-        self._M = np.zeros((2, len(edges) - 1, terms, len(entries)))
-        for M, end, place in zip(self._M, self._ends, places, strict=True):
-            M[..., np.searchsorted(entries, place)] = padded(end.birth_entries.on(edges).coef, terms)
+        _, births, lead = on_common_cells([before.birth_entries, after.birth_entries], stop)
+        self._M = np.zeros((2, *lead, len(entries)))
+        for M, own, place in zip(self._M, births, places, strict=True):
+            M[..., np.searchsorted(entries, place)] = own
         self._loss = self._shared([rates_on(end, edges[-2:]).mortality[:, 0] for end in self._ends], edges[-2:-1])
 
     def _shared(self, values: list[Array], ages: Array) -> list[Array]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol
+from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, whole_number
 from .._model.initial import Density, initial_density
 from .._model.model import Model, checked_model
 from .._model.schedule import Schedule
@@ -12,7 +12,7 @@ from .._model.states import States
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
 from .._numerics.flow import tabulate
-from .._numerics.piecewise import Piecewise, mesh, padded
+from .._numerics.piecewise import Piecewise, on_common_cells
 from .maternity import Maternity
 from .results import ResultArray
 
@@ -35,29 +35,21 @@ class Generations(ResultArray):
         return pd.DataFrame(columns | {"births": np.asarray(self).ravel()})
 
 
-def checked_count(count: Any) -> int:
-    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"count is {count!r}; give a whole number, 1 or more")
-    return int(count)
-
-
 def _daughters(schedule: Schedule, initial: Density) -> Array:
     """The integral of M y, where y' = Q y + p0 counts the initial people who will pass each age."""
-    n, size, stop = schedule.n, initial.size(), schedule.birth_entries.support()[1]
+    n, size, stop = schedule.n, initial.size(), schedule.fertile_ages[1]
     end = stop if stop < np.inf else max(schedule.last_edge, float(initial.curve.edges[-1]))
     if not (size > 0 and end > 0):
         return np.zeros(n)
-    edges = mesh([schedule.Q.edges, initial.curve.edges], 0.0, end)
-    Q, people = schedule.Q.on(edges).coef, initial.curve.on(edges).coef
-    terms = max(Q.shape[1], people.shape[1])
-    system = np.zeros((len(Q), terms, n + 1, n + 1))
-    system[:, :, :n, :n], system[:, :, :n, n] = padded(Q, terms), padded(people, terms) / size
+    edges, (Q, people), lead = on_common_cells([schedule.Q, initial.curve], end)
+    system = np.zeros((*lead, n + 1, n + 1))
+    system[:, :, :n, :n], system[:, :, :n, n] = Q, people / size
     M = schedule.M._replace(coef=schedule.birth_entries.on(edges).coef)
     curve, ends, _ = tabulate(Piecewise(edges, system), M, np.eye(n + 1)[n].reshape(-1, 1), np.array([0.0, end]))
     births = np.maximum(curve.integrals().sum(0)[:, 0], 0.0)
     if stop == np.inf and schedule.open_cell is not None:
         lived = times(schedule.open_cell.integral(), np.maximum(ends[0, :n, 0], 0.0))
-        births += times(schedule.M.dense(schedule.M.coef[-1, 0], n), lived)
+        births += times(schedule.open_fertility, lived)
     return np.asarray(births * size)
 
 
@@ -67,7 +59,7 @@ def generations(model: Model, initial: Any, count: int, *, rtol: float = RTOL) -
     The first is the births still to come to the initial population, and each later one is K times the last.
     """
     check_rtol(rtol)
-    schedule, count = checked_model(model), checked_count(count)
+    schedule, count = checked_model(model), whole_number("count", count)
     check_memory("these generations", count * schedule.n, "lower count")
     density, maternity = initial_density(schedule, initial), Maternity(schedule)
     births = np.empty((count, schedule.n))

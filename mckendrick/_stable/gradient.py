@@ -37,9 +37,7 @@ def rates_on(schedule: Schedule, edges: Array, terms: int = 1) -> Rates:
     else:  # Q's diagonal holds mortality only to the rounding of the transitions
         given = [padded(source.curve.on(edges).coef, terms) for source in schedule.mortality]
         mortality = np.array(schedule.layout.mortality(given, Q.shape[:2]))
-    return Rates(
-        mortality, schedule.M.dense(padded(schedule.birth_entries.on(edges).coef, terms), n), Q * (1 - np.eye(n))
-    )
+    return Rates(mortality, schedule.M.dense(padded(schedule.birth_entries.on(edges).coef, terms)), Q * (1 - np.eye(n)))
 
 
 def product(derivative: Array, rate: Array) -> Array:
@@ -54,7 +52,7 @@ class Gradient:
     def __init__(self, schedule: Schedule, rate: float, mode: Mode, mean_age: float) -> None:
         self._schedule, self._rate, self._births, self._values = schedule, rate, mode.right, mode.left / mean_age
         self._system = Discounted(schedule.Q, rate)
-        self._fertile_until = schedule.birth_entries.support()[1]
+        self._fertile_until = schedule.fertile_ages[1]
         self._known: tuple[float, Piecewise, Array] | None = None
 
     def _shape(self, age: float) -> tuple[Piecewise, Array]:

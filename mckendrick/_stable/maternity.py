@@ -35,13 +35,13 @@ class Maternity:
 
     def __init__(self, schedule: Schedule) -> None:
         self.schedule = schedule
-        stop = schedule.birth_entries.support()[1]
+        stop = schedule.fertile_ages[1]
         ages = np.array((0.0, min(stop, schedule.last_edge)))
         self.curve, ends, self._reach = tabulate(schedule.Q, schedule.M, _constants(schedule.n)[0], ages)
         self.tail: Tail | None = None
         if stop == np.inf:
             self.tail = (
-                schedule.M.dense(schedule.M.coef[-1, 0], schedule.n),
+                schedule.open_fertility,
                 schedule.Q.coef[-1, 0],
                 ends[0],
             )

@@ -61,9 +61,9 @@ class Shape:
 
 def value_curve(schedule: Schedule, system: Discounted, rate: float, birth_values: Array) -> Piecewise:
     """v(a), which solves v' = -(Q - rate)ᵀ v - Mᵀ v0 backwards from the last fertile age."""
-    fertile_until, final = schedule.birth_entries.support()[1], np.zeros(schedule.n)
+    fertile_until, final = schedule.fertile_ages[1], np.zeros(schedule.n)
     if fertile_until == np.inf and schedule.open_cell is not None:
-        source = birth_values @ schedule.M.dense(schedule.M.coef[-1, 0], schedule.n)
+        source = birth_values @ schedule.open_fertility
         final = times(source, schedule.open_cell.integral(rate))
         if np.isinf(final).any():
             raise UndefinedError(

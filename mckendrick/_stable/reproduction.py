@@ -45,8 +45,8 @@ class Reproduction:
                 "by='residence' needs a model: K does not show where mothers live when they give birth; "
                 "pass the model, or use by='newborn' or by='birthplace'"
             )
-        schedule, entries = self._solved._schedule, self._solved._model._birth_entries(target)
-        fertile = schedule.M.dense(np.abs(schedule.M.coef).sum((0, 1)), schedule.n) > 0
+        schedule, entries = self._solved._schedule, self._solved._model._true_births(target)
+        fertile = schedule.M.dense(np.abs(schedule.M.coef).sum((0, 1))) > 0
         rows = (fertile & entries).any(1)
         if not (fertile & ~entries)[rows].any():  # these mothers alone bear into these states
             return self._split(np.flatnonzero(rows), "newborn")

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._errors import RTOL, AccuracyWarning, UndefinedError, check_accuracy, check_rtol, warn
+from .._errors import RTOL, AccuracyWarning, UndefinedError, check_accuracy, check_rtol, warn, whole_number
 from .._model.model import Model, checked_model
 from .._numerics import perron
 from .._numerics.arrays import Array
 from .._numerics.transforms import Points
 from .._numerics.zeros import CLUSTER, Line, Zeros
 from .characteristic import Characteristic, merged
-from .generations import checked_count
 from .maternity import Maternity
 from .results import ResultArray
 
@@ -146,7 +145,7 @@ def roots(model: Model, count: int, *, rtol: float = RTOL) -> Roots:
     roots than states, and then the result may be shorter than `count`.
     """
     check_rtol(rtol)
-    schedule, count = checked_model(model), checked_count(count)
+    schedule, count = checked_model(model), whole_number("count", count)
     maternity = Maternity(merged(schedule))
     classes = sorted(maternity.roots(), key=lambda root: -root.growth_rate)
     if not classes:

@@ -73,7 +73,7 @@ class Sensitivity(Tabular):
     def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":
         """`by_group(edges)` as a table. By default, the model's own groups up to the last fertile age."""
         if edges is None:
-            stop = self._schedule.birth_entries.support()[1]
+            stop = self._schedule.fertile_ages[1]
             edges = np.append(self._schedule.breaks[self._schedule.breaks < stop], stop)
         return self.by_group(edges).to_frame()
 

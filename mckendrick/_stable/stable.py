@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
-from .._model.display import Tabular
+from .._model.display import Tabular, group_columns
 from .._model.initial import Density, initial_density
 from .._model.model import Model, checked_model
 from .._model.tables import checked_ages, checked_edges
@@ -21,7 +21,6 @@ from .._numerics.polynomials import gauss
 from .maternity import Maternity, Root
 from .next_generation import NextGeneration, next_generation
 from .profiles import Shape, Value
-from .survival import propagators
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -301,8 +300,8 @@ class Stable(Tabular):
     def kernel(self, a: ArrayLike) -> Values:
         """The net maternity function Ψ(a) = M(a) L(a)."""
         ages, schedule = checked_ages(a), self._schedule
-        L = propagators(schedule, np.zeros(ages.size), ages.ravel()).reshape(*ages.shape, schedule.n, schedule.n)
-        return schedule.states.shaped(schedule.exact_M(ages) @ np.maximum(L, 0.0), 2)
+        L = schedule.survival(ages.ravel()).reshape(*ages.shape, schedule.n, schedule.n)
+        return schedule.states.shaped(schedule.exact_M(ages) @ L, 2)
 
     def laplace(self, z: ArrayLike) -> Values:
         """The integral of exp(-z a) Ψ(a), for real or complex z. For real z, `inf` where it diverges."""
@@ -326,13 +325,8 @@ class Stable(Tabular):
         """
         import pandas as pd
 
-        schedule, n = self._schedule, self._schedule.n
-        own = np.append(schedule.breaks[schedule.breaks < schedule.max_age], schedule.max_age)
-        groups = own if edges is None else checked_edges(edges)
-        columns: dict[str, Values] = {"age": np.repeat(groups[:-1], n), "width": np.repeat(np.diff(groups), n)}
-        if schedule.states.names:
-            columns["state"] = np.tile(np.array(schedule.states.names, object), len(groups) - 1)
-        columns["share"] = self.counts(groups).ravel()
+        groups = self._schedule.groups if edges is None else checked_edges(edges)
+        columns = group_columns(groups, self._schedule.states) | {"share": self.counts(groups).ravel()}
         return pd.DataFrame(columns | {"reproductive_value": self.reproductive_value(groups[:-1]).ravel()})
 
     def _repr_html_(self) -> str:

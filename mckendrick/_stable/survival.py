@@ -20,11 +20,6 @@ if TYPE_CHECKING:
 TABLE_VALUES = 200_000  # matrix entries times cells that are tabulated at once
 
 
-def propagators(schedule: Schedule, start: Array, stop: Array) -> Array:
-    """L(stop, start), for flat arrays of ages."""
-    return schedule.flow(stop, stop - start, np.tile(np.eye(schedule.n), (len(start), 1, 1)))
-
-
 def person_years(schedule: Schedule, start: float, stop: float) -> Array:
     """The integral of L(a, start) from `start` to `stop`, which may be `inf`. Entries may be `inf`."""
     n, Q = schedule.n, schedule.Q
@@ -65,7 +60,7 @@ class Survival(Tabular):
                 f"L(b, a) carries age a on to age b, but b = {stop[backwards][0]:g} is below "
                 f"a = {start[backwards][0]:g}; give the later age first"
             )
-        L = np.maximum(propagators(self._schedule, start.ravel(), stop.ravel()), 0.0)
+        L = self._schedule.survival(stop.ravel(), start.ravel())
         return self._schedule.states.shaped(L.reshape(stop.shape + L.shape[1:]), 2)
 
     def _years(self, age: ArrayLike) -> Array:
@@ -91,13 +86,12 @@ class Survival(Tabular):
         import pandas as pd
 
         schedule, n = self._schedule, self._schedule.n
-        own = np.append(schedule.breaks[schedule.breaks < schedule.max_age], schedule.max_age)
-        groups = own if edges is None else checked_edges(edges)
+        groups = schedule.groups if edges is None else checked_edges(edges)
         low, high = groups[:-1], groups[1:]
-        L = np.maximum(propagators(schedule, np.zeros(len(low)), low), 0.0)
+        L = schedule.survival(low)
         within = [person_years(schedule, start, stop) for start, stop in zip(low, high, strict=True)]
         closed = np.where(np.isinf(high), low, high)
-        onward = np.maximum(propagators(schedule, low, closed), 0.0) * np.isfinite(high)[:, None, None]
+        onward = schedule.survival(closed, low) * np.isfinite(high)[:, None, None]
         ahead = person_years(schedule, groups[-1], np.inf).sum(0) if groups[-1] < np.inf else np.zeros(n)
         expectancy = np.empty((len(low), n))
         for g in reversed(range(len(low))):

@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import RTOL, DataWarning, InputError, check_accuracy, check_memory, finite_number, warn
+from .._errors import (
+    RTOL,
+    DataWarning,
+    InputError,
+    check_accuracy,
+    check_memory,
+    positive_number,
+    warn,
+    whole_number,
+)
 from .._model.model import Model, checked_model
 from .._model.schedule import Schedule
 from .._numerics.arrays import Array
@@ -14,11 +23,11 @@ from .._numerics.dense import eliminate
 from .._numerics.flow import identity, tabulate
 from .._numerics.piecewise import Piecewise
 from .._stable.stable import stable
-from .._stable.survival import TABLE_VALUES, propagators
+from .._stable.survival import TABLE_VALUES
 from ._entries import non_negative
 from ._leslie import Blocks, state_blocks
 from ._matched import matched
-from ._matrix import MatrixModel, checked_step
+from ._matrix import MatrixModel
 from ._stable import Stable
 
 METHODS = ("point", "averaged", "rogers", "matched")
@@ -39,19 +48,14 @@ def class_edges(schedule: Schedule, step: float, least: int = 0) -> Array:
     return edges
 
 
-def _onward(schedule: Schedule, edges: Array) -> Array:
-    """L across each class."""
-    return np.maximum(propagators(schedule, edges[:-1], edges[1:]), 0.0)
-
-
 def _means(schedule: Schedule, rate: Piecewise, edges: Array) -> Array:
     """A rate's integral over each class, divided by the step."""
     return rate.between(0.0, min(float(edges[-1]), schedule.max_age)).totals(edges) / float(edges[1])
 
 
 def point(schedule: Schedule, edges: Array) -> Blocks:
-    fertility = schedule.M.dense(_means(schedule, schedule.birth_entries, edges), schedule.n)
-    return Blocks(np.maximum(fertility, 0.0) * edges[1], _onward(schedule, edges))
+    fertility = schedule.M.dense(_means(schedule, schedule.birth_entries, edges))
+    return Blocks(np.maximum(fertility, 0.0) * edges[1], schedule.survival(edges[1:], edges[:-1]))
 
 
 def exposure(schedule: Schedule, edges: Array) -> tuple[Array, Array]:
@@ -69,7 +73,7 @@ def exposure(schedule: Schedule, edges: Array) -> tuple[Array, Array]:
             births[part] = tabulate(Q, by_entry, np.ones((n, 1)), stops, restart=True).curve.totals(stops)[..., 0]
     years = np.maximum(years, 0.0)
     lived = years.sum(2)[:, M.columns]
-    return years, M.dense(np.maximum(births, 0.0) / np.where(lived > 0, lived, 1.0), n)
+    return years, M.dense(np.maximum(births, 0.0) / np.where(lived > 0, lived, 1.0))
 
 
 def _linear(schedule: Schedule, edges: Array) -> tuple[Array, Array]:
@@ -110,7 +114,11 @@ def birth_flow(newborn: Array, fertility: Array, survival: Array) -> Array:
 
 
 def averaged(schedule: Schedule, edges: Array, linear: bool = False) -> tuple[Blocks, str]:
-    (years, fertility), onward, step = exposure(schedule, edges), _onward(schedule, edges), float(edges[1])
+    (years, fertility), onward, step = (
+        exposure(schedule, edges),
+        schedule.survival(edges[1:], edges[:-1]),
+        float(edges[1]),
+    )
     if linear:
         closed = slice(None, -1 if schedule.max_age == np.inf else None)
         onward[closed], years[closed] = (x[closed] for x in _linear(schedule, edges))
@@ -165,12 +173,10 @@ def from_model(model: Model, step: float, *, method: str = "averaged", classes: 
         The number of age classes; the last takes in all older ages. By default they reach
         `max_age`, or end with an open class in which the rates are constant.
     """
-    schedule, step = checked_model(model), checked_step(step)
+    schedule, step = checked_model(model), positive_number("step", step)
     if method not in METHODS:
         raise InputError(f"method is {method!r}; choose from {', '.join(map(repr, METHODS))}")
-    if classes is not None and (finite_number("classes", classes) < 2 or classes != int(classes)):
-        raise InputError(f"classes is {classes!r}; give a whole number, 2 or more")
-    blocks, note = discretized(model, step, method, None if classes is None else int(classes))
+    blocks, note = discretized(model, step, method, None if classes is None else whole_number("classes", classes, 2))
     if note:
         warn(note, DataWarning)
     matrix = blocks.matrix(step, schedule.states)
@@ -198,9 +204,7 @@ def from_life_table(
         Whether the last nLx is that of all older ages. The last two classes then survive into the
         last by the ratio of their T(x). Otherwise nobody outlives the last class.
     """
-    step, cohort = checked_step(step), finite_number("radix", radix)
-    if cohort <= 0:
-        raise InputError(f"radix is {cohort:g}; it must be positive")
+    step, cohort = positive_number("step", step), positive_number("radix", radix)
     given: dict[str, Any] = {"person_years": person_years, "fertility": fertility}
     (years, rates), states = state_blocks({name: non_negative(name, x) for name, x in given.items()}, None)
     if len(years) != len(rates) or len(years) < 2:

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from .._errors import InputError, positive_number
 from .._model.states import NO_STATES, States, checked_names
 from .._numerics.arrays import Array
+from .._numerics.perron import radius
 from ._entries import Entries, non_negative
-from ._matrix import MatrixModel, assembled, checked_step
+from ._matrix import MatrixModel, assembled
 
 
 class Blocks(NamedTuple):
@@ -40,7 +41,7 @@ class Blocks(NamedTuple):
             out[x + 1] = survival @ out[x] / multiplier
         staying = self.survival[-1] / multiplier
         if staying.any():
-            lasting = max(1.0, (1 + 1e-9) * float(np.abs(np.linalg.eigvals(staying)).max()))
+            lasting = max(1.0, (1 + 1e-9) * radius(staying))
             out[-1] = np.maximum(np.linalg.solve(lasting * np.eye(len(staying)) - staying, out[-1]), 0.0)
         return out
 
@@ -105,4 +106,4 @@ def leslie(
             f"fertility has {len(first)} classes and survival has {len(onward)} values; give one survival fewer than "
             "fertilities, as leslie(fertility, survival), and the share that stays in the last class as open_survival"
         )
-    return Blocks(first, np.concatenate([onward, staying])).matrix(checked_step(step), found)
+    return Blocks(first, np.concatenate([onward, staying])).matrix(positive_number("step", step), found)

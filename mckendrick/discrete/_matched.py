@@ -14,7 +14,6 @@ from .._numerics.quadrature import integrate
 from .._projection.renewal import solve_renewal
 from .._stable.profiles import Shape
 from .._stable.stable import stable
-from .._stable.survival import propagators
 from ._leslie import Blocks
 
 FAINTEST = 1e-250  # a class with a smaller share of the stable population is spread evenly
@@ -22,11 +21,8 @@ FAINTEST = 1e-250  # a class with a smaller share of the stable population is sp
 
 def _lineage(schedule: Schedule, step: float) -> Callable[[Array], Array]:
     """R(s): a newborn and its descendants, by state, a time s later. It solves R = L + R∗Ψ."""
-
-    def L(ages: Array) -> Array:
-        return np.maximum(propagators(schedule, np.zeros(len(ages)), ages), 0.0)
-
-    first, last = schedule.birth_entries.support()
+    L = schedule.survival
+    first, last = schedule.fertile_ages
     if not first < min(step, last):
         return L
 
@@ -67,12 +63,12 @@ def matched(model: Model, edges: Array) -> tuple[Blocks, Array]:
             people = schedule.flow(ages + span, span, spread[:, None] * np.eye(n))
             return schedule.M.times(schedule.birth_entries(ages + span), people) if births else people
 
-        first, last = schedule.birth_entries.support() if births else (0.0, schedule.max_age)
+        first, last = schedule.fertile_ages if births else (0.0, schedule.max_age)
         start, stop = np.maximum(low[classes], first - spans), np.minimum(high[classes], last - spans)
         return integrate(integrand, start, np.maximum(stop, start), cells, cells, -spans, n * n).reshape(-1, n, n)
 
     everyone, lineage = np.arange(len(low)), _lineage(schedule, step)
-    first, last = schedule.birth_entries.support()
+    first, last = schedule.fertile_ages
     mothers = everyone[(high + step > first) & (low < last)]
 
     def offspring(index: Indices, times: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import InputError, UndefinedError, check_memory, finite_number
+from .._errors import InputError, UndefinedError, check_memory, positive_number
 from .._model.display import Tabular
 from .._model.model import Model
 from .._model.states import NO_STATES, States
@@ -42,7 +42,7 @@ class MatrixModel(Tabular):
         F = None if fertility is None else checked_entries("fertility", fertility)
         if F is not None and F.size != U.size:
             raise InputError(f"survival has {U.size} classes and fertility has {F.size}; give matrices of one size")
-        self._fill(U, F, checked_step(step), is_sparse(survival) or is_sparse(fertility))
+        self._fill(U, F, positive_number("step", step), is_sparse(survival) or is_sparse(fertility))
 
     def _fill(self, U: Entries, F: Entries | None, step: float, sparse: bool) -> None:
         self._A, self._split = (U, None) if F is None else (U.plus(F), (U, F))
@@ -131,13 +131,6 @@ def assembled(U: Entries, F: Entries, step: float, states: States) -> MatrixMode
     model._fill(U, F, step, U.size > LARGEST_DENSE)
     model._states, model._by_age = states, True
     return model
-
-
-def checked_step(step: Any) -> float:
-    number = finite_number("step", step)
-    if number <= 0:
-        raise InputError(f"step is {number:g}; it must be positive")
-    return number
 
 
 def checked_matrix(m: Any, step: float = 1.0) -> MatrixModel:

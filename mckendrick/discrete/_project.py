@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, UndefinedError, check_memory, finite_number
+from .._errors import InputError, UndefinedError, check_memory, whole_number
 from .._model.initial import initial_density
 from .._model.model import Model
 from .._model.tables import Counts
@@ -75,18 +75,16 @@ def project(m: Any, initial: Any, steps: int) -> Values:
     `m` is a `MatrixModel` or a bare matrix; a sequence with one for each step; or a function
     `f(step, vector)` that returns one, given the step's number from 0 and the population then.
     """
-    count = finite_number("steps", steps)
-    if count < 0 or count != int(count):
-        raise InputError(f"steps is {count:g}; give a whole number, 0 or more")
-    choose = _chooser(m, int(count))
+    count = whole_number("steps", steps, 0)
+    choose = _chooser(m, count)
     if callable(m):
         vector = non_negative("initial", initial.counts if isinstance(initial, Counts) else initial).ravel()
     else:
         vector = checked_vector(_at_step(choose(0, None), 0), initial)
     check_memory("this projection", (count + 1) * len(vector), "ask for fewer steps")
-    out = np.empty((int(count) + 1, len(vector)))
+    out = np.empty((count + 1, len(vector)))
     out[0] = vector
-    for step in range(int(count)):
+    for step in range(count):
         model = _at_step(choose(step, read_only(out[step])), step)
         if model.size != len(vector):
             raise InputError(f"the matrix of step {step} has {model.size} classes, and the population {len(vector)}")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import DataWarning, InputError, finite_number, warn
 from .._model.display import Tabular
-from .._model.tables import Steps
+from .._model.tables import SEX_RATIO, Steps
 from .._numerics.arrays import Array, Mask, Values, read_only
 from ._surface import checked_axis, checked_table, midpoints
 
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FIRST_BIRTHS = 15.0  # the age from which the youngest cohort is taken to have had its children
-SEX_RATIO = 1.05
 
 
 def _listed(ages: Array, chosen: Mask) -> str:

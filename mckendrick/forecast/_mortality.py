@@ -1,13 +1,12 @@
 """What the mortality forecasts share: central and simulated futures, as arrays, tables and timelines."""
 
-import numbers
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_memory, finite_number
+from .._errors import InputError, check_memory, finite_number, whole_number
 from .._model.display import Tabular
 from .._model.model import Model
 from .._model.tables import Steps
@@ -17,7 +16,7 @@ from ._bilinear import Bilinear
 from ._intentions import CompletedFertility
 from ._life_table import life_expectancy
 from ._surface import Surface
-from ._walk import RandomWalk
+from ._walk import RandomWalk, interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,9 +121,8 @@ class MortalityForecast(Tabular):
         return rates.reshape(*rates.shape[:2], *years.shape)
 
     def _sample(self, years: Array, count: int, seed: Seed) -> Array:
-        if not isinstance(count, numbers.Integral) or count < 1:
-            raise InputError(f"count is {count!r:.80}; give a whole number of paths, 1 or more")
-        check_memory("these paths", int(count) * years.size * (len(self._ages) + 12), "ask for fewer paths or years")
+        count = whole_number("count", count)
+        check_memory("these paths", count * years.size * (len(self._ages) + 12), "ask for fewer paths or years")
         try:
             random = np.random.default_rng(seed)
         except (TypeError, ValueError):
@@ -202,7 +200,7 @@ class MortalityForecast(Tabular):
             raise InputError(f"level is {share:g}; give a share between 0 and 1, such as 0.9")
         t = self._checked_years(self._years[-1] + np.arange(0, 51, 10) if years is None else years).ravel()
         paths = life_expectancy(self._ages, self.simulate(t, count, seed))
-        lower, upper = np.quantile(paths, [(1 - share) / 2, (1 + share) / 2], axis=0)
+        lower, upper = interval(paths, share)
         central = life_expectancy(self._ages, self.predict(t))
         return pd.DataFrame({"year": t, "life_expectancy": central, "lower": lower, "upper": upper})
 

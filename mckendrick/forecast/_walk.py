@@ -5,6 +5,11 @@ import numpy as np
 from .._numerics.arrays import Array, Mask
 
 
+def interval(paths: Array, level: float) -> Array:
+    """The lower and upper bounds that hold the middle share `level` of the paths, which are on the first axis."""
+    return np.quantile(paths, [(1 - level) / 2, (1 + level) / 2], axis=0)
+
+
 class RandomWalk:
     """Estimated from `values[year, series]` at years that need not be evenly spaced.
 

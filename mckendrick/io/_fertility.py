@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, finite_number
-from .._model.tables import Steps
+from .._errors import InputError, finite_number, positive_number
+from .._model.tables import SEX_RATIO, Steps
 from .._numerics.arrays import Array
 from ._ages import Groups
 from ._cells import folded, listing
-from ._request import Request, Source, Where, Year, positive
+from ._request import Request, Source, Where, Year
 from ._schedules import at_risk, candidates, check_complete, stated_unit, zero_outside
 from ._selection import Selection, tables
 from ._words import per_of, sex_of
-
-SEX_RATIO = 1.05  # boys born per girl
 
 _MOST_CHILDREN = 15.0  # no population's total fertility comes near this
 _FEWEST_CHILDREN = 0.05
@@ -105,12 +103,12 @@ def _per_woman(chosen: Selection, values: Array, widths: Array, per: float | Non
             raise InputError(
                 f"tfr is for shares of total fertility, without per; these values sum to {total:.6g}, not to 100 or 1"
             )
-        children = positive("tfr", _figure(chosen, "tfr", tfr))
+        children = positive_number("tfr", _figure(chosen, "tfr", tfr))
         request.note(f"the values were read as shares of a total fertility rate of {children:g}")
         return values / total * children / widths
     if per is not None:
-        request.note(f"the rates were read as per {positive('per', per):,g} women")
-        return values / positive("per", per)
+        request.note(f"the rates were read as per {positive_number('per', per):,g} women")
+        return values / positive_number("per", per)
     stated = stated_unit(chosen, per_of)
     shares = re.search(
         r"percent|share|proportion|distribution|pasfr", folded(" ".join([*chosen.words(), request.name]))

@@ -11,12 +11,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from .._errors import DataWarning, InputError, warn
 from .._model.sources import source
 from .._model.tables import Curve, Steps
 from .._numerics.arrays import Array, Indices, Mask
+from .._numerics.polynomials import gauss, running_integral
 
 KINDS = ("mortality", "survival", "fertility", "mean")
 
@@ -103,9 +103,8 @@ class _Graduated:
 @cache
 def _rule(count: int) -> tuple[Array, Array, Array]:
     """Gauss nodes and weights on [0, 1], and the matrix that integrates from 0 to each node."""
-    x, w = legendre.leggauss(count)
-    to_series = (legendre.legvander(x, count - 1) * w[:, None]).T * (np.arange(count) + 0.5)[:, None]
-    return (x + 1) / 2, w / 2, legendre.legvander(x, count) @ legendre.legint(to_series, lbnd=-1) / 2
+    nodes, weights = gauss(count)
+    return nodes, weights, running_integral(nodes)
 
 
 def _misses(spline: _Spline, rates: Array, kind: str, nodes: int = _NODES) -> Array:

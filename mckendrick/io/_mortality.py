@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, positive_number
 from .._model.tables import Steps
 from .._numerics.arrays import Array
 from ._cells import listing
-from ._request import Request, Source, Where, Year, positive
+from ._request import Request, Source, Where, Year
 from ._schedules import MEASURES, OLD_AGE, at_risk, candidates, check_complete, companion, gap, stated_unit
 from ._selection import Selection, Series, tables
 from ._words import measures_in, per_of, unit_of
@@ -90,7 +90,7 @@ class DeathRates:
     def __init__(self, request: Request, measure: str | None, per: float | None, exposures: Source | None) -> None:
         if measure is not None and measure not in MORTALITY:
             raise InputError(f"measure is {measure!r}; give one of {listing(MORTALITY)}")
-        self.request, self.per = request, None if per is None else positive("per", per)
+        self.request, self.per = request, None if per is None else positive_number("per", per)
         self.measure = measure or (None if exposures is None else "deaths")
         self.exposures = None
         if exposures is not None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._errors import positive_number
 from .._model.tables import Counts
-from ._request import Request, Source, Where, Year, positive
+from ._request import Request, Source, Where, Year
 from ._schedules import candidates, check_complete, stated_unit, zero_outside
 from ._selection import Selection, tables
 from ._words import unit_of
@@ -43,7 +44,7 @@ def population(request: Request, unit: float | None) -> Counts:
         series = chosen.series()
         check_complete(chosen, series.groups)
         counts = zero_outside(chosen, series, "population", young=False)
-        people = stated_unit(chosen, unit_of) if unit is None else positive("unit", unit)
+        people = stated_unit(chosen, unit_of) if unit is None else positive_number("unit", unit)
         scale = f"in units of {people:,.10g} people" if people else "in the table's own unit"
         request.note(f"the population is from {chosen.describe()}, {scale}")
         edges = series.groups.edges

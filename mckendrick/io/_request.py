@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
-from .._errors import DataWarning, InputError, finite_number, warn
+from .._errors import DataWarning, InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,10 +79,3 @@ class Request:
             yield
         except InputError as error:
             raise InputError(f"{self.path or 'DataFrame'}: {error}") from None
-
-
-def positive(name: str, value: Any) -> float:
-    number = finite_number(name, value)
-    if number <= 0:
-        raise InputError(f"{name} is {number:g}; give a positive number")
-    return number

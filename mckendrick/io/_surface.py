@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, positive_number
 from .._numerics.arrays import Array
 from ._cells import listing
 from ._mortality import MORTALITY, DeathRates, repair, report_repairs
-from ._request import Request, Source, Where, positive
+from ._request import Request, Source, Where
 from ._schedules import MEASURES, candidates, check_complete, stated_unit, zero_outside
 from ._selection import Selection, Series, choose_year, span, tables
 from ._words import per_of, periods_in, unit_of
@@ -108,6 +108,6 @@ def _published(chosen: Selection, measure: str, per: float | None) -> Series:
     values = zero_outside(chosen, series, MEASURES[measure], young=measure == "fertility")
     if measure == "fertility":
         return series._replace(
-            values=values / (stated_unit(chosen, per_of) or 1 if per is None else positive("per", per))
+            values=values / (stated_unit(chosen, per_of) or 1 if per is None else positive_number("per", per))
         )
     return series._replace(values=values * (stated_unit(chosen, unit_of) or 1.0))

@@ -15,7 +15,6 @@ from .._stable.gradient import rates_at
 from .._stable.results import Rates
 from .._stable.sensitivity import Sensitivity
 from .._stable.stable import stable
-from .._stable.survival import propagators
 from ._style import INK, MOST_NAMED, PALETTE, axes, curves, legend, literal, plain_numbers
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ def oldest(schedule: Schedule, rate: float = 0.0) -> float:
         stop = schedule.last_edge + (8 * years if years < np.inf else schedule.last_edge or 3 / (births or 1.0))
     for _ in range(12):  # a first look may be far too coarse
         ages = np.linspace(0, stop, 65)[1:]
-        alive = propagators(schedule, np.zeros(64), ages).sum(1).max(1)
+        alive = schedule.survival(ages).sum(1).max(1)
         few = np.flatnonzero(np.log(np.maximum(alive, 1e-300)) - rate * ages < np.log(NEGLIGIBLE))
         stop = ages[few[0]] if len(few) else stop
         if not len(few) or few[0] > 16:
@@ -52,11 +51,11 @@ def _ages(schedule: Schedule, stop: float) -> Array:
 def _fertile_ages(model: Model) -> Array:
     """Ages up to a little past the last that counts for births, in a cohort or in the stable population."""
     schedule = model._schedule
-    last = schedule.birth_entries.support()[1] or oldest(schedule)
+    last = schedule.fertile_ages[1] or oldest(schedule)
     if last == np.inf:
         last = max(oldest(schedule), 1.5 * schedule.last_edge)
     ages = _ages(schedule, last)
-    births = (schedule.exact_M(ages) @ propagators(schedule, np.zeros(len(ages)), ages)).sum((1, 2))
+    births = (schedule.exact_M(ages) @ schedule.survival(ages)).sum((1, 2))
     return _ages(schedule, 1.1 * ages[births >= NEGLIGIBLE * births.max()][-1] or last)
 
 
@@ -125,7 +124,7 @@ def survival(model: Model, *, states: Any = None, ax: "Axes | None" = None) -> "
     schedule, clock = checked_model(model), _clock(model)
     ages, chosen = _ages(schedule, oldest(schedule)), _chosen(schedule, states)
     ax = axes(ax, clock, "Share surviving" if clock == "Age" else "Share still there")
-    curves(ax, ages, propagators(schedule, np.zeros(len(ages)), ages).sum(1), model.states, chosen)
+    curves(ax, ages, schedule.survival(ages).sum(1), model.states, chosen)
     ax.set_ylim(0, 1.02)
     legend(ax, title="Born in" if clock == "Age" else None, title_fontsize="small")
     return ax
@@ -162,11 +161,11 @@ def sensitivity(
     ages, n, chosen = _fertile_ages(model), schedule.n, _chosen(schedule, states)
     values, names = getattr(Sensitivity(solved, elasticity), rate)(ages), list(model.states)
     if rate == "fertility":
-        shares = solved._model._birth_entries(None) * 1.0
+        shares = solved._model._true_births(None) * 1.0
         if not elasticity:
             shares = shares * rates_at(schedule, ages).fertility.sum(0)
             # Mothers who have no births would bear them as the stable population does.
-            shares[:, shares.sum(0) <= 0] = (solved._model._birth_entries(None)[:, 0] * solved.birth_shares)[:, None]
+            shares[:, shares.sum(0) <= 0] = (solved._model._true_births(None)[:, 0] * solved.birth_shares)[:, None]
             shares /= np.maximum(shares.sum(0), 1e-300)
         values = (values.reshape(-1, n, n) * shares).sum(1)
     elif rate == "transitions":

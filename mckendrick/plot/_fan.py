@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics.arrays import floats
+from ..forecast._walk import interval
 from ._style import BLUE, INK, axes, literal
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def fan(
         ax.plot(*past, color=INK, label="Observed")
     ax.plot(t, np.median(values, 0), color=BLUE, label="Median", marker="o" if len(t) == 1 else None)
     for i, share in enumerate(shares):
-        low, high = np.quantile(values, [(1 - share) / 2, (1 + share) / 2], axis=0)
+        low, high = interval(values, share)
         # Opaque tints, widest at the back, so that each band has the colour of its key.
         tint = 1 - (1 - np.array(to_rgb(BLUE))) * 0.45 * (1 - i / len(shares))
         ax.fill_between(t, low, high, color=tint, zorder=1.9 - share / 10, label=f"{100 * share:g}% of paths")

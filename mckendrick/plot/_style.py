@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
+from .._model.display import printable
 from .._numerics.arrays import Array, Indices
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def line(index: int) -> dict[str, Any]:
 
 def literal(text: Any, longest: int = LONGEST_LABEL) -> str:
     """Users' text as a label that matplotlib draws as typed: not as mathematics, and not hidden from a legend."""
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+    shown = printable(text)
     if len(shown) > longest:
         shown = f"{shown[: longest // 2]}…{shown[1 - longest // 2 :]}"
     shown = shown.replace("$", r"\$")

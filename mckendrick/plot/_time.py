@@ -15,6 +15,7 @@ from .._numerics.arrays import Array, floats
 from .._projection.project import project
 from .._projection.result import Projection
 from .._stable.stable import stable
+from ..forecast._surface import checked_axis
 from ._ages import NEGLIGIBLE, oldest
 from ._style import BLUE, GREY, INK, MOST_NAMED, axes, legend, line, literal, plain_numbers
 
@@ -31,7 +32,7 @@ def horizon(model: Model) -> float:
     """A round span of time in which the present population's imprint fades."""
     rate = stable(model).growth_rate
     span = 1.3 * oldest(model._schedule, max(rate, 0.0))
-    generation = model._schedule.birth_entries.support()[0]
+    generation = model._schedule.fertile_ages[0]
     span = max(span, 3 * generation)
     if math.isfinite(rate) and abs(rate) * span > 50:
         span = 50 / abs(rate)
@@ -136,9 +137,7 @@ def surface(
     """Observed rates `[age, year]` as a Lexis surface. `ages` and `years` are lower bounds; gaps are left blank."""
     values, bounds = floats("rates", rates), []
     for name, given in (("years", years), ("ages", ages)):
-        low = floats(name, given)
-        if low.ndim != 1 or not len(low) or not np.isfinite(low).all() or not (np.diff(low) > 0).all():
-            raise InputError(f"{name} must be a flat list of finite numbers that rise, not {given!r:.80}")
+        low = checked_axis(name, given, 1)
         bounds.append(np.append(low, 2 * low[-1] - low[-2] if len(low) > 1 else low[0] + 1))
     if values.shape != (len(bounds[1]) - 1, len(bounds[0]) - 1) or not np.isfinite(values).any():
         raise InputError(f"rates has shape {values.shape}; give numbers by [age, year]")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import discrete
-from .._errors import InputError, UndefinedError, finite_number
+from .._errors import InputError, UndefinedError, positive_number
 from .._model.display import Tabular
 from .._model.model import Model, checked_model
 from .._numerics.arrays import Array
@@ -155,8 +155,6 @@ def compare(
         )
     if matrix.states != model.states and set(matrix.states) == set(model.states):
         raise InputError(f"the matrix has the states {list(matrix.states)!r:.200}; give them in the model's order")
-    if until is not None and finite_number("until", until) <= 0:
-        raise InputError(f"until is {until:g}; it must be positive")
     if initial is not None:
         class_counts(model, initial, np.array([0.0, np.inf]))  # so that a bad one is refused now
-    return Comparison(matrix, model, initial, until)
+    return Comparison(matrix, model, initial, None if until is None else positive_number("until", until))

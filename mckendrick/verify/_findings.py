@@ -17,7 +17,7 @@ from .._errors import InputError, UndefinedError
 from .._model.model import Model
 from .._numerics.arrays import Array
 from .._stable.stable import stable
-from .._stable.survival import person_years, propagators
+from .._stable.survival import person_years
 from ..discrete._discretize import discretized
 from ..discrete._entries import Entries, in_order
 from ..discrete._leslie import Blocks, blocks_of, misplaced
@@ -83,7 +83,7 @@ def _mistakes(model: Model, step: float, newborn: Array) -> list[Mistake]:
 
     n, off = len(newborn), "Fertility is one class off: the first row belongs one class {}."
     infancy = "Newborn survival is left out: the first row must count only those alive at the next census ({:.4g})."
-    first_step = np.maximum(propagators(model._schedule, np.zeros(1), np.array([step]))[0], 0.0)
+    first_step = model._schedule.survival(np.array([step]))[0]
     found = [
         Mistake(
             "sexes",

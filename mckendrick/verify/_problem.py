@@ -6,7 +6,7 @@ from typing import Any, SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, finite_number
+from .._errors import positive_number
 from .._model.initial import initial_density
 from .._model.states import States
 from .._model.tables import broadcast, checked_ages
@@ -40,8 +40,7 @@ class Problem:
     _listed = False
 
     def __init__(self, model: Any, initial: Any, until: float, *, name: str = "own model") -> None:
-        if finite_number("until", until) <= 0:
-            raise InputError(f"until is {until:g}; a problem starts at time 0, so it must be positive")
+        until = positive_number("until", until)
         solution = project(model, initial, until, start=0.0)
         models = list(model.values()) if isinstance(model, Timeline) else [model]
         oldest = max(x.max_age for x in models)

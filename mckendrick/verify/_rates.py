@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, check_memory
+from .._errors import InputError, check_memory, positive_number
 from .._model.dynamic import DynamicModel
 from .._model.timeline import Timeline
 from .._numerics.arrays import Array
-from ..discrete._matrix import checked_step
+from .._numerics.flow import Weights
 from ._problem import Problem
 
 MOST_WORK = 1e11  # cells times steps, which would take hours
@@ -21,7 +21,7 @@ class Grid:
     def __init__(self, problem: Problem, step: float) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"problem is {problem!r:.80}; give one of verify.problems, or a verify.Problem")
-        self.problem, self.n, step = problem, problem._states.count, checked_step(step)
+        self.problem, self.n, step = problem, problem._states.count, positive_number("step", step)
         check_memory(f"a step of {step:g}", 20 * problem.oldest / step * self.n**2, "use a longer step")
         if problem.oldest / step * problem.until / step > MOST_WORK:
             raise InputError(f"step is {step:g}, at which this scheme would run for hours; use a longer step")
@@ -60,9 +60,10 @@ class Grid:
             [rate.sample(t, E, ages) if rate.varying else rate.source.exact(ages) for _, rate in group]
             for group in self._surfaces
         )
-        M = np.zeros((len(ages), self.n, self.n))
-        M[:, layout.rows, layout.columns] = layout.M(fertility, ages.shape)
-        return layout.Q(mortality, moves, ages.shape), M
+        entries = layout.M(fertility, ages.shape)
+        return layout.Q(mortality, moves, ages.shape), Weights(layout.rows, layout.columns, entries, self.n).dense(
+            entries
+        )
 
     def alive(self, t: float, ages: Array) -> Array:
         """1 below the age that nobody outlives at time t, and 0 from it on."""

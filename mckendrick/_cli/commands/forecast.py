@@ -126,7 +126,9 @@ def _observed_expectancy(fit: "MortalityForecast", tables: dict[str, Array]) -> 
 def _table(keys: dict[str, Array], name: str, central: Array, paths: Array, level: float) -> "pd.DataFrame":
     import pandas as pd
 
-    lower, upper = np.quantile(paths, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    from ...forecast._walk import interval
+
+    lower, upper = interval(paths, level)
     labels = {key: values.astype(int) if (values % 1 == 0).all() else values for key, values in keys.items()}
     return pd.DataFrame(labels | {name: central.T.ravel(), "lower": lower.T.ravel(), "upper": upper.T.ravel()})
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..._errors import InputError, check_memory
+from ..._errors import InputError, check_memory, positive_number
 from ..._model.tables import Counts
 from ..._projection.project import project
 from ...io._writing import csv_text, write_text
@@ -24,8 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     for flag, value in (("--years", arguments.years), ("--every", arguments.every)):
-        if not 0 < value < math.inf:
-            raise InputError(f"{flag} is {value:g}; give a positive number")
+        positive_number(flag, value)
     source = load(arguments, timeline=True)
     if source.initial is None:
         raise InputError(f"{source.title} has no population to project; add a population column, or --population")

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
+from ..._model.display import printable
 from ..._report.findings import Findings, examine
 from ..._report.text import summary
-from ..._report.words import assumptions, printable
+from ..._report.words import assumptions
 from ...io._writing import replacing
 from ..source import Loaded, add_source, load
 

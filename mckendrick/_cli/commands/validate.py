@@ -1,14 +1,15 @@
 """How far a matrix file is from the continuous model, and why."""
 
 import argparse
-import json
 import math
 import textwrap
 from typing import Any
 
-from ..._errors import InputError, UndefinedError
+from ..._errors import InputError, UndefinedError, positive_number
+from ..._model.display import printable
+from ..._report.findings import strict_json
 from ..._report.text import table
-from ..._report.words import number, printable
+from ..._report.words import number
 from ..source import add_source, load
 
 _NAMES = {
@@ -59,9 +60,7 @@ def _json(rows: list[dict[str, Any]], findings: list[str], passed: bool | None) 
         for side in ("error", "matrix", "model") if row["measure"] in ("growth_rate", "R0") else ("error",):
             name = f"{row['measure']}_error" if side == "error" else f"{side}_{row['measure']}"
             figures[name] = row[side]
-            if row[side] is not None and not math.isfinite(row[side]):
-                figures[name], undefined[name] = None, f"{name} is {number(row[side])}"
-    return json.dumps(figures | {"findings": findings, "passed": passed, "undefined": undefined}, indent=2)
+    return strict_json(figures | {"findings": findings, "passed": passed}, undefined)
 
 
 def _summary(rows: list[dict[str, Any]], findings: list[str]) -> list[str]:
@@ -85,8 +84,8 @@ def run(arguments: argparse.Namespace) -> int:
     if tolerance is None and arguments.check:
         raise InputError("--check goes with --tolerance, which is not given")
     for flag, value in (("--step", arguments.step), ("--years", arguments.years)):
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{flag} is {value:g}; give a positive number")
+        if value is not None:
+            positive_number(flag, value)
     matrix, source = read_matrix(arguments.matrix, sheet=arguments.matrix_sheet), load(arguments)
     try:
         result = compare(matrix, source.model, source.initial, step=arguments.step, until=arguments.years)

@@ -6,52 +6,83 @@ Matrices are passed as a stack and an index, because slicing costs more than a 3
 import numpy as np
 
 from .arrays import Array
-from .jit import inner, kernel, leaf
-
-BLAS_FROM = 10  # states from which a BLAS call beats plain loops
-
-
-@inner
-def _product(A: Array, a: int, X: Array, x: int, out: Array, o: int, scale: float, add: bool) -> None:
-    product = np.empty((X.shape[1], X.shape[2])) if add else out[o]
-    np.dot(A[a], X[x], product)
-    flat, target = product.reshape(-1), out[o].reshape(-1)
-    if add:
-        for e in range(len(flat)):
-            target[e] += scale * flat[e]
-    else:
-        for e in range(len(flat)):
-            flat[e] *= scale
+from .jit import kernel, leaf
+from .lanes import LANES, WIDE, load, plus, store, zeros
 
 
 @leaf
-def multiply(A: Array, a: int, X: Array, x: int, out: Array, o: int, scale: float, add: bool) -> None:
-    """out[o] = scale A[a] X[x], or that added to out[o]."""
-    n, k = X.shape[1], X.shape[2]
-    u, v, w = np.uint64(a), np.uint64(x), np.uint64(o)
-    if n == k == 1:
-        out[w, 0, 0] = scale * A[u, 0, 0] * X[v, 0, 0] + (out[w, 0, 0] if add else 0.0)
-    elif n <= 3:  # written out, since a loop this short costs more to enter than to run
-        c = 0
+def _in_tiles(A: Array, a: int, X: Array, x: int, count: int, out: Array, scale: float) -> None:
+    """Six rows by `LANES` columns at a time, which stay in registers. The last tiles overlap those before them.
+
+    At these sizes BLAS spends much of its time on copying, and its threads would contend with the caller's.
+    """
+    last, n, k = A.shape[1] - 1, A.shape[2], X.shape[2]
+    for column in range(0, k, LANES):
+        c = min(column, k - LANES)
+        for row in range(0, last + 1, 6):
+            i0, i1, i2 = np.uint64(row), np.uint64(min(row + 1, last)), np.uint64(min(row + 2, last))
+            i3, i4, i5 = np.uint64(min(row + 3, last)), np.uint64(min(row + 4, last)), np.uint64(min(row + 5, last))
+            t0 = t1 = t2 = t3 = t4 = t5 = zeros()
+            for term in range(count):
+                B, Y = A[a + term], X[x - term]
+                for j in range(n):
+                    y = load(Y, j, c)
+                    t0, t1, t2 = plus(t0, B[i0, j], y), plus(t1, B[i1, j], y), plus(t2, B[i2, j], y)
+                    t3, t4, t5 = plus(t3, B[i3, j], y), plus(t4, B[i4, j], y), plus(t5, B[i5, j], y)
+            for i, total in ((i0, t0), (i1, t1), (i2, t2), (i3, t3), (i4, t4), (i5, t5)):
+                store(out, i, c, plus(zeros(), scale, total))
+
+
+@leaf
+def convolve(A: Array, a: int, X: Array, x: int, count: int, out: Array, o: int, scale: float) -> None:
+    """out[o] = scale (A[a] X[x] + A[a + 1] X[x - 1] + ...), to `count` terms. X may have rows to spare."""
+    m, n, k = A.shape[1], A.shape[2], X.shape[2]
+    w = np.uint64(o)
+    if k >= WIDE:
+        _in_tiles(A, a, X, x, count, out[o], scale)
+    elif m == n <= 3:  # written out, since a loop this short costs more to enter than to run
+        c, middle, last = 0, np.uint64(min(1, n - 1)), np.uint64(n - 1)
         while c < k:
-            first = scale * X[v, 0, c]
-            second = scale * X[v, 1, c] if n > 1 else 0.0
-            third = scale * X[v, 2, c] if n > 2 else 0.0
-            for i in range(3):
-                if i < n:
-                    total = A[u, i, 0] * first + (out[w, i, c] if add else 0.0)
-                    total += A[u, i, 1] * second if n > 1 else 0.0
-                    out[w, i, c] = total + (A[u, i, 2] * third if n > 2 else 0.0)
+            first = second = third = 0.0
+            for term in range(count):
+                u, v = np.uint64(a + term), np.uint64(x - term)
+                for j in range(3):
+                    if j < n:
+                        y = X[v, j, c]
+                        first, second, third = (
+                            first + A[u, 0, j] * y,
+                            second + A[u, middle, j] * y,
+                            third + A[u, last, j] * y,
+                        )
+            out[w, 0, c], out[w, middle, c], out[w, last, c] = scale * first, scale * second, scale * third
             c += 1
-    elif k >= BLAS_FROM:
-        _product(A, a, X, x, out, o, scale, add)
     else:
-        for i in range(n):
+        for i in range(m):
             for c in range(k):
                 total = 0.0
-                for j in range(n):
-                    total += A[u, i, j] * X[v, j, c]
-                out[w, i, c] = scale * total + (out[w, i, c] if add else 0.0)
+                for term in range(count):
+                    u, v = np.uint64(a + term), np.uint64(x - term)
+                    for j in range(n):
+                        total += A[u, i, j] * X[v, j, c]
+                out[w, i, c] = scale * total
+
+
+@leaf
+def multiply(A: Array, a: int, X: Array, x: int, out: Array, o: int) -> None:
+    """out[o] = A[a] X[x]."""
+    convolve(A, a, X, x, 1, out, o, 1.0)
+
+
+@leaf
+def add_pivot_row(A: Array, i: int, p: int, factor: float) -> None:
+    """Add `factor` times row p to row i, after column p. It may spoil the columns that elimination is done with."""
+    stop = A.shape[1]
+    while stop > p + 1 and stop >= WIDE:
+        stop -= LANES
+        store(A, i, stop, plus(load(A, i, stop), factor, load(A, p, stop)))
+    while stop > p + 1:
+        stop -= 1
+        A[i, stop] += factor * A[p, stop]
 
 
 @leaf
@@ -87,8 +118,7 @@ def eliminate(A: Array, X: Array) -> bool:
         for i in range(p + 1, n):
             factor = A[i, p] / A[p, p]
             if factor != 0.0:
-                for j in range(np.uint64(p + 1), np.uint64(n)):
-                    A[i, j] -= factor * A[p, j]
+                add_pivot_row(A, i, p, -factor)
                 for c in range(k):
                     X[i, c] -= factor * X[p, c]
     for p in range(n - 1, -1, -1):

@@ -335,9 +335,10 @@ def _missed(function: Function, result: Fit) -> Array:
     start, stop = curve.edges[[0, -1]]
     count = min(SCAN_POINTS, max(SCAN_VALUES // curve.flat.shape[2], 512))
     points = start + (stop - start) / count * (np.arange(count) + CUT)
-    values = function(points).reshape(count, -1)
+    gaps = np.abs(function(points) - curve(points)).reshape(count, -1)
     typical = np.maximum.accumulate(result.size * (np.diff(curve.edges) > 1e-3 * (stop - start)))
     floor = FLOOR * np.maximum(typical, AHEAD * typical[-1])
-    allowed = Piecewise(curve.edges, (1e-10 * np.maximum(result.size, floor) + 100 * result.error + 1e-290)[:, None])
-    wrong = np.abs(values - curve(points).reshape(count, -1)) > allowed(points)[:, None]
-    return np.asarray(points[wrong.any(1)] if wrong.any() else points[:0])
+    allowed = 1e-10 * np.maximum(result.size, floor) + 100 * result.error + 1e-290
+    if gaps.max() <= allowed.min():
+        return np.empty(0)
+    return np.asarray(points[(gaps > Piecewise(curve.edges, allowed[:, None])(points)[:, None]).any(1)])

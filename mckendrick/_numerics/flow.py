@@ -1,7 +1,7 @@
 """Solutions of Y' = Q(a) Y across many cells: as a piecewise polynomial, or between pairs of points."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from .dense import copy, multiply, norm
 from .jit import kernel, leaf
 from .piecewise import Piecewise, find, refind, substitute, vanishes
 from .propagator import MOST_TERMS, STIFF_FROM, TAYLOR_REACH, constant_terms, cross, finish, localise, step, workspace
+from .threads import in_parallel
 
 # Entries this far below their column's largest are not followed to relative accuracy.
 FAINTEST = 1e-60
 STRIDES = 24
+HALVED_FROM = 64  # columns from which a second thread repays its start
 
 
 class Weights(NamedTuple):
@@ -65,29 +67,46 @@ def tabulate(Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: b
     With `restart`, Y goes back to `start` at every stop.
     """
     room, terms, stiff = _room(Q.edges, Q.coef, W.coef, stops)
-    ends = np.empty((len(stops) - 1, *start.shape))
+    width = start.shape[1]
+    problem = Q.edges, Q.coef, W.rows, W.columns, W.coef, stops, restart, FAINTEST if stiff else None
     while True:
-        knots, coef = np.empty(room + 1), np.empty((room, terms + W.coef.shape[1] - 1, W.height, start.shape[1]))
-        floor = FAINTEST if stiff else None
-        used, reach = _tabulate(
-            Q.edges, Q.coef, W.rows, W.columns, W.coef, start, stops, restart, floor, knots, coef, ends
-        )
-        if used >= 0:
-            return Table(Piecewise(knots[: used + 1], coef[:used]), ends, reach)
+        coef = np.empty((room, terms + W.coef.shape[1] - 1, W.height, width))
+        solved = _in_halves(problem, start, coef) if width >= HALVED_FROM and not stiff else None
+        knots, ends, reach = solved or _tabulate(*problem, start, coef, 0)
+        if len(knots):
+            return Table(Piecewise(knots, coef[: len(knots) - 1]), ends, reach)
         room *= 3
 
 
+def _in_halves(problem: tuple[Any, ...], start: Array, out: Array) -> tuple[Array, Array, float] | None:
+    """Half of the columns on each of two threads. None if they took different steps, as when one half dies out."""
+
+    def solve(part: slice) -> tuple[Array, Array, float]:
+        return _tabulate(*problem, start[:, part].copy(), out, part.start)  # type: ignore[call-arg]
+
+    (knots, ends, reach), other = in_parallel(solve, start.shape[1], 2)
+    return (
+        (knots, np.concatenate([ends, other[1]], 2), max(reach, other[2])) if np.array_equal(knots, other[0]) else None
+    )
+
+
 @leaf
-def _weigh(w: Array, rows: Indices, columns: Indices, series: Array, terms: int, out: Array, o: int) -> None:
-    width = np.uint64(series.shape[2])
+def _weigh(w: Array, rows: Indices, columns: Indices, series: Array, terms: int, out: Array, o: int, at: int) -> None:
+    """Put w times the series into out[o], from column `at` on."""
+    width, row, first = np.uint64(series.shape[2]), np.uint64(out.shape[3]), np.uint64(at)
     source, target = series.flat, out[o].flat
-    source_term, target_term = np.uint64(series.shape[1]) * width, np.uint64(out.shape[2]) * width
-    for e in range(out.shape[1] * out.shape[2] * out.shape[3]):
-        target[e] = 0.0
+    source_term, target_term = np.uint64(series.shape[1]) * width, np.uint64(out.shape[2]) * row
+    if width == row:
+        for e in range(np.uint64(out.shape[1]) * target_term):
+            target[e] = 0.0
+    else:
+        for r in range(np.uint64(out.shape[1] * out.shape[2])):
+            for c in range(width):
+                target[r * row + first + c] = 0.0
     for d in range(np.uint64(w.shape[1])):
         for e in range(len(rows)):
             weight = w[0, d, e]
-            i, j = d * target_term + np.uint64(rows[e]) * width, np.uint64(columns[e]) * width
+            i, j = d * target_term + np.uint64(rows[e]) * row + first, np.uint64(columns[e]) * width
             if weight != 0.0 and width < 8:
                 for c in range(width):
                     for k in range(np.uint64(terms)):
@@ -122,16 +141,16 @@ def _tabulate(
     rows: Indices,
     columns: Indices,
     W: Array,
-    start: Array,
     stops: Array,
     restart: bool,
     floor: float | None,
-    knots: Array,
+    start: Array,
     out: Array,
-    ends: Array,
-) -> tuple[int, float]:
-    """Returns the cells that it used, or -1 if it ran out of them."""
+    at: int,
+) -> tuple[Array, Array, float]:
+    """Fill `out` from column `at` on. Returns the edges of the cells that it used, or none if it ran out of them."""
     n, width = start.shape
+    knots, ends = np.empty(len(out) + 1), np.empty((len(stops) - 1, n, width))
     q, series, bounds = workspace(Q.shape[1], n, width)
     w = np.empty((1, W.shape[1], W.shape[2]))
     used, reach, alive = 0, 0.0, True
@@ -160,17 +179,17 @@ def _tabulate(
                 end = min(end, max(age + fraction * span, np.nextafter(age, np.inf)))
             if used > 0 or not vanishes(W, c):
                 if used == len(out):
-                    return -1, reach
+                    return knots[:0], ends, reach
                 copy(W, c, w, 0)
                 if W.shape[1] > 1:
                     substitute(w, 0, origin, fraction * span / whole)
-                _weigh(w, rows, columns, series, terms, out, used)
+                _weigh(w, rows, columns, series, terms, out, used, at)
                 knots[used], knots[used + 1] = age, end
                 used += 1
             alive = alive and finish(series, terms)
             age = end
         copy(series, 0, ends, s)
-    return used, reach
+    return knots[: used + 1], ends, reach
 
 
 class Flow:
@@ -209,7 +228,7 @@ def _tree(edges: Array, Q: Array) -> Array:
             cross(Q, c, 0.0, 1.0, edges[c + 1] - edges[c], q, series, bounds)
             copy(series, 0, tree, cells + c)
     for node in range(cells - 1, 0, -1):
-        multiply(tree, 2 * node + 1, tree, 2 * node, tree, node, 1.0, False)
+        multiply(tree, 2 * node + 1, tree, 2 * node, tree, node)
     return tree
 
 
@@ -228,7 +247,7 @@ def _strides(edges: Array, Q: Array) -> tuple[float, Array]:
         copy(series, 0, strides, 0)
         for k in range(1, STRIDES):
             if norm(strides, k - 1) > 1e-152:  # or else the rest are zero
-                multiply(strides, k - 1, strides, k - 1, strides, k, 1.0, False)
+                multiply(strides, k - 1, strides, k - 1, strides, k)
     return 0.5 / size, strides
 
 
@@ -271,14 +290,14 @@ def _carry(
                 path[late - 1], late, high = high - 1, late - 1, high - 1
             low, high = low >> 1, high >> 1
         for k in range(early + len(path) - late):
-            multiply(tree, path[k if k < early else late + k - early], series, 0, series, 1, 1.0, False)
+            multiply(tree, path[k if k < early else late + k - early], series, 0, series, 1)
             copy(series, 1, series, 0)
         if last == cells - 1 and len(strides) and final < stride * 2.0**STRIDES:
             count = int(final / stride)
             final -= count * stride
             for k in range(STRIDES):
                 if (count >> k) & 1:
-                    multiply(strides, k, series, 0, series, 1, 1.0, False)
+                    multiply(strides, k, series, 0, series, 1)
                     copy(series, 1, series, 0)
         if final > 0:
             whole = edges[last + 1] - edges[last]

@@ -1,4 +1,4 @@
-"""Exact Laplace transforms of piecewise polynomials, and the real root of r(transform) = 1."""
+"""Exact Laplace transforms of piecewise polynomials at real points, and the real root of r(transform) = 1."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import EPS, Array
+from .arrays import EPS, Array, Indices
 from .dense import eliminate
 from .jit import inner, kernel, leaf
 from .perron import irreducible_root
@@ -15,10 +15,11 @@ from .piecewise import Piecewise
 MOST_ITERATIONS = 2500
 
 Tail = tuple[Array, Array, Array]  # M, Q and L: past its last edge the kernel is M exp(Q x) L
+Survey = tuple[Array, Indices]  # by cell: the logarithm of about its size, and its terms up to the last that is not 0
 
 
 @leaf
-def _moments(z: Any, out: NDArray[Any]) -> None:
+def power_moments(z: Any, out: NDArray[Any]) -> None:
     """out[k] is the integral over [0, 1] of x**k exp(-z x), times exp(z) if z points left.
 
     The recurrence is run upwards for k < |z| and downwards above: the stable way in each range.
@@ -41,25 +42,25 @@ def _moments(z: Any, out: NDArray[Any]) -> None:
 
 
 @kernel
-def _transform(edges: Array, coef: Array, z: Any, scale: float, out: NDArray[Any]) -> None:
+def _transform(edges: Array, coef: Array, lengths: Indices, z: float, scale: float, out: Array) -> None:
     """Integrate exp(-z a - scale) times the function into out[0], and times a as well into out[1]."""
-    cells, terms, entries = coef.shape
-    moments = np.empty(terms + 1, out.dtype)
+    cells, most_terms, entries = coef.shape
+    moments = np.empty(most_terms + 1)
     for e in range(entries):
         out[0, e] = out[1, e] = 0.0
     last_width = -1.0
     for c in range(cells):
-        width = edges[c + 1] - edges[c]
+        width, terms = edges[c + 1] - edges[c], lengths[c]
         if width != last_width:
-            _moments(z * width, moments)
+            power_moments(z * width, moments)
             last_width = width
-        exponent = -z * (edges[c + 1] if z.real < 0 else edges[c]) - scale
+        exponent = -z * (edges[c + 1] if z < 0 else edges[c]) - scale
         # A cell that is zero or tiny may carry a factor that would overflow.
-        factor = np.exp(exponent - max(exponent.real - 680.0, 0.0))
+        factor = math.exp(min(exponent, 680.0))
         low = edges[c]
         if entries < 16:
             for e in range(entries):
-                plain = aged = 0.0 * factor
+                plain = aged = 0.0
                 for k in range(terms):
                     plain += moments[k] * coef[c, k, e]
                     aged += moments[k + 1] * coef[c, k, e]
@@ -67,7 +68,7 @@ def _transform(edges: Array, coef: Array, z: Any, scale: float, out: NDArray[Any
                 out[1, e] += (plain * low + aged * width) * factor * width
             continue
         for k in range(0, terms, 2):
-            other, second = min(k + 1, terms - 1), factor * width if k + 1 < terms else 0.0 * factor
+            other, second = min(k + 1, terms - 1), factor * width if k + 1 < terms else 0.0
             p0, p1 = moments[k] * factor * width, moments[other] * second
             a0, a1 = p0 * low + moments[k + 1] * factor * width * width, p1 * low + moments[other + 1] * second * width
             for e in range(entries):
@@ -75,19 +76,18 @@ def _transform(edges: Array, coef: Array, z: Any, scale: float, out: NDArray[Any
                 out[1, e] += a0 * coef[c, k, e] + a1 * coef[c, other, e]
 
 
-def transform(curve: Piecewise, z: complex, scale: float = 0.0) -> NDArray[Any]:
-    """The integrals of exp(-z a - scale) f(a) and of a times that, stacked. Edges must be finite."""
+def transform(curve: Piecewise, z: float) -> Array:
+    """The integrals of exp(-z a) f(a) and of a times that, stacked. Edges must be finite."""
     flat = curve.flat
-    out = np.empty((2, flat.shape[2]), complex if isinstance(z, complex) else float)
-    _transform(curve.edges, flat, z if isinstance(z, complex) else float(z), float(scale), out)
+    out = np.empty((2, flat.shape[2]))
+    _transform(curve.edges, flat, np.full(len(flat), flat.shape[1]), float(z), 0.0, out)
     return out.reshape(2, *curve.shape)
 
 
 @kernel
-def log_sizes(coef: Array) -> Array:
-    """The logarithm of about the size of each cell's values; minus infinity where they are zero."""
+def survey(coef: Array) -> Survey:
     cells, terms, entries = coef.shape
-    sizes = np.empty(cells)
+    sizes, lengths = np.empty(cells), np.empty(cells, np.int64)
     for c in range(cells):
         total = 0.0
         for k in range(terms):
@@ -95,8 +95,12 @@ def log_sizes(coef: Array) -> Array:
                 total += abs(coef[c, k, e])
             if k >= 2 and total > 0:
                 break
-        sizes[c] = math.log(total) if total > 0 else -np.inf
-    return sizes
+        sizes[c], lengths[c], used = math.log(total) if total > 0 else -np.inf, terms, 0
+        while lengths[c] > 0 and used == 0:
+            for e in range(entries):
+                used += coef[c, np.uint64(lengths[c] - 1), e] != 0.0
+            lengths[c] -= used == 0
+    return sizes, lengths
 
 
 @inner
@@ -125,20 +129,20 @@ def _add_tail(tail: Tail, age: float, z: float, factor: float, out: Array) -> bo
 
 @kernel
 def log_radius(
-    edges: Array, coef: Array, sizes: Array, tail: Tail | None, z: float, vectors: Array | None
+    edges: Array, coef: Array, surveyed: Survey, tail: Tail | None, z: float, vectors: Array | None
 ) -> tuple[float, float]:
     """ln r(z) for the transform of an irreducible kernel, and minus its slope; infinite if it diverges.
 
     `tail` continues the kernel past its last edge. `vectors` holds guesses at the right and left
     vectors, improved in place; it is None for a scalar kernel, which then compiles much sooner.
     """
-    scale = -np.inf
+    scale, (sizes, lengths) = -np.inf, surveyed
     for c in range(len(coef)):
         scale = max(scale, sizes[c] - z * (edges[c + 1] if z < 0 else edges[c]))
     if tail is not None:
         scale = max(scale, -z * edges[-1])
     out = np.empty((2, coef.shape[2]))
-    _transform(edges, coef, z, scale, out)
+    _transform(edges, coef, lengths, z, scale, out)
     if tail is not None:  # noqa: SIM102 (Numba prunes only a plain test for None)
         if not _add_tail(tail, edges[-1], z, math.exp(-z * edges[-1] - scale), out):
             return np.inf, np.inf
@@ -163,7 +167,8 @@ def real_root(edges: Array, coef: Array, tail: Tail | None, vectors: Array | Non
     ln r is convex and falling, so Newton's method closes in from the left; only a tail's pole can
     stop it, and then it halves the step. The flag says whether the root can be trusted.
     """
-    sizes, first_guess = log_sizes(coef), 0.0
+    surveyed = survey(coef)
+    sizes, first_guess = surveyed[0], 0.0
     if tail is not None:
         for rate in tail[0].flat:
             first_guess += rate
@@ -175,7 +180,7 @@ def real_root(edges: Array, coef: Array, tail: Tail | None, vectors: Array | Non
     if largest == -np.inf and first_guess == 0:
         return -np.inf, np.inf, -np.inf, True
     for iteration in range(MOST_ITERATIONS):
-        value, new_slope = log_radius(edges, coef, sizes, tail, z, vectors)
+        value, new_slope = log_radius(edges, coef, surveyed, tail, z, vectors)
         if iteration == 0:
             at_zero = value
         if value > 0:

@@ -7,12 +7,13 @@ fertility of those who entered the cell x ago. The convolution is exact for the 
 People present at the start are the flux that would have brought them there.
 """
 
+import math
 from functools import cache
 
 import numpy as np
 
 from .arrays import Array, Indices
-from .dense import copy, eliminate
+from .dense import copy, eliminate, multiply
 from .flow import Weights
 from .jit import inner, kernel
 from .lattice_steps import march, march_batched
@@ -80,14 +81,14 @@ def _cells(edges: Array, Q: Array, width: float, nodes: Array, Phi: Array, P: Ar
     cells, order, entries = Phi.shape
     n = Q.shape[2]
     q, series, bounds = workspace(Q.shape[1], n, n)
-    flat = series.reshape(len(series), entries)
+    flat, powers = series.reshape(1, len(series), entries), np.empty(order * len(series))
     r = 0
     for c in range(cells):
         low, done, j = c * width, 0.0, 0
         if low + 0.5 * width > edges[-1]:
             break
         for e in range(entries):
-            flat[0, e] = 0.0
+            flat[0, 0, e] = 0.0
         for i in range(n):
             series[0, i, i] = 1.0
         while done < 1.0:
@@ -97,22 +98,28 @@ def _cells(edges: Array, Q: Array, width: float, nodes: Array, Phi: Array, P: Ar
             whole, end = edges[r + 1] - edges[r], (edges[r + 1] - low) / width
             end = 1.0 if end > 1.0 - 1e-12 or r + 1 == len(Q) else end
             span = (end - done) * width
+            if entries == Q.shape[1] == 1 and span == width:  # the commonest case by far in a timeline
+                for j in range(order):
+                    Phi[c, j, 0] = math.exp(Q[r, 0, 0, 0] * width * nodes[j])
+                series[0, 0, 0] = math.exp(Q[r, 0, 0, 0] * width)
+                break
             degree = localise(Q, r, (age - edges[r]) / whole, span / whole, span, q)
             fraction, terms = taylor(q, degree, series, bounds)
             end = end if fraction == 1.0 else done + fraction * (end - done)
+            count = 0
             while j < order and nodes[j] <= end:
-                x = (nodes[j] - done) / (end - done)
-                if entries < 16:
-                    for e in range(entries):
-                        value = 0.0
-                        for k in range(terms - 1, -1, -1):
-                            value = value * x + flat[np.uint64(k), e]
-                        Phi[c, j, e] = value
-                else:
-                    for k in range(terms - 1, -1, -1):
-                        for e in range(entries):
-                            Phi[c, j, e] = Phi[c, j, e] * x + flat[k, e]
-                j += 1
+                x, power = (nodes[j] - done) / (end - done), 1.0
+                for k in range(terms):
+                    powers[count * terms + k], power = power, power * x
+                j, count = j + 1, count + 1
+            multiply(
+                powers[: count * terms].reshape(1, count, terms),
+                0,
+                flat,
+                0,
+                Phi[c, j - count : j].reshape(1, count, entries),
+                0,
+            )
             finish(series, terms)
             done = end
         copy(series, 0, P, c)
@@ -218,25 +225,25 @@ def _roughness(values: Array, legendre: Array) -> float:
 @kernel
 def _expand(births: Array, legendre: Array, powers: Array) -> tuple[Array, float]:
     steps, order, n = births.shape
-    coef, series = np.empty((steps, order, n)), np.empty(order)
-    sizes, errors = np.zeros(steps + 2), np.zeros(steps)
-    for k in range(steps):
+    work = np.empty((2, order, n * steps))
+    for j in range(order):
         for r in range(n):
-            for d in range(order):
-                total = 0.0
-                for j in range(order):
-                    total += legendre[d, j] * births[k, j, r]
-                series[d] = total
-            if not abs(series[0]) < np.inf:
-                return coef[:k], np.inf
-            sizes[k + 1] = max(sizes[k + 1], abs(series[0]))
-            errors[k] = max(errors[k], _next_term(series[order - 1], series[order - 2]))
-            for d in range(order):
-                total = 0.0
-                for j in range(order):
-                    total += powers[d, j] * series[j]
-                coef[k, d, r] = total
+            for k in range(steps):
+                work[0, j, r * steps + k] = births[k, j, r]
+    multiply(legendre.reshape(1, order, order), 0, work, 0, work, 1)
+    multiply(powers.reshape(1, order, order), 0, work, 1, work, 0)
+    by_power, series = work[0].reshape(order, n, steps), work[1].reshape(order, n, steps)
+    coef, sizes, errors = np.empty((steps, order, n)), np.zeros(steps + 2), np.zeros(steps)
+    for r in range(n):
+        for k in range(steps):
+            sizes[k + 1] = max(sizes[k + 1], abs(series[0, r, k])) if abs(series[0, r, k]) < np.inf else np.inf
+            errors[k] = max(errors[k], _next_term(series[order - 1, r, k], series[order - 2, r, k]))
+        for d in range(order):
+            for k in range(steps):
+                coef[k, d, r] = by_power[d, r, k]
     worst = 0.0
     for k in range(steps):
+        if sizes[k + 1] == np.inf:
+            return coef[:k], np.inf
         worst = max(worst, errors[k] / max(sizes[k], sizes[k + 1], sizes[k + 2], 1e-290))
     return coef, worst

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import EPS, Array, Indices, Mask
-from .dense import eliminate
+from .dense import add_pivot_row, eliminate
 from .jit import kernel, leaf
 
 TIE = 1e-13  # classes whose roots agree this closely share the lead
@@ -78,8 +78,7 @@ def irreducible_root(A: Array, left: bool, x: Array) -> float:
             B[p, p] = pivot
             for i in range(p + 1, n):
                 factor = B[i, p] / pivot
-                for j in range(np.uint64(p + 1), np.uint64(n)):
-                    B[i, j] += factor * B[p, j]
+                add_pivot_row(B, i, p, factor)
                 slack[i] += factor * slack[p]
                 y[i] += factor * y[p]
         largest = 0.0

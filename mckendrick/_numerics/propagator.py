@@ -10,14 +10,16 @@ import math
 import numpy as np
 
 from .arrays import EPS, Array
-from .dense import BLAS_FROM, copy, eliminate, multiply, norm
+from .dense import convolve, copy, eliminate, multiply, norm
 from .jit import inner, leaf
+from .lanes import LANES, WIDE, load, plus, store, zeros
 from .polynomials import radau, running_integral, to_legendre, to_powers
 
 MOST_TERMS = 24
 TRUNCATION = 2e-16  # of a Taylor series, against the solution's size
 TAYLOR_REACH = 1.5  # norm times step: beyond it the alternating series would lose digits
 STIFF_FROM = 48.0  # norm times span from which collocation is tried
+COSTLY_FROM = 16  # columns from which it pays to check whether a series may stop early
 STAGES = 10
 COLLOCATION_TOLERANCE = 2e-14
 UNDERFLOW = 1e-300
@@ -87,9 +89,9 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
     if degree == 1:
         terms = constant_terms(size * fraction)
         for k in range(1, terms):
-            multiply(q, 0, series, k - 1, series, k, fraction * _INVERSES[k], False)
+            convolve(q, 0, series, k - 1, 1, series, k, fraction * _INVERSES[k])
             # The norm overstates how slowly the terms fall, and for many states each is costly.
-            if series.shape[2] >= BLAS_FROM and terms - 4 <= k < terms - 1:
+            if series.shape[2] >= COSTLY_FROM and terms - 4 <= k < terms - 1:
                 allowed = TRUNCATION * math.sqrt(series.shape[1]) * (k + 1) / (size * fraction)
                 if _negligible(series, k, allowed):
                     return fraction, k + 1
@@ -119,10 +121,10 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
     if fraction < 1.0:
         _shrink(q, degree, fraction, fraction)
     for k in range(1, terms):
-        multiply(q, 0, series, k - 1, series, k, _INVERSES[k], False)
-        for j in range(1, min(k, degree)):
-            if bounds[1, j] * bounds[2, k - 1 - j] > 0.1 * TRUNCATION:
-                multiply(q, j, series, k - 1 - j, series, k, _INVERSES[k], True)
+        count = min(k, degree)
+        while count > 1 and bounds[1, count - 1] * bounds[2, k - count] <= 0.1 * TRUNCATION:
+            count -= 1
+        convolve(q, 0, series, k - 1, count, series, k, _INVERSES[k])
     return fraction, terms
 
 
@@ -198,21 +200,22 @@ def step(
 @leaf
 def finish(series: Array, terms: int) -> bool:
     """Move the step's end value into series[0]. False once everything has underflowed or overflowed."""
-    values, size = series.flat, np.uint64(series.shape[1] * series.shape[2])
-    largest = 0.0
-    if size < 16:
-        for e in range(size):
-            total = 0.0
-            for k in range(terms - 1, -1, -1):
-                total += values[np.uint64(k) * size + e]
-            values[e] = total
-    else:
-        for k in range(terms - 1, 0, -1):
-            for e in range(np.uint64(k - 1) * size, np.uint64(k) * size):
-                values[e] += values[e + size]
+    size = series.shape[1] * series.shape[2]
+    values, done, largest = series.reshape(len(series), size), 0, 0.0
+    while size - done >= WIDE:
+        totals = zeros()
+        for k in range(terms - 1, -1, -1):
+            totals = plus(totals, 1.0, load(values, k, done))
+        store(values, 0, done, totals)
+        done += LANES
+    for e in range(np.uint64(done), np.uint64(size)):
+        total = 0.0
+        for k in range(terms - 1, -1, -1):
+            total += values[np.uint64(k), e]
+        values[0, e] = total
     for e in range(size):
-        values[e] = 0.0 if abs(values[e]) < UNDERFLOW else values[e]
-        largest += abs(values[e])
+        values[0, e] = 0.0 if abs(values[0, e]) < UNDERFLOW else values[0, e]
+        largest += abs(values[0, e])
     return 0.0 < largest < np.inf
 
 
@@ -226,11 +229,11 @@ def _square(q: Array, series: Array) -> None:
     for i in range(n):
         work[0, i, i] = 1.0
     for k in range(1, len(work)):
-        multiply(q, 0, work, k - 1, work, k, 1.0 / k, False)
+        convolve(q, 0, work, k - 1, 1, work, k, 1.0 / k)
     finish(work, len(work))
     for h in range(halvings):
-        multiply(work, h % 2, work, h % 2, work, 1 - h % 2, 1.0, False)
-    multiply(work, halvings % 2, series, 0, series, 1, 1.0, False)
+        multiply(work, h % 2, work, h % 2, work, 1 - h % 2)
+    multiply(work, halvings % 2, series, 0, series, 1)
     copy(series, 1, series, 0)
 
 

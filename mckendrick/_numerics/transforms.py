@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .arrays import Array
 from .jit import kernel
-from .laplace import _moments
+from .laplace import power_moments
 from .piecewise import Piecewise
 
 Points = NDArray[np.complex128]
@@ -22,7 +22,7 @@ def _transforms(edges: Array, coef: Array, z: Points, out: Points) -> None:
         for c in range(cells):
             width = edges[c + 1] - edges[c]
             if width != last_width:
-                _moments(z[p] * width, moments)
+                power_moments(z[p] * width, moments)
                 last_width = width
             exponent = -z[p] * (edges[c + 1] if z[p].real < 0 else edges[c])
             factor = np.exp(exponent - max(exponent.real - 690.0, 0.0)) * width
@@ -44,7 +44,7 @@ def _transforms(edges: Array, coef: Array, z: Points, out: Points) -> None:
 
 
 class Transform:
-    """`laplace.transform` with its coefficients arranged once, for long sums."""
+    """The complex counterpart of `laplace.transform`, with its coefficients arranged once for long sums."""
 
     def __init__(self, curve: Piecewise) -> None:
         cells, terms, entries = curve.flat.shape

@@ -61,14 +61,16 @@ def on_lattice(
             detail = min(detail, *(_narrowest(source.curve, span) for source in sources))
     width = coarsest / math.ceil(coarsest * max(pace / WIDEST, 0.4 / detail))
     order = max(_order(pace * width, rtol), SMOOTH_ORDER if detail < 8 * width else 0)
-    for _ in range(5):
+    for _ in range(6):
         cells = math.ceil(span / width * (1 - 1e-12))
         if cells > most or 4 * cells * order * n**2 > MOST_VALUES:
             break
         result = _march(rates, initial.curve, width, cells, order, until)
         if result.error <= max(0.8 * rtol, 2e-14) or (result.error == np.inf and len(result.curve.coef) > 1):
             return result
-        order, width = (min(order + 2, HIGHEST_ORDER), width) if order < SMOOTH_ORDER else (order, width / 2)
+        # Halving the cells costs four times as much, so a near miss takes more nodes even in smooth ones.
+        raised = order < (HIGHEST_ORDER if result.error < 10 * rtol else SMOOTH_ORDER)
+        order, width = (min(order + 2, HIGHEST_ORDER), width) if raised else (order, width / 2)
     return None
 
 

@@ -1,7 +1,5 @@
 """`stable_batch`: R0, the intrinsic rate and life expectancy for many tables, on all cores."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +13,7 @@ from .._model.schedule import rounding_error
 from .._model.tables import Steps, checked_edges
 from .._numerics import scalar_tables
 from .._numerics.arrays import Array, Values, floats, read_only
-from .._numerics.threads import cores
+from .._numerics.threads import cores, in_parallel
 from .stable import Stable
 from .survival import person_years
 
@@ -70,13 +68,9 @@ class StableBatch(Tabular):
         return f"StableBatch({len(self._figures)} models, error={self._error:.0e})"
 
 
-def _in_parallel(work: Callable[[int, int], Any], count: int, least: int) -> list[Any]:
-    """Call work(start, stop) on parts of range(count). Each model is solved alone, so the split changes nothing."""
-    threads = max(min(cores(), count // least), 1)
-    bounds = [count * k // threads for k in range(threads + 1)]
-    with ThreadPoolExecutor(threads) as pool:
-        others = [pool.submit(work, *bounds[k : k + 2]) for k in range(1, threads)]
-        return [work(0, bounds[1]), *(future.result() for future in others)]
+def _threads(count: int, least: int) -> int:
+    """Each model is solved alone, so the number of threads changes nothing."""
+    return max(min(cores(), count // least), 1)
 
 
 def _tables(name: str, values: Any, groups: int, most_axes: int) -> Array:
@@ -117,19 +111,19 @@ def stable_batch(
     tables = [np.broadcast_to(table, (count, *table.shape[1:])) for table in tables]
     figures = np.full((count, 2 + max(n, 1)), np.nan)
 
-    def closed_form(start: int, stop: int) -> None:
-        for low in range(start, stop, 4096):  # a shared or strided table is copied a little at a time
-            part = slice(low, min(low + 4096, stop))
+    def closed_form(models: slice) -> None:
+        for low in range(count)[models][::4096]:  # a shared or strided table is copied a little at a time
+            part = slice(low, min(low + 4096, models.stop))
             mu, m = (read_only(np.ascontiguousarray(x[part]).reshape(-1, len(ages) - 1)) for x in tables)
             scalar_tables.solve(ages, mu, m, figures[part])
 
     if len(tables) == 2 and all(size == 1 for table in tables for size in table.shape[2:]):
-        _in_parallel(closed_form, count, SCALAR_CHUNK)
+        in_parallel(closed_form, count, _threads(count, SCALAR_CHUNK))
     left = np.flatnonzero(np.isnan(figures[:, 1]))
 
-    def one_by_one(start: int, stop: int) -> float:
+    def one_by_one(models: slice) -> float:
         worst = 0.0
-        for index in left[start:stop].tolist():
+        for index in left[models].tolist():
             try:
                 model = Model(*(Steps(ages, table[index]) for table in tables))
             except InputError as error:
@@ -139,6 +133,6 @@ def stable_batch(
             worst = max(worst, result._growth_error)
         return worst
 
-    error = max(4 * rounding_error(0.0, len(ages)), *_in_parallel(one_by_one, len(left), 4))
+    error = max(4 * rounding_error(0.0, len(ages)), *in_parallel(one_by_one, len(left), _threads(len(left), 4)))
     check_accuracy("stable_batch", error, rtol)
     return StableBatch(figures, n > 0, error)

@@ -2,10 +2,9 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._model.schedule import Schedule, rounding_error
 from .._numerics import laplace, perron
@@ -13,6 +12,7 @@ from .._numerics.arrays import Array, Indices
 from .._numerics.exponential import times
 from .._numerics.flow import tabulate
 from .._numerics.laplace import Tail as Tail
+from .._numerics.transforms import Points, Transform
 
 
 class Root(NamedTuple):
@@ -40,11 +40,7 @@ class Maternity:
         self.curve, ends, self._reach = tabulate(schedule.Q, schedule.M, _constants(schedule.n)[0], ages)
         self.tail: Tail | None = None
         if stop == np.inf:
-            self.tail = (
-                schedule.open_fertility,
-                schedule.Q.coef[-1, 0],
-                ends[0],
-            )
+            self.tail = schedule.open_fertility, schedule.Q.coef[-1, 0], ends[0]
 
     def error(self, mean_age: float) -> float:
         """The relative error of Psi, up to the ages that count for a root with this mean age of mothers."""
@@ -64,14 +60,13 @@ class Maternity:
             out[1] += times(M, times(years + age * np.eye(len(M)), lived))
         return out
 
-    def continuation(self, z: complex) -> NDArray[np.complex128]:
-        """The same two integrals for complex z, continued analytically past the open cell's poles."""
-        out: NDArray[Any] = laplace.transform(self.curve, complex(z))
+    def continuation(self, z: Points) -> Points:
+        """The first of those integrals at complex points, continued analytically past the open cell's poles."""
+        out: Points = Transform(self.curve)(z)[0]
         M, Q, L = self.class_tail(_constants(self.schedule.n)[1])
         if len(Q):
-            age, shifted = self.schedule.last_edge, z * np.eye(len(Q)) - Q
-            lived = np.linalg.solve(shifted, L) * np.exp(-z * age)
-            out += [M @ lived, M @ (age * lived + np.linalg.solve(shifted, lived))]
+            z = z[:, None, None]
+            out += M @ np.linalg.solve(z * np.eye(len(Q)) - Q, L) * np.exp(-z * self.schedule.last_edge)
         return out
 
     @cached_property
@@ -95,9 +90,8 @@ class Maternity:
 
     def _arguments(self, members: Indices) -> tuple[Tail | None, Array | None]:
         tail = None if self.tail is None else self.class_tail(members)
-        return tail if tail is not None and len(tail[1]) else None, np.ones((2, len(members))) if len(
-            members
-        ) > 1 else None
+        vectors = np.ones((2, len(members))) if len(members) > 1 else None
+        return tail if tail is not None and len(tail[1]) else None, vectors
 
     def _classes(self) -> list[Indices]:
         """The classes of states that may reproduce themselves."""
@@ -120,4 +114,4 @@ class Maternity:
     def log_radius(self, members: Indices, z: float) -> tuple[float, float]:
         """ln r(z) within a class, and minus its slope."""
         block, (tail, vectors) = self._block(members), self._arguments(members)
-        return laplace.log_radius(self.curve.edges, block, laplace.log_sizes(block), tail, z, vectors)
+        return laplace.log_radius(self.curve.edges, block, laplace.survey(block), tail, z, vectors)

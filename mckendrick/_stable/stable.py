@@ -308,15 +308,15 @@ class Stable(Tabular):
         points, n = np.asarray(z), self._schedule.n
         if points.dtype.kind not in "fiuc" or not np.isfinite(points).all():
             raise InputError(f"z is {z!r:.80}; give finite real or complex numbers")
-        out = np.empty((*points.shape, n, n), complex if points.dtype.kind == "c" else float)
-        for index, point in np.ndenumerate(points):
-            if points.dtype.kind != "c":
-                out[index] = self._maternity.transform(float(point))[0]
-            elif self._maternity.tail is not None and np.isinf(self._maternity.transform(point.real)[0]).any():
-                raise UndefinedError(f"laplace({point}) is undefined: the integral over the open age group diverges")
-            else:
-                out[index] = self._maternity.continuation(point)[0]
-        return self._schedule.states.shaped(out, 2)
+        flat, maternity = points.ravel(), self._maternity
+        if points.dtype.kind != "c":
+            out = np.array([maternity.transform(float(point))[0] for point in flat])
+        else:
+            leftmost = flat[flat.real.argmin()] if maternity.tail is not None and flat.size else None
+            if leftmost is not None and np.isinf(maternity.transform(float(leftmost.real))[0]).any():
+                raise UndefinedError(f"laplace({leftmost}) is undefined: the integral over the open age group diverges")
+            out = maternity.continuation(flat)
+        return self._schedule.states.shaped(out.reshape(*points.shape, n, n), 2)
 
     def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":
         """A row for each age group and state, with the columns age, width, state, share and reproductive_value.

@@ -163,3 +163,36 @@ def test_overflow_is_refused(first):
 def test_an_rtol_out_of_reach_is_reported():
     with pytest.warns(mk.AccuracyWarning, match="rtol=1e-17"):
         mk.project(*mk.examples.japan(), 50, rtol=1e-17)
+
+
+@pytest.mark.parametrize("n", [1, 2, 5, 9])
+@pytest.mark.parametrize("youngest", [0, 2])
+def test_long_and_short_periods_of_a_timeline_in_any_number_of_states(n, youngest):
+    """With the same birth and death rates in every state, the sum over states is the one-state solution."""
+    edges, random = np.arange(7.0), np.random.default_rng(n)
+    rates = random.uniform(0.1, 0.3, (4, 2, 6)) * [np.ones(6), 2.5 * (edges[:-1] >= youngest)]
+    moves, people = 0.3 * random.random((4, 6, n, n)) * (1 - np.eye(n)) / n, random.random((6, n))
+    starts = [0, 3, 70, 71]
+    timeline = mk.Timeline(
+        {
+            t: mk.Model(*(mk.Steps(edges, x) for x in (mu, m, q)))
+            for t, (mu, m), q in zip(starts, rates, moves, strict=True)
+        }
+    )
+    found = mk.project(timeline, mk.Steps(edges, people), 140).births(np.arange(140) + 0.5).sum(1)
+
+    def midpoint(s):
+        mu, m = np.repeat(rates, s, 2).swapaxes(0, 1)
+        # Densities at the cells' middles and the steps' ends; each cohort is on an edge at the half step.
+        p, births = np.repeat(people.sum(1), s), []
+        for step in range(140 * s):
+            k = np.searchsorted(starts, step // s, "right") - 1
+            half = np.exp(-mu[k] / (2 * s))
+            crossing = p * half
+            births.append((crossing @ (m[k] + np.append(m[k, 1:], 0)) / (2 * s)) / (1 - m[k, 0] / (2 * s)))
+            p = np.append(births[-1], crossing[:-1]) * half
+        return np.array(births[s // 2 :: s])
+
+    x = 1 / np.array([7, 11, 15, 21, 29]) ** 2
+    expected = sum(midpoint(round(u**-0.5)) * np.prod([v / (v - u) for v in x if v != u]) for u in x)
+    assert_allclose(found, expected, 1e-10)

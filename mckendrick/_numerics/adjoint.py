@@ -6,38 +6,14 @@ from .arrays import Array, Indices
 from .dense import norm
 from .flow import Weights, tabulate
 from .jit import kernel
-from .perron import irreducible_root
-from .piecewise import Piecewise, find, substitute, vanishes
+from .piecewise import Piecewise, substitute
 from .propagator import TAYLOR_REACH, constant_terms
 
 MOST_STEPS = 8  # in one cell of a table, before the general solver takes over
 
 
 @kernel
-def perron_pair(A: Array) -> tuple[Array, Array, float]:
-    """The vectors of an irreducible matrix whose root is 1, scaled as in `perron.Mode`.
-
-    The number is Doeblin's lower bound on the distance from 1 to the other eigenvalues.
-    """
-    n = len(A)
-    right, left = np.empty(n), np.empty(n)
-    for i in range(n):
-        right[i] = left[i] = 1.0
-    for transposed in range(2):
-        irreducible_root(A, transposed == 1, left if transposed else right)
-    total = paired = gap = 0.0
-    for j in range(n):
-        least = 1.0
-        for i in range(n):
-            least = min(least, A[i, j] * right[j] / right[i])
-        total, paired, gap = total + right[j], paired + left[j] * right[j], gap + least
-    for i in range(n):
-        right[i], left[i] = right[i] / total, left[i] * total / paired
-    return right, left, gap
-
-
-@kernel
-def discounted(Q: Array, rate: float) -> Array:
+def _discounted(Q: Array, rate: float) -> Array:
     cells, terms, n, _ = Q.shape
     out = np.empty(Q.shape)
     for c in range(cells):
@@ -87,17 +63,6 @@ def _across_table(edges: Array, Q: Array, start: Array, stop: float, kept: int) 
     return knots, out, y
 
 
-def _solve(edges: Array, Q: Array, start: Array, stop: float, kept: int, quick: bool) -> tuple[Piecewise, Array]:
-    """The first `kept` entries of the solution of y' = Q y from the first edge to `stop`, and y there."""
-    if quick and Q.shape[1] == 1:
-        knots, coef, last = _across_table(edges, Q[:, 0], start, stop, kept)
-        if len(knots):
-            return Piecewise(knots, coef), last
-    weights = Weights(np.arange(kept), np.arange(kept), np.ones((len(Q), 1, kept)), kept)
-    curve, ends, _ = tabulate(Piecewise(edges, Q), weights, start.reshape(-1, 1), np.array((edges[0], stop)))
-    return Piecewise(curve.edges, curve.coef[..., 0]), ends[0, :, 0]
-
-
 @kernel
 def _reversed(
     edges: Array, Q: Array, rows: Indices, columns: Indices, W: Array, values: Array, final: Array
@@ -129,68 +94,30 @@ def _reversed(
     return mirrored, system, start
 
 
-@kernel
-def products(v: Array, w: Array, values: Array) -> tuple[Array, Array, Array]:
-    """-v_j w_j, values_i w_j and (v_i - v_j) w_j at each point. Rounding below zero in v or w is dropped."""
-    count, n = w.shape
-    own, onward, moved = np.empty((count, n)), np.empty((count, n, n)), np.empty((count, n, n))
-    for p in range(count):
-        for j in range(n):
-            here, people = max(v[p, j], 0.0), max(w[p, j], 0.0)
-            own[p, j] = -here * people if here * people > 0 else 0.0
-            for i in range(n):
-                onward[p, i, j], moved[p, i, j] = values[i] * people, (max(v[p, i], 0.0) - here) * people
-    return own, onward, moved
-
-
-@kernel
-def weighted_products(
-    edges: Array, v: Array, w: Array, values: Array, weights: tuple[Array, Array, Array], groups: Array
-) -> tuple[Array, Array, Array]:
-    """Exact integrals over groups of the three `products`, each times its own weight.
-
-    All are polynomials on the same cells. Weights with no cells stand for 1.
-    """
-    n, count, weighted = len(values), len(groups) - 1, len(weights[0]) > 0
-    own, onward, moved = np.zeros((count, n)), np.zeros((count, n, n)), np.zeros((count, n, n))
-    powers = weights[0].shape[1]
-    moments, inverses = np.empty((n, v.shape[1] + powers)), np.empty(v.shape[1] + w.shape[1] + powers)
-    for m in range(len(inverses)):
-        inverses[m] = 1.0 / (m + 1)
-    for c in range(len(edges) - 1):
-        g, terms = find(groups, edges[c]), 0 if vanishes(v, c) else v.shape[1]
-        for j in range(n):
-            for m in range(terms + powers):
-                total = 0.0
-                for k in range(w.shape[1]):
-                    total += w[c, k, j] * inverses[np.uint64(m + k)]
-                moments[j, m] = total * (edges[c + 1] - edges[c])
-            for k in range(powers):
-                same = 0.0
-                for m in range(terms):
-                    same += v[c, m, j] * moments[j, np.uint64(m + k)]
-                own[g, j] -= same * (weights[0][c, k, j] if weighted else 1.0)
-                for i in range(n):
-                    onward[g, i, j] += values[i] * moments[j, k] * (weights[1][c, k, i, j] if weighted else 1.0)
-                    gain = 0.0
-                    for m in range(terms):
-                        gain += (v[c, m, i] - v[c, m, j]) * moments[j, np.uint64(m + k)]
-                    moved[g, i, j] += gain * (weights[2][c, k, i, j] if weighted else 1.0)
-    return own, onward, moved
-
-
 class Discounted:
     """The rate Q(a) - rate. With `quick`, tables take a kernel of their own, which costs a second to compile."""
 
-    def __init__(self, Q: Piecewise, rate: float, *, quick: bool = True) -> None:
-        self._edges, self._Q, self._quick = Q.edges, discounted(Q.coef, rate), quick
+    def __init__(self, Q: Piecewise, rate: float, *, quick: bool) -> None:
+        self._edges, self._Q, self._quick = Q.edges, _discounted(Q.coef, rate), quick
 
-    def forward(self, start: Array, stop: float) -> tuple[Piecewise, Array]:
-        """w from 0 to `stop`, where w' = (Q - rate) w and w(0) = `start`; and w(stop)."""
-        return _solve(self._edges, self._Q, start, float(stop), len(start), self._quick)
+    def _solve(
+        self, edges: Array, Q: Array, start: Array, low: float, high: float, kept: int
+    ) -> tuple[Piecewise, Array]:
+        """The first `kept` entries of the solution of y' = Q y from `low` to `high`, and y there."""
+        if self._quick and Q.shape[1] == 1 and low == edges[0]:
+            knots, coef, last = _across_table(edges, Q[:, 0], start, high, kept)
+            if len(knots):
+                return Piecewise(knots, coef), last
+        weights = Weights(np.arange(kept), np.arange(kept), np.ones((len(Q), 1, kept)), kept)
+        curve, ends, _ = tabulate(Piecewise(edges, Q), weights, start.reshape(-1, 1), np.array((low, high)))
+        return Piecewise(curve.edges, curve.coef[..., 0]), ends[0, :, 0]
+
+    def forward(self, start: Array, low: float, high: float) -> tuple[Piecewise, Array]:
+        """w from `low` to `high`, where w' = (Q - rate) w and w(low) = `start`; and w(high)."""
+        return self._solve(self._edges, self._Q, start, low, float(high), len(start))
 
     def backward(self, W: Weights, values: Array, final: Array, stop: float) -> Piecewise:
         """v from 0 to the edge `stop`, where v' = -(Q - rate)ᵀ v - Wᵀ values and v(stop) = `final`."""
         edges = self._edges[: self._edges.searchsorted(stop) + 1]
         mirrored, system, start = _reversed(edges, self._Q, W.rows, W.columns, W.coef, values, final)
-        return _solve(mirrored, system, start, 0.0, len(final), self._quick)[0].reflected()
+        return self._solve(mirrored, system, start, mirrored[0], 0.0, len(final))[0].reflected()

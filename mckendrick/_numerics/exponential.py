@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import EPS, Array
+from .arrays import EPS, Array, Mask
 from .dense import eliminate
 from .perron import classes, radius, reachable
 
@@ -15,6 +15,13 @@ def times(A: Array, B: Array) -> Array:
         return A @ B
     product = np.where(np.isinf(A), 0.0, A) @ np.where(np.isinf(B), 0.0, B)
     return np.where(np.isinf(A) @ (B > 0) | (A > 0) @ np.isinf(B), np.inf, product)
+
+
+def inverse_over(A: Array, kept: Mask) -> Array:
+    """The inverse of an M-matrix's `kept` rows and columns, among zeros. It is infinite if they are singular."""
+    out, block, inverse = np.zeros(A.shape), np.ix_(kept, kept), np.eye(kept.sum())
+    out[block] = inverse if eliminate(A[block], inverse) else np.inf
+    return out
 
 
 class Exponential(NamedTuple):
@@ -40,10 +47,7 @@ class Exponential(NamedTuple):
         """The integral of exp((Q - z) x). Classes that decay no faster than `margin` count as divergent."""
         n = len(self.Q)
         lasting = np.zeros(n, bool) if z + self.loss.min() > margin else self.abscissas() >= z - margin
-        kept = np.flatnonzero(~lasting)
-        out, inverse = np.zeros((n, n)), np.eye(len(kept))
-        solved = eliminate(z * np.eye(len(kept)) - self.Q[np.ix_(kept, kept)], inverse)
-        out[np.ix_(kept, kept)] = inverse if solved else np.inf
+        out = inverse_over(z * np.eye(n) - self.Q, ~lasting)
         if lasting.any():
             reach = reachable(self.Q)
             out[reach[:, lasting] @ reach[lasting]] = np.inf

@@ -66,13 +66,13 @@ def tabulate(Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: b
 
     With `restart`, Y goes back to `start` at every stop.
     """
-    room, terms, stiff = _room(Q.edges, Q.coef, W.coef, stops)
+    room, terms, stiff = table_size(Q.edges, Q.coef, W.coef, stops)
     width = start.shape[1]
     problem = Q.edges, Q.coef, W.rows, W.columns, W.coef, stops, restart, FAINTEST if stiff else None
     while True:
         coef = np.empty((room, terms + W.coef.shape[1] - 1, W.height, width))
         solved = _in_halves(problem, start, coef) if width >= HALVED_FROM and not stiff else None
-        knots, ends, reach = solved or _tabulate(*problem, start, coef, 0)
+        knots, ends, reach = solved or fill_table(*problem, start, coef, 0)
         if len(knots):
             return Table(Piecewise(knots, coef[: len(knots) - 1]), ends, reach)
         room *= 3
@@ -82,7 +82,7 @@ def _in_halves(problem: tuple[Any, ...], start: Array, out: Array) -> tuple[Arra
     """Half of the columns on each of two threads. None if they took different steps, as when one half dies out."""
 
     def solve(part: slice) -> tuple[Array, Array, float]:
-        return _tabulate(*problem, start[:, part].copy(), out, part.start)  # type: ignore[call-arg]
+        return fill_table(*problem, start[:, part].copy(), out, part.start)  # type: ignore[call-arg]
 
     (knots, ends, reach), other = in_parallel(solve, start.shape[1], 2)
     return (
@@ -118,7 +118,7 @@ def _weigh(w: Array, rows: Indices, columns: Indices, series: Array, terms: int,
 
 
 @kernel
-def _room(edges: Array, Q: Array, W: Array, stops: Array) -> tuple[int, int, bool]:
+def table_size(edges: Array, Q: Array, W: Array, stops: Array) -> tuple[int, int, bool]:
     """A first guess at the cells of the result, the terms that it can need, and whether any cell is stiff."""
     cells, longest, stiffest, begun = len(stops), 0.0, 0.0, False
     for c in range(max(find(edges, stops[0]), 0), len(Q)):
@@ -135,7 +135,7 @@ def _room(edges: Array, Q: Array, W: Array, stops: Array) -> tuple[int, int, boo
 
 
 @kernel
-def _tabulate(
+def fill_table(
     edges: Array,
     Q: Array,
     rows: Indices,

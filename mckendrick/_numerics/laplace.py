@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .arrays import EPS, Array, Indices
 from .dense import eliminate
 from .jit import inner, kernel, leaf
+from .lanes import LANES, WIDE, load, plus, store, zeros
 from .perron import irreducible_root
 from .piecewise import Piecewise
 
@@ -56,24 +57,22 @@ def _transform(edges: Array, coef: Array, lengths: Indices, z: float, scale: flo
             last_width = width
         exponent = -z * (edges[c + 1] if z < 0 else edges[c]) - scale
         # A cell that is zero or tiny may carry a factor that would overflow.
-        factor = math.exp(min(exponent, 680.0))
-        low = edges[c]
-        if entries < 16:
-            for e in range(entries):
-                plain = aged = 0.0
-                for k in range(terms):
-                    plain += moments[k] * coef[c, k, e]
-                    aged += moments[k + 1] * coef[c, k, e]
-                out[0, e] += plain * factor * width
-                out[1, e] += (plain * low + aged * width) * factor * width
-            continue
-        for k in range(0, terms, 2):
-            other, second = min(k + 1, terms - 1), factor * width if k + 1 < terms else 0.0
-            p0, p1 = moments[k] * factor * width, moments[other] * second
-            a0, a1 = p0 * low + moments[k + 1] * factor * width * width, p1 * low + moments[other + 1] * second * width
-            for e in range(entries):
-                out[0, e] += p0 * coef[c, k, e] + p1 * coef[c, other, e]
-                out[1, e] += a0 * coef[c, k, e] + a1 * coef[c, other, e]
+        factor, low, cell, done = math.exp(min(exponent, 680.0)) * width, edges[c], coef[c], 0
+        while entries - done >= WIDE:
+            plain = aged = zeros()
+            for k in range(terms):
+                values = load(cell, k, done)
+                plain, aged = plus(plain, moments[k], values), plus(aged, moments[k + 1], values)
+            store(out, 0, done, plus(load(out, 0, done), factor, plain))
+            store(out, 1, done, plus(load(out, 1, done), factor, plus(plus(zeros(), low, plain), width, aged)))
+            done += LANES
+        for e in range(np.uint64(done), np.uint64(entries)):
+            first = second = 0.0
+            for k in range(terms):
+                first += moments[k] * cell[k, e]
+                second += moments[k + 1] * cell[k, e]
+            out[0, e] += first * factor
+            out[1, e] += (first * low + second * width) * factor
 
 
 def transform(curve: Piecewise, z: float) -> Array:

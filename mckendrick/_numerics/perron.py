@@ -113,6 +113,29 @@ class Mode(NamedTuple):
     left: Array
 
 
+@kernel
+def unit_mode(A: Array) -> tuple[Array, Array, float]:
+    """The vectors of an irreducible matrix whose root is 1, scaled as in `Mode`.
+
+    The number is Doeblin's lower bound on the distance from 1 to the other eigenvalues.
+    """
+    n = len(A)
+    right, left = np.empty(n), np.empty(n)
+    for i in range(n):
+        right[i] = left[i] = 1.0
+    for transposed in range(2):
+        irreducible_root(A, transposed == 1, left if transposed else right)
+    total = paired = gap = 0.0
+    for j in range(n):
+        least = 1.0
+        for i in range(n):
+            least = min(least, A[i, j] * right[j] / right[i])
+        total, paired, gap = total + right[j], paired + left[j] * right[j], gap + least
+    for i in range(n):
+        right[i], left[i] = right[i] / total, left[i] * total / paired
+    return right, left, gap
+
+
 def modes(A: Array, leaders: list[Indices] | None = None) -> list[Mode]:
     """One pair of vectors for each class whose own root is the radius, or for each of `leaders`.
 

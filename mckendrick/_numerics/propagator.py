@@ -13,6 +13,7 @@ from .arrays import EPS, Array
 from .dense import convolve, copy, eliminate, multiply, norm
 from .jit import inner, leaf
 from .lanes import LANES, WIDE, load, plus, store, zeros
+from .piecewise import substitute
 from .polynomials import radau, running_integral, to_legendre, to_powers
 
 MOST_TERMS = 24
@@ -45,17 +46,13 @@ def constant_terms(reach: float) -> int:
 def localise(Q: Array, c: int, origin: float, scale: float, span: float, q: Array) -> int:
     """Put cell c's rate into q, in a variable that crosses the given part of it. Returns its terms."""
     terms, n = int(Q.shape[1]), Q.shape[2]
-    source, target, size = Q[c].flat, q.flat, np.uint64(n * n)
+    source, target = Q[c].flat, q.flat
     for e in range(terms * n * n):
         target[e] = source[e] * span
     while terms > 1 and norm(q, terms - 1) == 0.0:
         terms -= 1
-    for low in range(terms - 1 if origin != 0.0 else 0):
-        for k in range(terms - 2, low - 1, -1):
-            for e in range(np.uint64(k) * size, np.uint64(k + 1) * size):
-                target[e] += origin * target[e + size]
-    if terms > 1 and scale != 1.0:
-        _shrink(q, terms, 1.0, scale)
+    if terms > 1:
+        substitute(q[:terms].reshape(1, terms, n * n), 0, origin, scale)
     return terms
 
 

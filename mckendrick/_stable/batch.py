@@ -1,6 +1,7 @@
 """`stable_batch`: R0, the intrinsic rate and life expectancy for many tables, on all cores."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol
 from .._model.display import Tabular
+from .._model.layout import Layout
 from .._model.model import Model
 from .._model.schedule import rounding_error
 from .._model.tables import Steps, checked_edges
-from .._numerics import scalar_tables
+from .._numerics import matrix_tables, scalar_tables
 from .._numerics.arrays import Array, Values, floats, read_only
+from .._numerics.checks import first_outside
 from .._numerics.threads import cores, in_parallel
 from .stable import Stable
 from .survival import person_years
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SCALAR_CHUNK = 1500  # one-state models that repay starting a thread
+CHUNK_VALUES = 400_000  # entries of Q in hand at once: a shared or strided table is copied a little at a time
 
 
 class StableBatch(Tabular):
@@ -68,9 +72,64 @@ class StableBatch(Tabular):
         return f"StableBatch({len(self._figures)} models, error={self._error:.0e})"
 
 
-def _threads(count: int, least: int) -> int:
-    """Each model is solved alone, so the number of threads changes nothing."""
-    return max(min(cores(), count // least), 1)
+class _Batch:
+    """Kernels solve the ordinary models, and the general solver those that they leave as NaN.
+
+    Each model is solved alone, so the number of threads changes nothing.
+    """
+
+    def __init__(self, edges: Array, tables: list[Array], n: int) -> None:
+        self._edges, self._tables, self._n = edges, tables, n
+        self.figures = np.full((len(tables[0]), 2 + n), np.nan)
+        self.error = 4 * rounding_error(0.0, len(edges))
+
+    def solve(self) -> None:
+        layout = self._model(0)._schedule.layout  # which also checks the shapes that all models share
+        if self._n == 1 and len(self._tables) == 2:
+            self._share(self._scalars, len(self.figures), SCALAR_CHUNK)
+        elif self._n > 1:
+            self._share(partial(self._matrices, layout), len(self.figures), 8)
+        left = np.flatnonzero(np.isnan(self.figures[:, 1]))
+        self._share(lambda part: max(map(self._single, left[part].tolist())), len(left), 4)
+
+    def _share(self, solve: Callable[[slice], float], count: int, least: int) -> None:
+        """Call `solve` on chunks of range(count), with at least `least` to a thread. It returns their error."""
+        size = max(CHUNK_VALUES // (len(self._edges) * self._n**2), 1)
+
+        def work(part: slice) -> float:
+            lows = range(part.start, part.stop, size)
+            return max((solve(slice(low, min(low + size, part.stop))) for low in lows), default=0.0)
+
+        self.error = max(self.error, *in_parallel(work, count, max(min(cores(), count // least), 1)))
+
+    def _scalars(self, part: slice) -> float:
+        mu, m = (read_only(np.ascontiguousarray(x[part]).reshape(-1, len(self._edges) - 1)) for x in self._tables)
+        scalar_tables.solve(self._edges, mu, m, self.figures[part])
+        return 0.0
+
+    def _matrices(self, layout: Layout, part: slice) -> float:
+        mortality, fertility, *moves = tables = [table[part][:, :, None].copy() for table in self._tables]
+        stays = any(x.ndim == 5 and x.diagonal(0, 3, 4).any() for x in moves)
+        if stays or any(first_outside(x.ravel(), 0.0) >= 0 for x in tables):
+            return 0.0  # `Model` will name the fault
+        lead, reach, figures = mortality.shape[:3], np.zeros(len(mortality)), self.figures[part]
+        Q, M = layout.Q([mortality], moves, lead), layout.M([fertility], lead)
+        matrix_tables.solve(self._edges, Q, layout.rows, layout.columns, M, figures, reach)
+        if self._edges[-1] == np.inf:  # rounding must not hide that some people never die
+            figures[~mortality[:, -1].reshape(len(figures), -1).all(1)] = np.nan
+        return rounding_error(reach.max(), len(self._edges))
+
+    def _model(self, index: int) -> Model:
+        try:
+            return Model(*(Steps(self._edges, table[index]) for table in self._tables))
+        except InputError as error:
+            raise InputError(f"model {index} of the batch: {error}") from None
+
+    def _single(self, index: int) -> float:
+        model = self._model(index)
+        result = Stable(model, RTOL)
+        self.figures[index] = result.R0, result.growth_rate, *person_years(model._schedule, 0.0, np.inf).sum(0)
+        return result._growth_error
 
 
 def _tables(name: str, values: Any, groups: int, most_axes: int) -> Array:
@@ -109,30 +168,8 @@ def stable_batch(
         raise InputError(f"the rates hold {[len(table) for table in tables]} models; give each the same number, or 1")
     count, n = lengths.pop(), max(table.shape[2] if table.ndim > 2 else 0 for table in tables)
     tables = [np.broadcast_to(table, (count, *table.shape[1:])) for table in tables]
-    figures = np.full((count, 2 + max(n, 1)), np.nan)
-
-    def closed_form(models: slice) -> None:
-        for low in range(count)[models][::4096]:  # a shared or strided table is copied a little at a time
-            part = slice(low, min(low + 4096, models.stop))
-            mu, m = (read_only(np.ascontiguousarray(x[part]).reshape(-1, len(ages) - 1)) for x in tables)
-            scalar_tables.solve(ages, mu, m, figures[part])
-
-    if len(tables) == 2 and all(size == 1 for table in tables for size in table.shape[2:]):
-        in_parallel(closed_form, count, _threads(count, SCALAR_CHUNK))
-    left = np.flatnonzero(np.isnan(figures[:, 1]))
-
-    def one_by_one(models: slice) -> float:
-        worst = 0.0
-        for index in left[models].tolist():
-            try:
-                model = Model(*(Steps(ages, table[index]) for table in tables))
-            except InputError as error:
-                raise InputError(f"model {index} of the batch: {error}") from None
-            result = Stable(model, rtol)
-            figures[index] = result.R0, result.growth_rate, *person_years(model._schedule, 0.0, np.inf).sum(0)
-            worst = max(worst, result._growth_error)
-        return worst
-
-    error = max(4 * rounding_error(0.0, len(ages)), *in_parallel(one_by_one, len(left), _threads(len(left), 4)))
-    check_accuracy("stable_batch", error, rtol)
-    return StableBatch(figures, n > 0, error)
+    batch = _Batch(ages, tables, max(n, 1))
+    if count:
+        batch.solve()
+    check_accuracy("stable_batch", batch.error, rtol)
+    return StableBatch(batch.figures, n > 0, batch.error)

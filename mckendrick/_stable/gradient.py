@@ -7,11 +7,12 @@ import numpy as np
 
 from .._errors import UndefinedError
 from .._model.schedule import Schedule
-from .._numerics.adjoint import Discounted, products, weighted_products
+from .._numerics.adjoint import Discounted
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
 from .._numerics.perron import Mode
 from .._numerics.piecewise import Piecewise, mesh, padded
+from .._numerics.products import products, weighted_products
 from .profiles import value_curve
 from .results import Rates
 
@@ -51,7 +52,7 @@ class Gradient:
 
     def __init__(self, schedule: Schedule, rate: float, mode: Mode, mean_age: float) -> None:
         self._schedule, self._rate, self._births, self._values = schedule, rate, mode.right, mode.left / mean_age
-        self._system = Discounted(schedule.Q, rate)
+        self._system = Discounted(schedule.Q, rate, quick=True)
         self._fertile_until = schedule.fertile_ages[1]
         self._known: tuple[float, Piecewise, Array] | None = None
 
@@ -59,7 +60,7 @@ class Gradient:
         """w from 0 to at least this finite age, or to `max_age`, and its value at the end."""
         age = min(age, self._schedule.max_age)
         if self._known is None or self._known[0] < age:
-            curve, last = self._system.forward(self._births, age)
+            curve, last = self._system.forward(self._births, 0.0, age)
             if not last.max() < 1e300:
                 raise UndefinedError(
                     f"the sensitivity to fertility passes the largest float below age {age:g}, because λ0 is "

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._numerics import perron
 from .._numerics.arrays import Array, Indices
-from .._numerics.dense import eliminate
-from .._numerics.exponential import times
+from .._numerics.exponential import inverse_over, times
 
 
 def sustains(radius: float, error: float = 0.0) -> bool:
@@ -24,10 +23,7 @@ def descendants(A: Array) -> Array:
     for members in perron.classes(reach) if n else ():
         if sustains(perron.radius(A[np.ix_(members, members)])):
             endless[members, members], kept[members] = True, False
-    inverse = np.eye(kept.sum())
-    solved = eliminate(inverse - np.where(endless, 0.0, A)[np.ix_(kept, kept)], inverse)
-    out = np.zeros((n, n))
-    out[np.ix_(kept, kept)] = inverse if solved else np.inf
+    out = inverse_over(np.eye(n) - np.where(endless, 0.0, A), kept)
     out[reach @ endless @ reach] = np.inf
     return out
 

@@ -5,10 +5,9 @@ import numpy as np
 from .._errors import UndefinedError
 from .._model.initial import Density
 from .._model.schedule import Schedule
-from .._numerics.adjoint import Discounted, discounted
+from .._numerics.adjoint import Discounted
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
-from .._numerics.flow import identity, tabulate
 from .._numerics.piecewise import Piecewise, inner_product, joined
 
 LARGEST_EXPONENT = 300.0  # of the growth over one stretch of ages, well short of overflow
@@ -19,32 +18,30 @@ class Shape:
 
     def __init__(self, schedule: Schedule, rate: float, births: Array) -> None:
         self._schedule, self._rate = schedule, rate
-        self._Q = Q = Piecewise(schedule.Q.edges, discounted(schedule.Q.coef, rate))
+        self._system = Discounted(schedule.Q, rate, quick=False)
         stretches = int(max(-rate, 0.0) * schedule.last_edge / LARGEST_EXPONENT) + 1
         stops = np.linspace(0.0, schedule.last_edge, stretches + 1)
-        curves, scales, w = [], [0.0], births[:, None].copy()
+        curves, scales, w = [], [0.0], births.copy()
         for k in range(stretches):
             if k and w.any():
                 scales.append(scales[-1] + float(np.log(w.max())))
                 w = w / w.max()
             elif k:
                 scales.append(scales[-1])
-            curve, ends, _ = tabulate(Q, identity(Q), w, stops[k : k + 2])
+            curve, w = self._system.forward(w, stops[k], stops[k + 1])
             curves.append(curve)
-            w = ends[0]
         self.log_scale = max(scales)
         factors = np.exp(np.array(scales) - self.log_scale)
-        self._curve = joined([Piecewise(c.edges, c.coef[..., 0] * f) for c, f in zip(curves, factors, strict=True)])
+        self._curve = joined([Piecewise(c.edges, c.coef * f) for c, f in zip(curves, factors, strict=True)])
         self._last = np.maximum(w * factors[-1], 0.0)
 
     def up_to(self, age: float) -> tuple[Piecewise, Array]:
         """w from 0 to at least this finite age, or to `max_age`, and its value at the end."""
         schedule = self._schedule
         if schedule.open_cell is None or age < schedule.last_edge:
-            return self._curve, self._last[:, 0]
-        stops = np.array([schedule.last_edge, age * 1.0001 + 1e-290])
-        curve, ends, _ = tabulate(self._Q, identity(self._Q), self._last, stops)
-        return joined([self._curve, Piecewise(curve.edges, curve.coef[..., 0])]), np.maximum(ends[0, :, 0], 0.0)
+            return self._curve, self._last
+        curve, last = self._system.forward(self._last, schedule.last_edge, age * 1.0001 + 1e-290)
+        return joined([self._curve, curve]), np.maximum(last, 0.0)
 
     def __call__(self, ages: Array) -> Array:
         return np.maximum(self.up_to(float(ages.max(initial=0.0)))[0](ages), 0.0)

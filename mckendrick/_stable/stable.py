@@ -15,7 +15,6 @@ from .._model.initial import Density, initial_density
 from .._model.model import Model, checked_model
 from .._model.tables import checked_ages, checked_edges
 from .._numerics import perron
-from .._numerics.adjoint import perron_pair
 from .._numerics.arrays import EPS, Array, Indices, Values
 from .._numerics.polynomials import gauss
 from .maternity import Maternity, Root
@@ -148,7 +147,10 @@ class Stable(Tabular):
     @cached_property
     def _all_modes(self) -> list[perron.Mode]:
         if self.irreducible:
-            right, left, gap = perron_pair(self._at_root[0]) if self._schedule.n > 1 else (np.ones(1), np.ones(1), 1.0)
+            if self._schedule.n == 1:
+                right, left, gap = np.ones(1), np.ones(1), 1.0
+            else:
+                right, left, gap = perron.unit_mode(self._at_root[0])
             if self._rate_error > 0.01 * self._rtol * gap:  # the bound usually saves finding the true gap
                 check_accuracy("the stable composition by state", self.error, self._rtol)
             return [perron.Mode(right, left)]

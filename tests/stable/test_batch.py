@@ -63,3 +63,36 @@ def test_bad_input():
         mk.stable_batch([0, 5, 9], [[1, 1]], [1, 1])
     with pytest.raises(mk.InputError, match="same number"):
         mk.stable_batch([0, 5], [[1]] * 2, [[1]] * 3)
+
+
+@pytest.mark.parametrize("last", [60, inf])
+@pytest.mark.parametrize("n", [2, 3, 9])
+@pytest.mark.parametrize("form", ["by state", "matrix", "scalar"])
+def test_several_states_agree_with_the_general_solver(last, n, form, monkeypatch):
+    """Among ordinary models are stiff, reducible and barren ones, immortals, and mothers in the open group."""
+    rng, edges, count = np.random.default_rng(n), [0, 0.5, 7, 20, 45, last], 40
+    mortality = 10 ** rng.uniform(-3, -0.5, (count, 5, n))
+    fertility = rng.uniform(0, 0.2, (count, 5, *{"by state": [n], "matrix": [n, n], "scalar": []}[form]))
+    moves = rng.uniform(0, 0.1, (count, 5) if form == "scalar" else (count, 5, n, n))
+    moves *= 1 if form == "scalar" else 1 - np.eye(n)
+    fertility[4:, -1], fertility[5], moves[6], mortality[7, -1] = 0, 0, 0, 0
+    moves[8] *= 300
+    results = []
+    for cores in (1, 3):
+        monkeypatch.setattr(batch, "cores", lambda cores=cores: cores)
+        results.append(mk.stable_batch(edges, mortality, fertility, moves).to_frame().to_numpy())
+    assert_array_equal(*results)
+    for found, *tables in zip(results[0], mortality, fertility, moves, strict=True):
+        model = mk.Model(*(mk.Steps(edges, table) for table in tables))
+        expected = mk.stable(model).R0, mk.stable(model).growth_rate, *mk.survival(model).life_expectancy()
+        assert_allclose(found, expected, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "cell, value, cause", [((0, 1), -1, "negative"), ((1, 0), np.nan, "NaN"), ((1, 1), 1, "diagonal")]
+)
+def test_bad_transitions_name_their_model(cell, value, cause):
+    moves = np.full((30, 2, 2, 2), 0.1) * (1 - np.eye(2))
+    moves[17, 1, *cell] = value
+    with pytest.raises(mk.InputError, match=f"model 17 of the batch: transitions .*{cause}"):
+        mk.stable_batch([0, 5, 9], np.full((1, 2, 2), 0.1), [[0.2, 0.2]], moves)

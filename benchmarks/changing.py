@@ -3,11 +3,11 @@
 Run: python benchmarks/changing.py
 """
 
-import tracemalloc
+from functools import partial
 
 import numpy as np
 from populations import EDGES, Array, Regions
-from timing import compare, seconds
+from timing import compare, megabytes
 
 import mckendrick as mk
 
@@ -82,15 +82,9 @@ def horizons() -> None:
         "timeline": lambda span: mk.project(timeline(10 * span), ONE.table_initial(), 10 * span),
         "dynamic": lambda span: mk.project(cycles, 1.0, 2 * span),
     }.items():
-        figures = []
-        for span in (10, 100):
-            tracemalloc.start()
-            solve(span)
-            figures.append(tracemalloc.get_traced_memory()[1])
-            tracemalloc.stop()
-            figures.append(seconds(lambda solve=solve, span=span: solve(span)))
-        print(f"{name}, ten times the horizon: {figures[3] / figures[1]:.1f} times the time, ", end="")
-        print(f"{figures[2] / figures[0]:.1f} times the memory")
+        short, long = partial(solve, 10), partial(solve, 100)
+        time, memory = compare(long, short, 3).median, megabytes(long) / megabytes(short)
+        print(f"{name}, ten times the horizon: {time:.1f} times the time, {memory:.1f} times the memory")
 
 
 def main() -> None:

@@ -1,13 +1,13 @@
 """Matrix models: the time of `discrete.stable` against general eigensolvers, and the error of each discretization."""
 
-import tracemalloc
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import timing
+from populations import Regions
 from scipy.sparse.linalg import eigs
+from timing import best, megabytes
 
 import mckendrick as mk
 from mckendrick import discrete
@@ -15,14 +15,10 @@ from mckendrick import discrete
 
 def regions(n: int) -> discrete.MatrixModel:
     """111 single years of a human-like life, in n regions that exchange migrants with all the others."""
-    age, place = np.arange(111.0)[:, None], np.linspace(0, 1, n)
-    survival = np.exp(-(0.005 * np.exp(-1.2 * age) + 0.0002 + 1e-5 * np.exp(0.105 * age)) * (0.9 + 0.2 * place))
-    x = np.clip((age - 15) / 35, 0, 1)
-    fertility = 1.3 * x**2 * (1 - x) ** 3 * (0.8 + 0.4 * place)
-    nearness = 1 / (1 + n * np.abs(place[:, None] - place))
-    leaving = 0.02 + 0.08 * np.exp(-(((age[..., None] - 24) / 6) ** 2))
-    blocks = ((1 - leaving) * np.eye(n) + leaving * nearness / nearness.sum(0)) * survival[:, None]
-    return discrete.leslie(fertility, blocks[:-1], open_survival=blocks[-1])
+    population, ages = Regions(n), np.arange(111.0)
+    moves = population.transitions(ages)
+    blocks = (moves + (1 - moves.sum(1))[:, None] * np.eye(n)) * np.exp(-population.mortality(ages))[:, None]
+    return discrete.leslie(population.fertility(ages), blocks[:-1], open_survival=blocks[-1])
 
 
 def ours(m: Any) -> float:
@@ -33,11 +29,10 @@ def ours(m: Any) -> float:
 def race(title: str, runners: dict[str, Callable[[], float]], rounds: int) -> None:
     """The best of many turns each. The first runner is the one that the others are measured against."""
     answers = {name: runner() for name, runner in runners.items()}
-    turns = [[timing.seconds(runner, 0.02) for runner in runners.values()] for _ in range(rounds)]
-    best = dict(zip(runners, np.min(turns, 0), strict=True))
+    times = dict(zip(runners, best(list(runners.values()), rounds, 0.02), strict=True))
     print(f"\n| {title} | Time (ms) | Ratio | λ |\n|---|---|---|---|")
-    for name, seconds in best.items():
-        print(f"| {name} | {1e3 * seconds:.3g} | {seconds / next(iter(best.values())):.1f} | {answers[name]:.13f} |")
+    for name, seconds in times.items():
+        print(f"| {name} | {1e3 * seconds:.3g} | {seconds / next(iter(times.values())):.1f} | {answers[name]:.13f} |")
 
 
 def one_region() -> None:
@@ -71,10 +66,7 @@ def many_regions() -> None:
         "`scipy.sparse.linalg.eigs`: right vector only": lambda: eigs(A, 1, which="LR", v0=start)[0][0].real,
     }
     race("47 regions × 111 classes", runners, 3)
-    tracemalloc.start()
-    ours(regions(47))
-    print(f"\nBuilding and solving it allocates at most {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB.")
-    tracemalloc.stop()
+    print(f"\nBuilding and solving it allocates at most {megabytes(lambda: ours(regions(47))):.0f} MB.")
 
 
 def discretizations() -> None:

@@ -1,7 +1,6 @@
 """The time to read a table, against `pandas.read_csv` on the same file. Run: python benchmarks/reading.py"""
 
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from timing import best
 
 from mckendrick import io
 
@@ -57,16 +57,6 @@ CASES: dict[str, tuple[Callable[..., pd.DataFrame], str, Callable[[Path], Any]]]
 }
 
 
-def best(calls: list[Callable[[], Any]], repeats: int) -> list[float]:
-    """Each call's least processor time in milliseconds. They take turns, so that other load falls on all alike."""
-    times = np.empty((repeats, len(calls)))
-    for repeat, k in np.ndindex(times.shape):
-        start = time.process_time()
-        calls[k]()
-        times[repeat, k] = time.process_time() - start
-    return list(1000 * times.min(0))
-
-
 def main() -> None:
     print(f"{'':28}{'MB':>5}{'read_csv, ms':>14}{'mk.io, ms':>16}{'3 x read_csv + 50':>19}", end="")
     print(f"{'10 x the rows':>15}{'read_csv':>10}")
@@ -75,8 +65,10 @@ def main() -> None:
         for name, (table, separator, read) in CASES.items():
             for path, scale in ((small, 1), (large, 10)):
                 table(np.random.default_rng(0), scale).to_csv(path, sep=separator, index=False)
-            plain, ours = best([partial(pd.read_csv, small, sep=separator), partial(read, small)], 15)
-            theirs, tenfold = best([partial(pd.read_csv, large, sep=separator), partial(read, large)], 5)
+            (plain, ours), (theirs, tenfold) = (
+                1e3 * np.array(best([partial(pd.read_csv, path, sep=separator), partial(read, path)], 7))
+                for path in (small, large)
+            )
             size = small.stat().st_size / 1e6
             print(f"{name:28}{size:5.1f}{plain:14.0f}{ours:16.0f}{3 * plain + 50:19.0f}", end="")
             print(f"{tenfold / ours:14.1f}x{theirs / plain:9.1f}x")

@@ -4,28 +4,18 @@ Run: python benchmarks/scaling.py [PICTURE.png]
 """
 
 import sys
-import tracemalloc
 from collections.abc import Callable, Sequence
 from functools import partial
 
 import baselines
 import numpy as np
 from populations import EDGES, Regions
-from timing import Job, seconds
+from timing import Job, megabytes, seconds
 
 import mckendrick as mk
 
 ONE = Regions(1)
 Series = tuple[Sequence[float], list[float]]
-
-
-def megabytes(job: Job) -> float:
-    """The peak of what NumPy and the kernels allocate."""
-    tracemalloc.start()
-    job()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def rate(n: int) -> Job:
@@ -45,10 +35,10 @@ def finer(cells: int) -> Job:
     return lambda: mk.project(mk.Model(mortality(), fertility()), density(), 100)
 
 
-def batch(count: int) -> Job:
-    scales = np.linspace(1, 4, count)
-    mortality, fertility = (np.outer(scales, table) for table in ONE.tables[:2])
-    return lambda: mk.stable_batch(EDGES, mortality, fertility)
+def batch(n: int, count: int) -> Job:
+    *rates, transitions, _ = Regions(n).tables
+    mortality, fertility = (np.multiply.outer(np.linspace(1, 4, count), table) for table in rates)
+    return lambda: mk.stable_batch(EDGES, mortality, fertility, transitions[None] if n > 1 else None)
 
 
 def series(name: str, sizes: Sequence[int], build: Callable[[int], Job]) -> Series:
@@ -108,7 +98,8 @@ def main(picture: str | None = None) -> None:
         "Age groups": {"100 years, one state": series("100 years, age groups", (22, 110, 440, 1100), finer)},
         "Years": {"one state": series("one state, years", (300, 3000, 30_000), partial(future, 1))},
     }
-    series("stable_batch, models", (10_000, 100_000), batch)
+    series("stable_batch, models", (10_000, 100_000), partial(batch, 1))
+    series("the same of 3 states", (1000, 10_000), partial(batch, 3))
     if picture:
         draw(panels, picture)
 

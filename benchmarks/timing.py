@@ -1,7 +1,8 @@
-"""Timing that holds up on a busy machine."""
+"""Time and memory, measured so as to hold up on a busy machine."""
 
 import time
-from collections.abc import Callable
+import tracemalloc
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,28 @@ Job = Callable[[], object]
 
 def seconds(job: Job, budget: float = 0.1) -> float:
     """The best time of as many runs as fit in the budget."""
-    best, stop = np.inf, time.perf_counter() + budget
+    least, stop = np.inf, time.perf_counter() + budget
     while True:
         begun = time.perf_counter()
         job()
         ended = time.perf_counter()
-        best = min(best, ended - begun)
+        least = min(least, ended - begun)
         if ended > stop:
-            return best
+            return least
+
+
+def best(jobs: Sequence[Job], rounds: int, budget: float = 0.1) -> list[float]:
+    """Each job's best time. They take turns, so that other load falls on all alike."""
+    return np.min([[seconds(job, budget) for job in jobs] for _ in range(rounds)], 0).tolist()
+
+
+def megabytes(job: Job) -> float:
+    """The peak of what NumPy and the kernels allocate."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 class Ratio(NamedTuple):

@@ -9,7 +9,7 @@ from populations import FIRST, LAST, Array, Regions
 from timing import seconds
 
 import mckendrick as mk
-from mckendrick._numerics import flow, propagator
+from mckendrick._numerics import propagator, tabulation
 
 REPEATS, CHAIN = 2000, 12
 
@@ -25,12 +25,12 @@ def multiply_adds(x: Array, y: Array, z: Array, a: float, b: float) -> None:
             x[i], y[i], z[i] = u, v, w
 
 
-def tabulation(n: int) -> float:
+def taylor_terms(n: int) -> float:
     """Flops a second in the Taylor series of L up to the last fertile age: one matrix product for each term."""
     schedule, ages = Regions(n).table_model()._schedule, np.array([0.0, LAST])
     terms = [propagator.constant_terms.py_func(np.abs(Q[0]).sum(1).max()) for Q in schedule.Q.coef[:LAST]]
     flops = 2 * n**3 * (sum(terms) - LAST)
-    return flops / seconds(lambda: flow.tabulate(schedule.Q, schedule.M, np.eye(n), ages), 1.0)
+    return flops / seconds(lambda: tabulation.tabulate(schedule.Q, schedule.M, np.eye(n), ages), 1.0)
 
 
 def steps(n: int, years: int) -> float:
@@ -49,8 +49,8 @@ def main() -> None:
     print(f"{'one core, fused multiply-adds':36}{peak / 1e9:7.1f} Gflop/s")
     mk.stable(Regions(3).table_model())
     for name, rate in {
-        "tabulating L, 3 states": tabulation(3),
-        "tabulating L, 47 states": tabulation(47),
+        "tabulating L, 3 states": taylor_terms(3),
+        "tabulating L, 47 states": taylor_terms(47),
         "lattice steps, one state": steps(1, 3000),
         "lattice steps, 47 states": steps(47, 300),
     }.items():

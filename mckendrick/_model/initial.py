@@ -8,8 +8,8 @@ import numpy as np
 from .._errors import DataWarning, InputError, warn
 from .._numerics.arrays import EPS, Array
 from .._numerics.fitting import fit
-from .._numerics.flow import Weights, tabulate
 from .._numerics.piecewise import Piecewise, joined, mesh, on_common_cells
+from .._numerics.tabulation import Weights, tabulate
 from .layout import Part, by_state, slots
 from .schedule import LIFETIMES, Schedule
 from .sources import FunctionSource, source, split

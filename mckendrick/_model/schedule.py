@@ -6,10 +6,11 @@ import numpy as np
 
 from .._numerics.arrays import EPS, Array
 from .._numerics.exponential import Exponential
-from .._numerics.flow import Flow, Weights
+from .._numerics.flow import Flow
 from .._numerics.piecewise import Piecewise, mesh, padded, support_of
+from .._numerics.tabulation import Weights
 from .layout import Layout
-from .sources import Source
+from .sources import FunctionSource, Source
 
 LIFETIMES = 42.0  # mean lifetimes after which a cohort is below rounding error
 
@@ -28,7 +29,9 @@ class Schedule:
         self.layout, self.states, self.max_age = layout, layout.states, max_age
         self.mortality, self.fertility, self.transitions = mortality, fertility, transitions
         self.n = layout.states.count
-        curves = [source.curve for source in mortality + transitions + fertility]
+        sources = mortality + transitions + fertility
+        curves = [source.curve for source in sources]
+        self.has_functions = FunctionSource in map(type, sources)
         edges = curves[0].edges
         shared = edges.tobytes()
         if edges[0] == 0 and edges[-1] == max_age and all(curve.edges.tobytes() == shared for curve in curves):
@@ -89,9 +92,9 @@ class Schedule:
     @cached_property
     def breaks(self) -> Array:
         """The finite ages at which a rate is not smooth, from 0 to `last_edge`."""
-        sources = self.mortality + self.transitions + self.fertility
-        if all(source.fitted is None for source in sources):
+        if not self.has_functions:
             return self.Q.edges[:-1] if self.max_age == np.inf else self.Q.edges
+        sources = self.mortality + self.transitions + self.fertility
         return mesh([source.breaks for source in sources], 0.0, self.last_edge)
 
     @cached_property
@@ -114,6 +117,8 @@ class Schedule:
     def fit_error(self) -> float:
         """The relative error in survival and births that comes from fitting functions."""
         error = 0.0
+        if not self.has_functions:
+            return error
         for source in self.fertility:
             if source.fitted is not None:
                 error = max(error, source.fitted.relative_error())

@@ -4,10 +4,10 @@ import numpy as np
 
 from .arrays import Array, Indices
 from .dense import norm
-from .flow import Weights, tabulate
 from .jit import kernel
 from .piecewise import Piecewise, substitute
 from .propagator import TAYLOR_REACH, constant_terms
+from .tabulation import Weights, tabulate
 
 MOST_STEPS = 8  # in one cell of a table, before the general solver takes over
 

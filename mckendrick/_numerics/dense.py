@@ -6,7 +6,7 @@ Matrices are passed as a stack and an index, because slicing costs more than a 3
 import numpy as np
 
 from .arrays import Array
-from .jit import kernel, leaf
+from .jit import inlined, kernel, leaf
 from .lanes import LANES, WIDE, load, plus, store, zeros
 
 
@@ -67,7 +67,7 @@ def convolve(A: Array, a: int, X: Array, x: int, count: int, out: Array, o: int,
                 out[w, i, c] = scale * total
 
 
-@leaf
+@inlined
 def multiply(A: Array, a: int, X: Array, x: int, out: Array, o: int) -> None:
     """out[o] = A[a] X[x]."""
     convolve(A, a, X, x, 1, out, o, 1.0)

@@ -57,3 +57,8 @@ def inner(function: F) -> F:
 def leaf(function: F) -> F:
     """An inner piece that allocates nothing, so it skips the reference counts that dwarf a 3 by 3 product."""
     return _compiled(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """A thin wrapper around leaves. Compiled on its own, it would have them all optimised once more."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, inline="always")

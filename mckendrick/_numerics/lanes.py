@@ -60,11 +60,13 @@ def store(_: Any, matrix: Any, row: Any, column: Any, values: Any) -> Any:
 
 @_operation
 def plus(_: Any, total: Any, factor: Any, values: Any) -> Any:
-    """total + factor * values, where the factor is one number."""
+    """total + factor * values, where the factor is one number or one for each lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), arguments[1], cgutils.int32_t(0))
-        factors = builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANES)(None))
+        factors = arguments[1]
+        if factor != _TYPE:
+            first = builder.insert_element(_VECTOR(None), factors, cgutils.int32_t(0))
+            factors = builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANES)(None))
         return builder.fadd(arguments[0], builder.fmul(factors, arguments[2], flags=["contract"]), flags=["contract"])
 
-    return _TYPE(total, types.float64, values), build
+    return _TYPE(total, factor if factor == _TYPE else types.float64, values), build

@@ -14,12 +14,12 @@ import numpy as np
 
 from .arrays import Array, Indices
 from .dense import copy, eliminate, multiply
-from .flow import Weights
 from .jit import inner, kernel
 from .lattice_steps import march, march_batched
 from .piecewise import Piecewise, refind
 from .polynomials import gauss, lagrange, to_legendre, to_powers
 from .propagator import finish, localise, taylor, workspace
+from .tabulation import Weights
 
 BATCHED_FROM = 8  # states from which NumPy's batched products beat the kernel
 

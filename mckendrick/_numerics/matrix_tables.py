@@ -6,18 +6,18 @@ import numpy as np
 
 from .arrays import Array, Indices
 from .dense import eliminate
-from .flow import fill_table, table_size
 from .jit import inner, kernel
 from .laplace import real_root
 from .perron import reachable
 from .piecewise import support_of
+from .tabulation import fill_table, table_size
 
 
 @inner
 def _table(
     edges: Array, Q: Array, rows: Indices, columns: Indices, W: Array, stop: float
 ) -> tuple[Array, Array, Array, float]:
-    """`flow.tabulate` from the identity. No edges if that would take stiff steps, or more room."""
+    """`tabulate` from the identity. No edges if that would take stiff steps, or more room."""
     n, stops = Q.shape[2], np.array([0.0, stop])
     room, terms, stiff = table_size(edges, Q, W, stops)
     start, coef = np.zeros((n, n)), np.empty((0 if stiff else room, terms, rows[-1] + 1, n))

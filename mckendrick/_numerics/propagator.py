@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import EPS, Array
 from .dense import convolve, copy, eliminate, multiply, norm
-from .jit import inner, leaf
+from .jit import inlined, inner, leaf
 from .lanes import LANES, WIDE, load, plus, store, zeros
 from .piecewise import substitute
 from .polynomials import radau, running_integral, to_legendre, to_powers
@@ -20,7 +20,7 @@ MOST_TERMS = 24
 TRUNCATION = 2e-16  # of a Taylor series, against the solution's size
 TAYLOR_REACH = 1.5  # norm times step: beyond it the alternating series would lose digits
 STIFF_FROM = 48.0  # norm times span from which collocation is tried
-COSTLY_FROM = 16  # columns from which it pays to check whether a series may stop early
+COSTLY_FROM = 16  # states from which it pays to check whether a series may stop early
 STAGES = 10
 COLLOCATION_TOLERANCE = 2e-14
 UNDERFLOW = 1e-300
@@ -79,21 +79,12 @@ def _negligible(series: Array, k: int, allowed: float) -> bool:
 
 
 @leaf
-def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, int]:
-    """Expand the solution over as much of the unit interval as the series allows."""
-    size = norm(q, 0)
-    fraction = min(1.0, TAYLOR_REACH / size) if size > 0 else 1.0
-    if degree == 1:
-        terms = constant_terms(size * fraction)
-        for k in range(1, terms):
-            convolve(q, 0, series, k - 1, 1, series, k, fraction * _INVERSES[k])
-            # The norm overstates how slowly the terms fall, and for many states each is costly.
-            if series.shape[2] >= COSTLY_FROM and terms - 4 <= k < terms - 1:
-                allowed = TRUNCATION * math.sqrt(series.shape[1]) * (k + 1) / (size * fraction)
-                if _negligible(series, k, allowed):
-                    return fraction, k + 1
-        return fraction, terms
-    # The scalar equation y' = |Q| y bounds every term, so the step is known before it is taken.
+def _plan(q: Array, degree: int, bounds: Array, fraction: float) -> tuple[float, int]:
+    """Shorten a step under a polynomial rate until its series is short, and rescale q to it.
+
+    The scalar equation y' = |Q| y bounds every term, so the step is known before it is taken.
+    `bounds[1]` is left with the norms of q's terms, and `bounds[2]` with those bounds.
+    """
     for j in range(degree):
         bounds[0, j] = norm(q, j)
     while True:
@@ -104,9 +95,10 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
             reach += bounds[1, j] / (j + 1)
         bounds[2, 0], terms = 1.0, 1
         for k in range(1, MOST_TERMS + degree):
-            total = 0.0
-            for j in range(min(k, degree)):
-                total += bounds[1, j] * bounds[2, k - 1 - j]
+            total, j = 0.0, min(k, degree)
+            while j > 0:  # the newest bound comes last, so that the sum need not wait for it
+                j -= 1
+                total += bounds[1, np.uint64(j)] * bounds[2, np.uint64(k - 1 - j)]
             bounds[2, k] = total * _INVERSES[k]
             if bounds[2, k] > TRUNCATION:
                 terms = k + 1
@@ -117,11 +109,28 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
         fraction *= 0.7
     if fraction < 1.0:
         _shrink(q, degree, fraction, fraction)
+    return fraction, terms
+
+
+@leaf
+def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, int]:
+    """Expand the solution over as much of the unit interval as the series allows."""
+    size = norm(q, 0)
+    fraction = min(1.0, TAYLOR_REACH / size) if size > 0 else 1.0
+    if degree == 1:
+        scale, terms = fraction, constant_terms(size * fraction)
+    else:
+        scale, (fraction, terms) = 1.0, _plan(q, degree, bounds, fraction)
     for k in range(1, terms):
         count = min(k, degree)
         while count > 1 and bounds[1, count - 1] * bounds[2, k - count] <= 0.1 * TRUNCATION:
             count -= 1
-        convolve(q, 0, series, k - 1, count, series, k, _INVERSES[k])
+        convolve(q, 0, series, k - 1, count, series, k, scale * _INVERSES[k])
+        # The norm overstates how slowly the terms fall, and for many states each is costly.
+        if degree == 1 and series.shape[1] >= COSTLY_FROM and terms - 4 <= k < terms - 1:
+            allowed = TRUNCATION * math.sqrt(series.shape[1]) * (k + 1) / (size * fraction)
+            if _negligible(series, k, allowed):
+                return fraction, k + 1
     return fraction, terms
 
 
@@ -171,7 +180,7 @@ def _collocate(q: Array, degree: int, fraction: float, series: Array, floor: flo
     return worst if worst < 1e30 else 1e30
 
 
-@leaf
+@inlined
 def step(
     q: Array, degree: int, series: Array, bounds: Array, trial: float, floor: float | None
 ) -> tuple[float, int, float]:

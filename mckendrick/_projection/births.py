@@ -10,11 +10,11 @@ from .._model.schedule import LIFETIMES, Schedule, rounding_error
 from .._numerics import volterra
 from .._numerics.arrays import EPS, Array, Indices
 from .._numerics.fitting import Fit, refine
-from .._numerics.flow import Weights, tabulate
 from .._numerics.kinks import Kinks
 from .._numerics.piecewise import Piecewise, mesh
 from .._numerics.quadrature import integrate
 from .._numerics.spacing import paces
+from .._numerics.tabulation import Weights, tabulate
 from .._stable.maternity import Maternity
 from .epoch import distinct
 from .on_lattice import Births, on_lattice

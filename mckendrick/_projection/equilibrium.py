@@ -15,8 +15,8 @@ from .._model.schedule import Schedule
 from .._model.tables import checked_ages, checked_edges
 from .._numerics import perron
 from .._numerics.arrays import EPS, Array, Values
-from .._numerics.flow import identity, tabulate
 from .._numerics.piecewise import Piecewise, inner_product
+from .._numerics.tabulation import identity, tabulate
 from .._stable.maternity import Maternity
 from .linearised import leading_root, renewal_kernel
 

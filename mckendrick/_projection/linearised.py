@@ -14,8 +14,8 @@ from .._model.schedule import Schedule
 from .._numerics import perron
 from .._numerics.arrays import EPS, Array
 from .._numerics.fitting import NODES, refine, sample_points
-from .._numerics.flow import Weights, tabulate
 from .._numerics.piecewise import Piecewise, inner_product, mesh, on_common_cells
+from .._numerics.tabulation import Weights, tabulate
 from .._numerics.transforms import Points, Transform
 from .._numerics.zeros import Zeros
 from .births import forcing

@@ -56,7 +56,7 @@ def on_lattice(
     # Nodes much further apart than the fit's own could step over a feature.
     detail = _narrowest(initial.curve, span)
     for schedule in schedules:
-        if schedule.Q.coef.shape[1] + schedule.M.coef.shape[1] > 2:
+        if schedule.has_functions:
             sources = schedule.mortality + schedule.transitions + schedule.fertility
             detail = min(detail, *(_narrowest(source.curve, span) for source in sources))
     width = coarsest / math.ceil(coarsest * max(pace / WIDEST, 0.4 / detail))

@@ -14,10 +14,10 @@ from .._numerics.anderson import Anderson
 from .._numerics.arrays import EPS, Array, Indices
 from .._numerics.field import Field
 from .._numerics.fitting import FIRST_CELLS, sample_points
-from .._numerics.flow import Weights
 from .._numerics.piecewise import Piecewise, mesh
 from .._numerics.polynomials import lobatto, to_legendre, to_powers
 from .._numerics.quadrature import integrate
+from .._numerics.tabulation import Weights
 from .._numerics.volterra import SHORT, own_error
 from .conditions import NONE, Conditions, Inflow, Rates, aligned
 from .epoch import Epoch

@@ -11,8 +11,8 @@ from .._model.schedule import Schedule
 from .._model.tables import checked_edges
 from .._numerics import perron
 from .._numerics.arrays import Array
-from .._numerics.flow import Weights
 from .._numerics.piecewise import Piecewise, on_common_cells
+from .._numerics.tabulation import Weights
 from .derived import Derived
 from .gradient import Gradient, rates_on
 from .maternity import Maternity

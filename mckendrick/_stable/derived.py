@@ -5,8 +5,8 @@ import numpy as np
 from .._model.schedule import Schedule
 from .._numerics.arrays import Array
 from .._numerics.exponential import Exponential
-from .._numerics.flow import Weights
 from .._numerics.piecewise import Piecewise
+from .._numerics.tabulation import Weights
 
 
 class Derived(Schedule):

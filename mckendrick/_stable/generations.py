@@ -11,8 +11,8 @@ from .._model.schedule import Schedule
 from .._model.states import States
 from .._numerics.arrays import Array
 from .._numerics.exponential import times
-from .._numerics.flow import tabulate
 from .._numerics.piecewise import Piecewise, on_common_cells
+from .._numerics.tabulation import tabulate
 from .maternity import Maternity
 from .results import ResultArray
 

@@ -10,8 +10,8 @@ from .._model.schedule import Schedule, rounding_error
 from .._numerics import laplace, perron
 from .._numerics.arrays import Array, Indices
 from .._numerics.exponential import times
-from .._numerics.flow import tabulate
 from .._numerics.laplace import Tail as Tail
+from .._numerics.tabulation import tabulate
 from .._numerics.transforms import Points, Transform
 
 

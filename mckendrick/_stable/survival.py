@@ -12,7 +12,7 @@ from .._model.schedule import Schedule
 from .._model.tables import broadcast, checked_ages, checked_edges
 from .._numerics.arrays import Array, Values
 from .._numerics.exponential import times
-from .._numerics.flow import identity, tabulate
+from .._numerics.tabulation import identity, tabulate
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -20,8 +20,8 @@ from .._model.model import Model, checked_model
 from .._model.schedule import Schedule
 from .._numerics.arrays import Array
 from .._numerics.dense import eliminate
-from .._numerics.flow import identity, tabulate
 from .._numerics.piecewise import Piecewise
+from .._numerics.tabulation import identity, tabulate
 from .._stable.stable import stable
 from .._stable.survival import TABLE_VALUES
 from ._entries import non_negative

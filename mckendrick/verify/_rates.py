@@ -9,7 +9,7 @@ from .._errors import InputError, check_memory, positive_number
 from .._model.dynamic import DynamicModel
 from .._model.timeline import Timeline
 from .._numerics.arrays import Array
-from .._numerics.flow import Weights
+from .._numerics.tabulation import Weights
 from ._problem import Problem
 
 MOST_WORK = 1e11  # cells times steps, which would take hours

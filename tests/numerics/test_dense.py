@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
-from mckendrick._numerics import dense, flow
+from mckendrick._numerics import dense, tabulation
 from mckendrick._numerics.piecewise import Piecewise
 
 SIZES = st.integers(1, 27)
@@ -45,11 +45,11 @@ def test_elimination(n):
 
 @pytest.mark.parametrize("dead", [False, True], ids=["alike", "one half is empty"])
 def test_columns_on_two_threads(dead):
-    n, random = flow.HALVED_FROM + 1, np.random.default_rng(0)
+    n, random = tabulation.HALVED_FROM + 1, np.random.default_rng(0)
     Q = random.random((2, 1, n, n)) / n - 2 * np.eye(n)
     rates, start = Piecewise(np.array([0.0, 1, 3]), Q), random.random((n, n))
     start[:, : n // 2] *= not dead
-    table = flow.tabulate(rates, flow.identity(rates), start, np.array([0.0, 3]))
+    table = tabulation.tabulate(rates, tabulation.identity(rates), start, np.array([0.0, 3]))
     assert_allclose(table.curve(np.array(2.2)), expm(1.2 * Q[1, 0]) @ expm(Q[0, 0]) @ start, 1e-13)
     assert_allclose(table.ends[0], expm(2 * Q[1, 0]) @ expm(Q[0, 0]) @ start, 1e-13)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .arrays import Array, Indices
+from .dense import copy
 from .jit import kernel, leaf
 from .polynomials import gauss
 
@@ -58,12 +59,6 @@ class Piecewise:
 
     def between(self, start: float, stop: float) -> "Piecewise":
         return self.on(mesh([self.edges], start, stop))
-
-    def reflected(self) -> "Piecewise":
-        """The function of minus the argument, for equations that run backwards. Edges must be finite."""
-        flat = self.flat[::-1].copy()
-        _reflect(flat)
-        return Piecewise(-self.edges[::-1], flat.reshape(self.coef.shape))
 
     def integrals(self) -> Array:
         """The integral over each cell. Edges must be finite."""
@@ -211,9 +206,16 @@ def _restrict(edges: Array, coef: Array, finer: Array, out: Array) -> None:
 
 
 @kernel
-def _reflect(coef: Array) -> None:
-    for c in range(len(coef)):
-        substitute(coef, c, 1.0, -1.0)
+def reflect(edges: Array, coef: Array) -> tuple[Array, Array]:
+    """The function of minus the argument, for equations that run backwards. Edges must be finite."""
+    cells = len(coef)
+    mirrored, out = np.empty(cells + 1), np.empty(coef.shape)
+    for c in range(cells + 1):
+        mirrored[c] = -edges[cells - c]
+    for c in range(cells):
+        copy(coef, cells - 1 - c, out, c)
+        substitute(out, c, 1.0, -1.0)
+    return mirrored, out
 
 
 @leaf

@@ -9,7 +9,17 @@ from .arrays import Array, Indices
 from .dense import copy, norm
 from .jit import kernel, leaf
 from .piecewise import Piecewise, find, substitute, vanishes
-from .propagator import MOST_TERMS, STIFF_FROM, TAYLOR_REACH, constant_terms, finish, localise, step, workspace
+from .propagator import (
+    MOST_TERMS,
+    STIFF_FROM,
+    TAYLOR_REACH,
+    UNDERFLOW,
+    constant_terms,
+    finish,
+    localise,
+    step,
+    workspace,
+)
 from .threads import in_parallel
 
 # Entries this far below their column's largest are not followed to relative accuracy.
@@ -51,7 +61,9 @@ def _apply(rows: Indices, columns: Indices, values: Array, Y: Array, out: Array)
 
 def identity(Q: Piecewise) -> Weights:
     n = Q.coef.shape[2]
-    return Weights(np.arange(n), np.arange(n), np.ones((len(Q.coef), 1, n)), n)
+    states, ones = np.arange(n), np.empty((len(Q.coef), 1, n))
+    ones.fill(1.0)
+    return Weights(states, states, ones, n)
 
 
 class Table(NamedTuple):
@@ -65,8 +77,12 @@ def tabulate(Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: b
 
     With `restart`, Y goes back to `start` at every stop.
     """
-    room, terms, stiff = table_size(Q.edges, Q.coef, W.coef, stops)
     width = start.shape[1]
+    if width == Q.coef.shape[1] == W.coef.shape[1] == len(stops) - 1 == 1:
+        knots, coef, ends, reach = _one_column(Q.edges, Q.coef, W.rows, W.columns, W.coef, W.height, start, stops)
+        if len(knots):
+            return Table(Piecewise(knots, coef), ends, reach)
+    room, terms, stiff = table_size(Q.edges, Q.coef, W.coef, stops)
     problem = Q.edges, Q.coef, W.rows, W.columns, W.coef, stops, restart, FAINTEST if stiff else None
     while True:
         coef = np.empty((room, terms + W.coef.shape[1] - 1, W.height, width))
@@ -189,3 +205,50 @@ def fill_table(
             age = end
         copy(series, 0, ends, s)
     return knots[: used + 1], ends, reach
+
+
+@kernel
+def _one_column(
+    edges: Array, Q: Array, rows: Indices, columns: Indices, W: Array, height: int, start: Array, stops: Array
+) -> tuple[Array, Array, Array, float]:
+    """`fill_table` for one column of a table, several times quicker to run and to compile. No edges if it is stiff."""
+    n, first, (low, high) = len(start), max(find(edges, stops[0]), 0), stops
+    reaches, series, y = np.empty(len(Q)), np.empty((MOST_TERMS, n, 1)), np.empty((1, n, 1))
+    last, shown, room, longest = first, len(Q), 0, 0.0
+    while last < len(Q) and max(edges[last], low) < high:
+        reaches[last] = norm(Q[last], 0) * (min(edges[last + 1], high) - max(edges[last], low))
+        if not reaches[last] <= STIFF_FROM:
+            return reaches[:0], np.empty((0, 1, height, 1)), y, 0.0
+        if last >= shown or not vanishes(W, last):
+            shown, room = min(shown, last), room + int(reaches[last] / TAYLOR_REACH) + 1
+            longest = max(longest, min(reaches[last], TAYLOR_REACH))
+        last += 1
+    knots, out = np.empty(room + 1), np.zeros((room, constant_terms(longest), height, 1))
+    used, reach, knots[0] = 0, 0.0, max(edges[shown], low) if room else high
+    for i in range(n):
+        y[0, i, 0] = start[i, 0]
+    for c in range(first, last):
+        begin, end, steps = max(edges[c], low), min(edges[c + 1], high), int(reaches[c] / TAYLOR_REACH) + 1
+        age, terms = begin, constant_terms(reaches[c] / steps)
+        for left in range(steps - 1, -1, -1):
+            following, size = end - (end - begin) * left / steps, 0.0
+            for i in range(n):
+                series[0, i, 0] = y[0, i, 0]
+            for k in range(1, terms):
+                for i in range(n):
+                    total = 0.0
+                    for j in range(n):
+                        total += Q[c, 0, i, j] * series[k - 1, j, 0]
+                    series[k, i, 0] = total * ((following - age) / k)
+            for i in range(n):
+                total = 0.0
+                for k in range(terms - 1, -1, -1):
+                    total += series[np.uint64(k), i, 0]
+                y[0, i, 0], size = 0.0 if abs(total) < UNDERFLOW else total, size + abs(total)
+            if c >= shown:
+                for e in range(len(rows)):
+                    for k in range(terms):
+                        out[used, k, np.uint64(rows[e]), 0] += W[c, 0, e] * series[k, np.uint64(columns[e]), 0]
+                knots[used + 1], used = following, used + 1
+            age, reach = following, reach + reaches[c] / steps * (size > 0)
+    return knots, out, y, reach

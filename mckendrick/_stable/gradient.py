@@ -52,7 +52,7 @@ class Gradient:
 
     def __init__(self, schedule: Schedule, rate: float, mode: Mode, mean_age: float) -> None:
         self._schedule, self._rate, self._births, self._values = schedule, rate, mode.right, mode.left / mean_age
-        self._system = Discounted(schedule.Q, rate, quick=True)
+        self._system = Discounted(schedule.Q, rate)
         self._fertile_until = schedule.fertile_ages[1]
         self._known: tuple[float, Piecewise, Array] | None = None
 

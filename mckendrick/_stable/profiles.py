@@ -18,7 +18,7 @@ class Shape:
 
     def __init__(self, schedule: Schedule, rate: float, births: Array) -> None:
         self._schedule, self._rate = schedule, rate
-        self._system = Discounted(schedule.Q, rate, quick=False)
+        self._system = Discounted(schedule.Q, rate)
         stretches = int(max(-rate, 0.0) * schedule.last_edge / LARGEST_EXPONENT) + 1
         stops = np.linspace(0.0, schedule.last_edge, stretches + 1)
         curves, scales, w = [], [0.0], births.copy()
@@ -78,7 +78,7 @@ class Value:
     """The reproductive value by age."""
 
     def __init__(self, schedule: Schedule, rate: float, birth_values: Array) -> None:
-        self.curve = value_curve(schedule, Discounted(schedule.Q, rate, quick=False), rate, birth_values)
+        self.curve = value_curve(schedule, Discounted(schedule.Q, rate), rate, birth_values)
 
     def __call__(self, ages: Array) -> Array:
         return np.maximum(self.curve(ages), 0.0)

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from .arrays import Array, Indices
-from .dense import copy
 from .jit import kernel, leaf
 from .polynomials import gauss
 
@@ -208,13 +207,17 @@ def _restrict(edges: Array, coef: Array, finer: Array, out: Array) -> None:
 @kernel
 def reflect(edges: Array, coef: Array) -> tuple[Array, Array]:
     """The function of minus the argument, for equations that run backwards. Edges must be finite."""
-    cells = len(coef)
-    mirrored, out = np.empty(cells + 1), np.empty(coef.shape)
+    cells, terms, entries = coef.shape
+    mirrored, out, together = np.empty(cells + 1), np.empty(coef.shape), np.empty((1, terms, entries * cells))
     for c in range(cells + 1):
         mirrored[c] = -edges[cells - c]
-    for c in range(cells):
-        copy(coef, cells - 1 - c, out, c)
-        substitute(out, c, 1.0, -1.0)
+    for k, e in np.ndindex(terms, entries):
+        for c in range(cells):
+            together[0, k, np.uint64(e * cells + c)] = coef[c, k, e]
+    substitute(together, 0, 1.0, -1.0)  # all cells at once, which makes its loops long
+    for k, e in np.ndindex(terms, entries):
+        for c in range(cells):
+            out[np.uint64(cells - 1 - c), k, e] = together[0, k, np.uint64(e * cells + c)]
     return mirrored, out
 
 

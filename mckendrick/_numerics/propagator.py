@@ -25,7 +25,7 @@ STAGES = 10
 COLLOCATION_TOLERANCE = 2e-14
 UNDERFLOW = 1e-300
 
-_INVERSES = 1 / np.maximum(np.arange(64.0), 1.0)
+INVERSES = 1 / np.maximum(np.arange(64.0), 1.0)
 _NODES = radau(STAGES)
 _WEIGHTS = running_integral(_NODES)
 _TO_LEGENDRE = to_legendre(np.append(0.0, _NODES))
@@ -38,7 +38,7 @@ def constant_terms(reach: float) -> int:
     terms, size = 1, reach
     while size > TRUNCATION:
         terms += 1
-        size *= reach * _INVERSES[terms]
+        size *= reach * INVERSES[terms]
     return terms
 
 
@@ -99,7 +99,7 @@ def _plan(q: Array, degree: int, bounds: Array, fraction: float) -> tuple[float,
             while j > 0:  # the newest bound comes last, so that the sum need not wait for it
                 j -= 1
                 total += bounds[1, np.uint64(j)] * bounds[2, np.uint64(k - 1 - j)]
-            bounds[2, k] = total * _INVERSES[k]
+            bounds[2, k] = total * INVERSES[k]
             if bounds[2, k] > TRUNCATION:
                 terms = k + 1
             elif k >= terms + degree:
@@ -125,7 +125,7 @@ def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, 
         count = min(k, degree)
         while count > 1 and bounds[1, count - 1] * bounds[2, k - count] <= 0.1 * TRUNCATION:
             count -= 1
-        convolve(q, 0, series, k - 1, count, series, k, scale * _INVERSES[k])
+        convolve(q, 0, series, k - 1, count, series, k, scale * INVERSES[k])
         # The norm overstates how slowly the terms fall, and for many states each is costly.
         if degree == 1 and series.shape[1] >= COSTLY_FROM and terms - 4 <= k < terms - 1:
             allowed = TRUNCATION * math.sqrt(series.shape[1]) * (k + 1) / (size * fraction)

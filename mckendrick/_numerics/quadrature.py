@@ -17,6 +17,7 @@ TAIL = 1e-11
 NOISE = 1e-8
 MOST_ROUNDS = 40
 VALUES_AT_ONCE = 1_000_000
+POINTS_AT_ONCE = 12_000  # so that the arrays stay in the cache
 
 _NODES, _WEIGHTS = lobatto(POINTS)
 _RULES = np.vstack([_WEIGHTS, to_legendre(_NODES)[-2:]])
@@ -41,7 +42,7 @@ def integrate(
     cuts = np.searchsorted(fixed, high) - np.searchsorted(fixed, low) + 1
     cuts += np.searchsorted(moving, high - shifts) - np.searchsorted(moving, low - shifts)
     cuts = np.maximum(cuts, 0) + 4
-    batch = np.cumsum(cuts) * (POINTS * size) // VALUES_AT_ONCE
+    batch = np.cumsum(cuts) * POINTS // min(max(VALUES_AT_ONCE // size, 1), POINTS_AT_ONCE)
     starts = [0, *(np.flatnonzero(batch[1:] != batch[:-1]) + 1).tolist(), len(low)]
     for first, last in zip(starts[:-1], starts[1:], strict=True):
         owner, left, right = _pieces(low, high, fixed, moving, shifts, first, last, int(cuts[first:last].sum()))

@@ -10,6 +10,7 @@ from .dense import copy, norm
 from .jit import kernel, leaf
 from .piecewise import Piecewise, find, substitute, vanishes
 from .propagator import (
+    INVERSES,
     MOST_TERMS,
     STIFF_FROM,
     TAYLOR_REACH,
@@ -239,7 +240,7 @@ def _one_column(
                     total = 0.0
                     for j in range(n):
                         total += Q[c, 0, i, j] * series[k - 1, j, 0]
-                    series[k, i, 0] = total * ((following - age) / k)
+                    series[k, i, 0] = total * (following - age) * INVERSES[k]
             for i in range(n):
                 total = 0.0
                 for k in range(terms - 1, -1, -1):

@@ -7,10 +7,24 @@ import numpy as np
 
 from .._model.schedule import Schedule
 from .._numerics.arrays import Array
+from .._numerics.jit import kernel
 from .._numerics.piecewise import Piecewise, mesh
 from .epoch import Chain, Constant, Epoch, distinct
 
 FEW_TIMES = 3  # up to this many, following each cohort from its start is quicker than keeping snapshots
+
+
+@kernel
+def _within(start: float, end: float, times: Array, ages: Array, spans: Array, count: int) -> tuple[Array, Array]:
+    """For the first `count` journeys: the age reached by the end of a period, and the span spent within it."""
+    reached, spent = np.empty(count), np.empty(count)
+    for p in range(count):
+        since = times[p] - start
+        to_go = max(since - (end - start), 0.0)
+        # Those who arrived before this period stand still at age 0, where nothing can remove them.
+        reached[p] = max(ages[p] - to_go, 0.0) if since >= 0 else 0.0
+        spent[p] = max(min(since, spans[p]) - to_go, 0.0)
+    return reached, spent
 
 
 class Succession(NamedTuple):
@@ -30,12 +44,8 @@ class Succession(NamedTuple):
         for start, end, schedule in zip(self.starts, [*self.starts[1:], np.inf], self.schedules, strict=True):
             if start > latest:
                 break
-            k = np.searchsorted(set_out, end)
-            since = times[:k] - start
-            to_go = np.maximum(since - (end - start), 0.0)
-            # Those who arrived before this period stand still at age 0, where nothing can remove them.
-            reached = (ages[:k] - to_go) * (since >= 0)
-            schedule.flow(np.maximum(reached, 0.0), np.maximum(np.minimum(since, spans[:k]) - to_go, 0.0), Y[:k])
+            k = set_out.searchsorted(end)
+            schedule.flow(*_within(start, end, times, ages, spans, k), Y[:k])
         people[order] = Y[..., 0]
         return people
 

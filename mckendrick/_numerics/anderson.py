@@ -22,5 +22,8 @@ class Anderson:
         residuals = np.array(self._residuals) / np.broadcast_to(scale, x.shape).ravel()
         changes = np.diff(residuals, axis=0)
         lengths = np.abs(changes).max(1) + 1e-300
+        if not np.isfinite(lengths).all():  # the scale has collapsed, so the earlier iterates say nothing
+            self._images, self._residuals = [], []
+            return image
         mix = np.linalg.lstsq(changes.T / lengths, residuals[-1], rcond=1e-10)[0] / lengths
         return np.asarray(image - (mix @ np.diff(self._images, axis=0)).reshape(x.shape))

@@ -228,3 +228,12 @@ def test_the_error_shows_what_an_unstable_equilibrium_magnifies(rtol):
     future = mk.project(DynamicModel(1, lambda t, a, E: E, max_age=60), mk.Counts([0, 1], [1 - gap]), until, rtol=rtol)
     truth = 1 / (1 + (1 - (1 - gap)) / (1 - gap) * np.exp(until))
     assert abs(future.total(until) / truth - 1) <= 10 * future.error
+
+
+def test_a_vast_crowded_population_that_dies_out():
+    size, mu, c = 3e70, 0.2, 8e-71
+    model = DynamicModel(lambda t, a, E: mu + c * E, 0, max_age=2)
+    future = mk.project(model, mk.Steps([0, 2], [size]), 2005, start=2000)
+    # Without crowding the total is size (2 - t) exp(-mu t); crowding divides it by 1 + c times its integral.
+    lived = size * ((2 - np.exp(-mu)) / mu + np.expm1(-mu) / mu**2)
+    assert_allclose(future.total([2001, 2003]), [size * np.exp(-mu) / (1 + c * lived), 0], 1e-10)

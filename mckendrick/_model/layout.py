@@ -195,7 +195,7 @@ def check_transitions(source: Source, ages: Array, values: Array) -> None:
     if values.ndim == 3 and np.count_nonzero(values.diagonal(0, 1, 2)):
         row, j = np.argwhere(values.diagonal(0, 1, 2))[0]
         raise InputError(
-            f"{source.name} has {values[row, j, j]:g} on its diagonal {source.place(ages[row], [j])}; "
+            f"{source.name} has {values[row, j, j]:g} on its diagonal {source.place(ages, row, [j])}; "
             "the diagonal must be zero (for a whole Q, use Model.from_matrices)"
         )
 
@@ -213,13 +213,13 @@ def check_generator(source: Source, ages: Array, values: Array) -> None:
     if negative.any():
         row, *entry = np.argwhere(negative)[0]
         raise InputError(
-            f"{source.name} is negative ({Q[(row, *entry)]:g}) {source.place(ages[row], entry)}; "
+            f"{source.name} is negative ({Q[(row, *entry)]:g}) {source.place(ages, row, entry)}; "
             "entries off the diagonal are intensities, 0 or more"
         )
     gain = Q.sum(1) > 1e-14 * np.abs(Q).sum(1)
     if gain.any():
         row, j = np.argwhere(gain)[0]
         raise InputError(
-            f"{source.name} has the positive column sum {Q[row, :, j].sum():g} {source.place(ages[row], [j])}, "
+            f"{source.name} has the positive column sum {Q[row, :, j].sum():g} {source.place(ages, row, [j])}, "
             "which would be negative mortality. Q may be transposed: entry [i, j] is the intensity from j to i"
         )

@@ -53,8 +53,10 @@ class Source:
     def breaks(self) -> Array:
         return self.curve.edges if self.fitted is None else self.fitted.breaks
 
-    def place(self, age: float, entry: Sequence[Any] = ()) -> str:
+    def place(self, ages: Array, row: Any, entry: Sequence[Any]) -> str:
         states = [repr(self.names[i]) if self.names and i < len(self.names) else str(i) for i in entry]
+        # A function is sampled just inside its ends.
+        age = 0.0 if isinstance(self, FunctionSource) and ages[row] < 1e-15 * ages.max() else ages[row]
         where = f"at {self.variable} {age:g}"
         if len(states) == 2:
             return f"{where}, from state {states[1]} to state {states[0]}"
@@ -72,7 +74,7 @@ class Source:
             row, *entry = np.unravel_index(i, values.shape)
             fault = "negative" if flat[i] < 0 else "NaN" if np.isnan(flat[i]) else "infinite"
             raise InputError(
-                f"{self.name} is {fault} ({flat[i]:g}) {self.place(ages[row], entry)}; "
+                f"{self.name} is {fault} ({flat[i]:g}) {self.place(ages, row, entry)}; "
                 f"it must be finite{'' if self.signed else ' and 0 or more'}"
             )
         if self.check is not None:

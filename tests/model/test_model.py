@@ -165,3 +165,8 @@ def test_scaling_fertility_leaves_the_moves_of_a_model_by_duration():
     model = Model([0.3, 0.1], [[0, 0.12], [0.2, 0]], birth_states=0)
     assert_allclose(model.scale_fertility(2).M(1), [[0, 0.24], [0.2, 0]])
     assert pytest.approx(1, 1e-13) == mk.stable(model.scale_fertility(mk.replacement_factor(model))).R0
+
+
+def test_a_fault_at_birth_is_placed_at_age_zero():
+    with pytest.raises(mk.InputError, match=r"negative \(-1\) at age 0;"):
+        mk.Model(lambda a: a - 1, max_age=9)

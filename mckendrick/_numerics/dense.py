@@ -3,34 +3,36 @@
 Matrices are passed as a stack and an index, because slicing costs more than a 3 by 3 product.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .arrays import Array
 from .jit import inlined, kernel, leaf
-from .lanes import LANES, WIDE, load, plus, store, zeros
+from .lanes import BROAD, LANES, WIDE, broad_zeros, load, load_like, plus, store, zeros
 
 
 @leaf
-def _in_tiles(A: Array, a: int, X: Array, x: int, count: int, out: Array, scale: float) -> None:
-    """Six rows by `LANES` columns at a time, which stay in registers. The last tiles overlap those before them.
+def _in_tiles(A: Array, a: int, X: Array, x: int, count: int, out: Array, scale: float, zero: Any, lanes: int) -> None:
+    """Six rows by `lanes` columns at a time, which stay in registers. The last tiles overlap those before them.
 
     At these sizes BLAS spends much of its time on copying, and its threads would contend with the caller's.
     """
     last, n, k = A.shape[1] - 1, A.shape[2], X.shape[2]
-    for column in range(0, k, LANES):
-        c = min(column, k - LANES)
+    for column in range(0, k, lanes):
+        c = min(column, k - lanes)
         for row in range(0, last + 1, 6):
             i0, i1, i2 = np.uint64(row), np.uint64(min(row + 1, last)), np.uint64(min(row + 2, last))
             i3, i4, i5 = np.uint64(min(row + 3, last)), np.uint64(min(row + 4, last)), np.uint64(min(row + 5, last))
-            t0 = t1 = t2 = t3 = t4 = t5 = zeros()
+            t0 = t1 = t2 = t3 = t4 = t5 = zero
             for term in range(count):
                 B, Y = A[a + term], X[x - term]
                 for j in range(n):
-                    y = load(Y, j, c)
+                    y = load_like(Y, j, c, zero)
                     t0, t1, t2 = plus(t0, B[i0, j], y), plus(t1, B[i1, j], y), plus(t2, B[i2, j], y)
                     t3, t4, t5 = plus(t3, B[i3, j], y), plus(t4, B[i4, j], y), plus(t5, B[i5, j], y)
             for i, total in ((i0, t0), (i1, t1), (i2, t2), (i3, t3), (i4, t4), (i5, t5)):
-                store(out, i, c, plus(zeros(), scale, total))
+                store(out, i, c, plus(zero, scale, total))
 
 
 @leaf
@@ -38,8 +40,10 @@ def convolve(A: Array, a: int, X: Array, x: int, count: int, out: Array, o: int,
     """out[o] = scale (A[a] X[x] + A[a + 1] X[x - 1] + ...), to `count` terms. X may have rows to spare."""
     m, n, k = A.shape[1], A.shape[2], X.shape[2]
     w = np.uint64(o)
-    if k >= WIDE:
-        _in_tiles(A, a, X, x, count, out[o], scale)
+    if k >= BROAD:
+        _in_tiles(A, a, X, x, count, out[o], scale, broad_zeros(), 2 * LANES)
+    elif k >= WIDE:
+        _in_tiles(A, a, X, x, count, out[o], scale, zeros(), LANES)
     elif m == n <= 3:  # written out, since a loop this short costs more to enter than to run
         c, middle, last = 0, np.uint64(min(1, n - 1)), np.uint64(n - 1)
         while c < k:

@@ -9,51 +9,72 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, register_model
 
 LANES = 8
 # The shortest row that may use them: none, if NUMBA_DISABLE_JIT has the kernels run as Python.
-WIDE = 2**62 if numba.config.DISABLE_JIT else LANES
+WIDE = 2**61 if numba.config.DISABLE_JIT else LANES
+# The same for twice as many lanes, which only AVX-512 has the registers for.
+BROAD = 2 * WIDE if "+avx512f" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features()) else 2**62
 
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
-    pass
+    def __init__(self, count: int) -> None:
+        super().__init__(f"lanes{count}")
+        self.count = count
 
 
-_TYPE, _VECTOR = _Lanes("lanes"), ir.VectorType(ir.DoubleType(), LANES)
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+def _vector(kind: _Lanes) -> Any:
+    return ir.VectorType(ir.DoubleType(), kind.count)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, (matrix, *place) = signature.args[0], arguments[:3]
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind)))
+
+
+def _address(context: Any, builder: Any, kind: Any, arguments: Any, lanes: _Lanes) -> Any:
+    matrix, *place = arguments[:3]
     array = context.make_array(kind)(context, builder, matrix)
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, place), _VECTOR.as_pointer())
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, place), _vector(lanes).as_pointer())
+
+
+def _loading(lanes: _Lanes, matrix: Any, *more: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, matrix, arguments, lanes), align=8)
+
+    return (lanes(matrix, types.intp, types.intp, *more), build) if matrix.layout == "C" else None
 
 
 @_operation
 def zeros(_: Any) -> Any:
-    return _TYPE(), lambda *_: _VECTOR(None)
+    return _Lanes(LANES)(), lambda *_: _vector(_Lanes(LANES))(None)
+
+
+@_operation
+def broad_zeros(_: Any) -> Any:
+    return _Lanes(2 * LANES)(), lambda *_: _vector(_Lanes(2 * LANES))(None)
 
 
 @_operation
 def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + LANES], of a C-ordered matrix."""
+    return _loading(_Lanes(LANES), matrix)
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
 
-    return (_TYPE(matrix, types.intp, types.intp), build) if matrix.layout == "C" else None
+@_operation
+def load_like(_: Any, matrix: Any, row: Any, column: Any, like: Any) -> Any:
+    """The same for as many lanes as `like` has."""
+    return _loading(like, matrix, like)
 
 
 @_operation
 def store(_: Any, matrix: Any, row: Any, column: Any, values: Any) -> Any:
     """The reverse of `load`."""
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _address(context, builder, matrix, arguments, values), align=8)
 
     return (types.none(matrix, types.intp, types.intp, values), build) if matrix.layout == "C" else None
 
@@ -62,11 +83,11 @@ def store(_: Any, matrix: Any, row: Any, column: Any, values: Any) -> Any:
 def plus(_: Any, total: Any, factor: Any, values: Any) -> Any:
     """total + factor * values, where the factor is one number or one for each lane."""
 
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         factors = arguments[1]
-        if factor != _TYPE:
-            first = builder.insert_element(_VECTOR(None), factors, cgutils.int32_t(0))
-            factors = builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANES)(None))
+        if factor != total:
+            first = builder.insert_element(_vector(total)(None), factors, cgutils.int32_t(0))
+            factors = builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, total.count)(None))
         return builder.fadd(arguments[0], builder.fmul(factors, arguments[2], flags=["contract"]), flags=["contract"])
 
-    return _TYPE(total, factor if factor == _TYPE else types.float64, values), build
+    return total(total, factor if factor == total else types.float64, total), build

@@ -15,13 +15,14 @@ import numpy as np
 from .arrays import Array, Indices
 from .dense import copy, eliminate, multiply
 from .jit import inner, kernel
-from .lattice_steps import march, march_batched
+from .lattice_blocks import march_in_blocks
+from .lattice_steps import march
 from .piecewise import Piecewise, refind
 from .polynomials import gauss, lagrange, to_legendre, to_powers
 from .propagator import finish, localise, taylor, workspace
 from .tabulation import Weights
 
-BATCHED_FROM = 8  # states from which NumPy's batched products beat the kernel
+BLOCKS_FROM = 8  # states from which `march_in_blocks` beats `march`
 
 
 @cache
@@ -45,11 +46,10 @@ def advance(Q: Piecewise, M: Weights, width: float, density: Array, births: Arra
     Returns the error of holding the rates and the density at so few nodes.
     """
     T, legendre, nodes = _rules(density.shape[1])
-    if density.shape[2] < BATCHED_FROM:
+    if density.shape[2] < BLOCKS_FROM:
         return _advance(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, T, density, births)
     Phi, psi, P, error = _enter(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, density)
-    with np.errstate(over="ignore", invalid="ignore"):
-        march_batched(psi, P, T, density, width, births)
+    march_in_blocks(psi, P, T, density, width, births)
     _leave(Phi, density)
     return error
 

@@ -1,11 +1,26 @@
-"""Time steps on a lattice, in the terms of `lattice`: a kernel for few states, matrix products for many."""
+"""Time steps on a lattice, for few states, in the terms of `lattice`: each step is a few long sums."""
 
 import numpy as np
 
 from .arrays import Array
-from .dense import copy, eliminate, multiply
-from .jit import inner, kernel
+from .dense import eliminate, multiply
+from .jit import inner
 from .piecewise import vanishes
+
+
+@inner
+def within_step(psi: Array, T: Array, width: float) -> Array:
+    """The matrix of the equations for a step's births, where those born within it may give birth within it too."""
+    _, order, n, _ = psi.shape
+    own = np.zeros((order * n, order * n))
+    for i in range(order):
+        for r in range(n):
+            own[i * n + r, i * n + r] += 1.0
+            for j in range(order):
+                for s in range(n):
+                    for q in range(order):
+                        own[i * n + r, j * n + s] -= width * T[0, i, q, j] * psi[0, q, r, s]
+    return own
 
 
 @inner
@@ -44,16 +59,7 @@ def _weights(psi: Array, P: Array, T: Array, width: float) -> Array:
     U = U.reshape(order * n, n * order * cells)
     if vanishes(psi.reshape(cells, order, n * n), 0):
         return U
-    # Those born within the step may give birth within it too.
-    own = np.zeros((order * n, order * n))
-    for i in range(order):
-        for r in range(n):
-            own[i * n + r, i * n + r] += 1.0
-            for j in range(order):
-                for s in range(n):
-                    for q in range(order):
-                        own[i * n + r, j * n + s] -= width * T[0, i, q, j] * psi[0, q, r, s]
-    if not eliminate(own, U):
+    if not eliminate(within_step(psi, T, width), U):
         U[0, 0] = np.nan
     return U
 
@@ -138,79 +144,3 @@ def _continue(U: Array, P: Array, flux: Array, births: Array) -> None:
                 for r in range(n):
                     total += L[c, s, r] * births[steps - 1 - c, j, r]
                 flux[c, j, s] = total
-
-
-def march_batched(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
-    """The same for many states, as matrix products: first those present at the start, then those born since."""
-    cells, order, n, _ = psi.shape
-    first, steps = int(psi.any((1, 2, 3)).argmax()), len(births)
-    rule = width * np.concatenate([T[1], T[0]], axis=2).reshape(order * order, 2 * order)
-    onward = np.ascontiguousarray(P.mT)
-    births[:] = 0.0
-    _present(psi, onward, first, rule, flux, births)
-    L = np.empty((min(steps, cells), n, n))  # transposed, since fluxes are rows
-    L[0] = np.eye(n)
-    for c in range(1, len(L)):
-        L[c] = L[c - 1] @ onward[c - 1]
-    if first < len(L):
-        Psi = np.empty((order, n, len(L) - first, n))
-        np.matmul(L[first:, None], psi[first : len(L)].mT, out=Psi.transpose(2, 0, 1, 3))
-        _renew(Psi, first, rule, births)
-    flux[: len(L)] = births[::-1][: len(L)] @ L
-
-
-@kernel
-def _present(psi: Array, onward: Array, first: int, rule: Array, flux: Array, births: Array) -> None:
-    """Add to `births` those of the people present at the start, and move their `flux` on.
-
-    It goes cell by cell, so that all steps share one product. `entering[k]` is the cell's flux in step k - 1.
-    """
-    (cells, order, n), steps = flux.shape, min(len(births), len(flux))
-    entering, before = np.zeros((steps + 1, order, n)), np.zeros((steps + 1, order, n))
-    mixed, born = np.empty((steps, order * order, n)), np.empty((1, steps * order, n))
-    rules, weights = rule.reshape(1, order * order, 2 * order), np.empty((1, order * n, n))
-    for c in range(cells):
-        entering, before = before, entering
-        copy(flux, c, entering, 0)
-        if c > 0:
-            multiply(before[: min(c, steps)].reshape(1, -1, n), 0, onward, c - 1, entering[1:].reshape(1, -1, n), 0)
-        copy(entering, steps, flux, c)
-        if c >= first:
-            count = min(c + 1, steps)
-            for k in range(count):
-                multiply(rules, 0, entering[k : k + 2].reshape(1, -1, n), 0, mixed, k)
-            for q in range(order):
-                for r in range(n):
-                    for s in range(n):
-                        weights[0, q * n + s, r] = psi[c, q, r, s]
-            multiply(mixed[:count].reshape(1, -1, order * n), 0, weights, 0, born, 0)
-            total, more = births.reshape(-1), born.reshape(-1)
-            for e in range(count * order * n):
-                total[e] += more[e]
-
-
-def _renew(Psi: Array, first: int, rule: Array, births: Array) -> None:
-    """Add the descendants of `births`, where Psi[node, mother's birth state, cell - first, newborn's state]."""
-    (steps, order, n), cells = births.shape, Psi.shape[2]
-    Psi = Psi.reshape(order * n, cells * n)
-    if first == 0:
-        # Those born within a step give birth within it too.
-        own = np.einsum("iqj,qsr->irjs", rule.reshape(order, order, -1), Psi[:, :n].reshape(order, n, n))
-        last, now = (own[:, :, part].reshape(order * n, -1) for part in (slice(order), slice(order, None)))
-        inverse = np.linalg.inv(np.eye(order * n) - now)
-        first, cells, Psi = 1, cells - 1, np.ascontiguousarray(Psi[:, n:])
-    else:
-        inverse = None
-    before = np.zeros((1, order, n))
-    # Nobody gives birth within `first` steps of being born, so that many steps make one product.
-    for k in range(0, steps, first):
-        block = births[k : k + first]
-        if inverse is not None:
-            block[0] = (inverse @ (block.ravel() + last @ before.ravel())).reshape(order, n)
-        mixed = rule @ np.concatenate([np.concatenate([before, block[:-1]]), block], 1)
-        ahead = max(min(cells, steps - k - first), 0)
-        born = (mixed.reshape(-1, order * n) @ Psi[:, : ahead * n]).reshape(len(block), order, ahead, n)
-        for j, by_cell in enumerate(born):
-            later = births[k + j + first : k + j + first + ahead]
-            later += by_cell.transpose(1, 0, 2)[: len(later)]
-        before = block[-1:]

@@ -44,7 +44,7 @@ class Succession(NamedTuple):
         for start, end, schedule in zip(self.starts, [*self.starts[1:], np.inf], self.schedules, strict=True):
             if start > latest:
                 break
-            k = set_out.searchsorted(end)
+            k = int(set_out.searchsorted(end))
             schedule.flow(*_within(start, end, times, ages, spans, k), Y[:k])
         people[order] = Y[..., 0]
         return people

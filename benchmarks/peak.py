@@ -1,6 +1,6 @@
 """The share of one core's arithmetic peak that the two main kernels reach.
 
-Run: OPENBLAS_NUM_THREADS=1 python benchmarks/peak.py
+Run: python benchmarks/peak.py
 """
 
 import numba
@@ -9,7 +9,7 @@ from populations import FIRST, LAST, Array, Regions
 from timing import seconds
 
 import mckendrick as mk
-from mckendrick._numerics import propagator, tabulation
+from mckendrick._numerics import tabulation
 
 REPEATS, CHAIN = 2000, 12
 
@@ -28,8 +28,8 @@ def multiply_adds(x: Array, y: Array, z: Array, a: float, b: float) -> None:
 def taylor_terms(n: int) -> float:
     """Flops a second in the Taylor series of L up to the last fertile age: one matrix product for each term."""
     schedule, ages = Regions(n).table_model()._schedule, np.array([0.0, LAST])
-    terms = [propagator.constant_terms.py_func(np.abs(Q[0]).sum(1).max()) for Q in schedule.Q.coef[:LAST]]
-    flops = 2 * n**3 * (sum(terms) - LAST)
+    series = tabulation.tabulate(schedule.Q, tabulation.identity(schedule.Q), np.eye(n), ages).curve.flat
+    flops = 2 * n**3 * series[:, 1:].any(2).sum()
     return flops / seconds(lambda: tabulation.tabulate(schedule.Q, schedule.M, np.eye(n), ages), 1.0)
 
 
@@ -52,7 +52,7 @@ def main() -> None:
         "tabulating L, 3 states": taylor_terms(3),
         "tabulating L, 47 states": taylor_terms(47),
         "lattice steps, one state": steps(1, 3000),
-        "lattice steps, 47 states": steps(47, 300),
+        "lattice steps, 47 states": steps(47, 1000),
     }.items():
         print(f"{name:36}{rate / 1e9:7.1f} Gflop/s {rate / peak:5.0%}")
 

@@ -10,7 +10,7 @@ from functools import partial
 import baselines
 import numpy as np
 from populations import EDGES, Regions
-from timing import Job, megabytes, seconds
+from timing import Job, best, megabytes
 
 import mckendrick as mk
 
@@ -28,6 +28,11 @@ def future(n: int, years: float = 100) -> Job:
     return lambda: mk.project(regions.table_model(), regions.table_initial(), years)
 
 
+def totals(n: int) -> Job:
+    solved = future(n)()
+    return lambda: solved.total(np.arange(1.0, 101))
+
+
 def finer(cells: int) -> Job:
     edges = np.linspace(0, EDGES[-1], cells + 1)
     tables = [f((edges[1:] + edges[:-1]) / 2)[:, 0] for f in (ONE.mortality, ONE.fertility, ONE.density)]
@@ -42,12 +47,10 @@ def batch(n: int, count: int) -> Job:
 
 
 def series(name: str, sizes: Sequence[int], build: Callable[[int], Job]) -> Series:
-    times = []
-    for size in sizes:
-        job = build(size)
-        job()
-        times.append(seconds(job, 0.5))
-        print(f"{name:28}{size:>9,}{times[-1] * 1e3:12.3f} ms{megabytes(job):10.2f} MB")
+    jobs = [build(size) for size in sizes]
+    times = best(jobs, 7)
+    for size, job, time in zip(sizes, jobs, times, strict=True):
+        print(f"{name:28}{size:>9,}{time * 1e3:12.3f} ms{megabytes(job):10.2f} MB")
     return sizes, times
 
 
@@ -71,8 +74,10 @@ def work_precision() -> dict[str, Series]:
             lambda: baselines.extrapolated(scheme),
         ],
     }
+    every = [job for jobs in methods.values() for job in jobs]
+    took = dict(zip(every, best(every, 5), strict=True))
     return {
-        name: ([np.abs(job() / truth - 1).max() for job in jobs], [seconds(job) for job in jobs])
+        name: ([np.abs(job() / truth - 1).max() for job in jobs], [took[job] for job in jobs])
         for name, jobs in methods.items()
     }
 
@@ -94,7 +99,11 @@ def main(picture: str | None = None) -> None:
     states = (1, 2, 5, 20, 47, 200)
     panels = {
         "Relative error of births over 300 years": work_precision(),
-        "States": {"λ0": series("λ0, states", states, rate), "100 years": series("100 years, states", states, future)},
+        "States": {
+            "λ0": series("λ0, states", states, rate),
+            "100 years": series("100 years, states", states, future),
+            "their 100 totals": series("100 totals, states", states[:-1], totals),
+        },
         "Age groups": {"100 years, one state": series("100 years, age groups", (22, 110, 440, 1100), finer)},
         "Years": {"one state": series("one state, years", (300, 3000, 30_000), partial(future, 1))},
     }

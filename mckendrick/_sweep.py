@@ -28,6 +28,7 @@ CHUNK_BYTES = 8 * 2**20  # of arrays, so that few large items wait in memory
 DRAW_SECONDS = 0.01  # the same for items that hide their size: those that are slow to make tend to be large
 LARGEST_CHUNK = 2000
 CHUNKS_PER_WORKER = 2  # one running, and one ready to start
+BRIEF_SECONDS = 3e-4  # items this quick lose more to the interpreter's lock than threads gain them
 POLL_SECONDS = 0.5  # how often to notice that a cluster has grown
 
 
@@ -139,6 +140,7 @@ class _Sweep:
         self.retries: deque[_Chunk] = deque()
         self.size, self.settled = 1, 0
         self.exhausted = self.stopped = False
+        self.brief = False  # whether the last chunk held many items, each quicker than `BRIEF_SECONDS`
 
     def finished(self) -> dict[int, Any]:
         return {i: result for i, result in enumerate(self.results) if result is not _UNFINISHED}
@@ -174,6 +176,8 @@ class _Sweep:
                 future = futures.Future()
                 future.set_exception(error)
             self.running[future] = chunk
+            if future.done():  # it ran on this thread, and may have been interrupted
+                return
 
     def collect(self, future: "futures.Future[_Done]") -> None:
         chunk = self.running.pop(future)
@@ -208,6 +212,7 @@ class _Sweep:
                 self.failures[index] = outcome.error
         count = len(done.outcomes)
         self.settled += count
+        self.brief = count >= 50 and done.seconds < count * BRIEF_SECONDS
         # Growth is gradual, since the first items may be quicker than the rest.
         self.size = max(int(min(count * CHUNK_SECONDS / max(done.seconds, 1e-9), 4 * count, LARGEST_CHUNK)), 1)
 
@@ -239,6 +244,21 @@ class _Sweep:
             message += "\nThe sweep stopped there, because the executor ended or max_failures was reached."
         message += f"\n{len(results):,} finished, and are in this error's .results by index."
         return SweepError(message, failures, results)
+
+
+class _Threads(futures.ThreadPoolExecutor):
+    """Threads that leave a chunk to the calling thread for as long as `alone()` is true."""
+
+    def __init__(self, count: int, alone: Callable[[], bool]) -> None:
+        super().__init__(count, "mckendrick-sweep")
+        self.alone = alone
+
+    def submit(self, chunk: Any, /, *_: Any, **__: Any) -> "futures.Future[Any]":
+        if not self.alone():
+            return super().submit(chunk)
+        future: futures.Future[Any] = futures.Future()
+        future.set_result(chunk())
+        return future
 
 
 class _Dask(futures.Executor):
@@ -282,14 +302,14 @@ class _Dask(futures.Executor):
         return 1
 
 
-def _pool(executor: Any, workers: int | None) -> tuple[futures.Executor, Callable[[], int]]:
+def _pool(executor: Any, workers: int | None, state: _Sweep) -> tuple[futures.Executor, Callable[[], int]]:
     """The executor to submit to, and how to count its workers."""
     if hasattr(executor, "nthreads") and hasattr(executor, "submit"):
         cluster = _Dask(executor, workers)
         return cluster, cluster.workers
     count = workers or getattr(executor, "_max_workers", None) or cores()
     if executor is None:
-        return futures.ThreadPoolExecutor(count, "mckendrick-sweep"), lambda: count
+        return _Threads(count, lambda: state.brief and not workers), lambda: count
     if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
         raise InputError(
             f"executor is {executor!r:.80}; give a running concurrent.futures executor or a Dask Client, "
@@ -344,7 +364,7 @@ def sweep(
     given = {"workers": workers, "chunk_size": chunk_size, "max_failures": max_failures}
     workers, chunk_size, max_failures = (None if x is None else whole_number(name, x) for name, x in given.items())
     state = _Sweep(function, items, chunk_size)
-    pool, count = _pool(executor, workers)
+    pool, count = _pool(executor, workers, state)
     try:
         with _bar(progress, state.total) as bar:
             state.run(pool, count, bar, max_failures or float("inf"))

@@ -225,3 +225,16 @@ def test_bad_arguments_are_named(name, value):
 def test_importing_loads_neither_tqdm_nor_dask():
     code = "import sys, mckendrick._sweep; print({'tqdm', 'dask', 'distributed'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_brief_items_leave_the_threads_and_slow_ones_return_to_them(monkeypatch):
+    monkeypatch.setattr("mckendrick._sweep.BRIEF_SECONDS", 0.005)
+
+    def work(i):
+        if i >= 1000:
+            time.sleep(0.006)
+        return threading.current_thread() is threading.main_thread()
+
+    here = sweep(work, range(1200), chunk_size=50)
+    assert not any(here[:50]) and any(here[:1000]) and not any(here[-50:])
+    assert not any(sweep(work, range(1000), chunk_size=50, workers=2))

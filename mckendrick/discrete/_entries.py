@@ -40,7 +40,8 @@ class Entries(NamedTuple):
     def sparse(self) -> Any:
         from scipy.sparse import csr_array
 
-        return csr_array((self.values, (self.rows, self.columns)), shape=(self.size, self.size))
+        places = self.rows.astype(np.int32), self.columns.astype(np.int32)  # older graph routines take no other
+        return csr_array((self.values, places), shape=(self.size, self.size))
 
     def classes(self) -> Indices:
         """A label for each index, shared by those that all lead to one another."""

@@ -101,9 +101,9 @@ def _in_halves(problem: tuple[Any, ...], start: Array, out: Array) -> tuple[Arra
         return fill_table(*problem, start[:, part].copy(), out, part.start)  # type: ignore[call-arg]
 
     (knots, ends, reach), other = in_parallel(solve, start.shape[1], 2)
-    return (
-        (knots, np.concatenate([ends, other[1]], 2), max(reach, other[2])) if np.array_equal(knots, other[0]) else None
-    )
+    if not np.array_equal(knots, other[0]):
+        return None
+    return knots, np.concatenate([ends, other[1]], 2), max(reach, other[2])
 
 
 @leaf

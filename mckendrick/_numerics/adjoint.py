@@ -24,8 +24,8 @@ def _discounted(Q: Array, rate: float) -> Array:
 @kernel
 def _reversed(
     edges: Array, Q: Array, rows: Indices, columns: Indices, W: Array, values: Array, final: Array, stop: float
-) -> tuple[Array, Array, Array, Array]:
-    """The adjoint in minus the argument: its edges, rate, start and two ends. Its source is one more entry."""
+) -> tuple[Array, Array, Array]:
+    """The adjoint in minus the argument: its edges, rate and start. Its source is one more entry."""
     cells, n = find(edges, stop), Q.shape[2]
     terms, size = max(Q.shape[1], W.shape[1]), 0.0
     system, mirrored, start = np.zeros((cells, terms, n + 1, n + 1)), np.empty(cells + 1), np.empty((n + 1, 1))
@@ -48,9 +48,8 @@ def _reversed(
         mirrored[c] = -edges[cells - c]
     for i in range(n):
         start[i, 0] = final[i]
-    ends = np.empty(2)
-    start[n, 0], ends[0], ends[1] = size, -stop, 0.0
-    return mirrored, system, start, ends
+    start[n, 0] = size
+    return mirrored, system, start
 
 
 class Discounted:
@@ -66,8 +65,6 @@ class Discounted:
 
     def backward(self, W: Weights, values: Array, final: Array, stop: float) -> Piecewise:
         """v from 0 to the edge `stop`, where v' = -(Q - rate)ᵀ v - Wᵀ values and v(stop) = `final`."""
-        edges, system, start, ends = _reversed(
-            self._Q.edges, self._Q.coef, W.rows, W.columns, W.coef, values, final, stop
-        )
-        curve = tabulate(Piecewise(edges, system), self._states, start, ends).curve
+        edges, system, start = _reversed(self._Q.edges, self._Q.coef, W.rows, W.columns, W.coef, values, final, stop)
+        curve = tabulate(Piecewise(edges, system), self._states, start, np.array((-stop, 0.0))).curve
         return Piecewise(*reflect(curve.edges, curve.coef[..., 0]))

@@ -79,7 +79,7 @@ def transform(curve: Piecewise, z: float) -> Array:
     """The integrals of exp(-z a) f(a) and of a times that, stacked. Edges must be finite."""
     flat = curve.flat
     out = np.empty((2, flat.shape[2]))
-    _transform(curve.edges, flat, survey(flat)[1], float(z), 0.0, out)
+    _transform(curve.edges, flat, np.full(len(flat), flat.shape[1]), float(z), 0.0, out)
     return out.reshape(2, *curve.shape)
 
 

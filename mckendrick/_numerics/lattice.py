@@ -112,14 +112,8 @@ def _cells(edges: Array, Q: Array, width: float, nodes: Array, Phi: Array, P: Ar
                 for k in range(terms):
                     powers[count * terms + k], power = power, power * x
                 j, count = j + 1, count + 1
-            multiply(
-                powers[: count * terms].reshape(1, count, terms),
-                0,
-                flat,
-                0,
-                Phi[c, j - count : j].reshape(1, count, entries),
-                0,
-            )
+            at_nodes = Phi[c, j - count : j].reshape(1, count, entries)
+            multiply(powers[: count * terms].reshape(1, count, terms), 0, flat, 0, at_nodes, 0)
             finish(series, terms)
             done = end
         copy(series, 0, P, c)

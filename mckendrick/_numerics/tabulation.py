@@ -62,9 +62,7 @@ def _apply(rows: Indices, columns: Indices, values: Array, Y: Array, out: Array)
 
 def identity(Q: Piecewise) -> Weights:
     n = Q.coef.shape[2]
-    states, ones = np.arange(n), np.empty((len(Q.coef), 1, n))
-    ones.fill(1.0)
-    return Weights(states, states, ones, n)
+    return Weights(np.arange(n), np.arange(n), np.ones((len(Q.coef), 1, n)), n)
 
 
 class Table(NamedTuple):

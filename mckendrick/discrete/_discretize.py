@@ -114,11 +114,8 @@ def birth_flow(newborn: Array, fertility: Array, survival: Array) -> Array:
 
 
 def averaged(schedule: Schedule, edges: Array, linear: bool = False) -> tuple[Blocks, str]:
-    (years, fertility), onward, step = (
-        exposure(schedule, edges),
-        schedule.survival(edges[1:], edges[:-1]),
-        float(edges[1]),
-    )
+    years, fertility = exposure(schedule, edges)
+    onward, step = schedule.survival(edges[1:], edges[:-1]), float(edges[1])
     if linear:
         closed = slice(None, -1 if schedule.max_age == np.inf else None)
         onward[closed], years[closed] = (x[closed] for x in _linear(schedule, edges))

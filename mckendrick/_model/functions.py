@@ -11,6 +11,11 @@ from .._numerics.arrays import Array
 _FEW = 300  # up to this many ages, an axis of states could be mistaken for the axis of ages
 
 
+def meant(age: float, ages: Array) -> float:
+    """One of the sampled `ages`, for a message. A function is sampled just inside its ends, so a trace stands for 0."""
+    return 0.0 if age < 1e-15 * ages.max() else age
+
+
 class Vectorised:
     """Takes a flat array of ages and returns `(len(ages), ...)`.
 
@@ -66,7 +71,7 @@ class Vectorised:
     def _singly(self, ages: Array) -> Array:
         rows = []
         for age in ages.tolist():
-            value = self._one(age)
+            value = self._one(age, ages)
             if self._shape is None:
                 self._shape = value.shape
             if value.shape != self._shape and value.ndim:
@@ -82,7 +87,7 @@ class Vectorised:
             out[i] = value
         return out
 
-    def _one(self, age: float) -> Array:
+    def _one(self, age: float, ages: Array) -> Array:
         try:
             return _real(self.function(age))
         except Exception as error:
@@ -96,7 +101,7 @@ class Vectorised:
                 except Exception as on_array:
                     cause = on_array
             raise InputError(
-                f"{self.name} raised {type(cause).__name__} at {self.variable} {age:g}: {cause}"
+                f"{self.name} raised {type(cause).__name__} at {self.variable} {meant(age, ages):g}: {cause}"
             ) from cause
 
 

@@ -10,7 +10,7 @@ from .._numerics.arrays import Array, floats
 from .._numerics.checks import first_outside
 from .._numerics.fitting import Fit, fit
 from .._numerics.piecewise import Piecewise, joined, mesh
-from .functions import Vectorised
+from .functions import Vectorised, meant
 from .tables import Counts, Curve, Steps
 
 # Raises if the values, one row for each age, are not allowed.
@@ -53,11 +53,12 @@ class Source:
     def breaks(self) -> Array:
         return self.curve.edges if self.fitted is None else self.fitted.breaks
 
+    def _age(self, ages: Array, row: Any) -> float:
+        return float(ages[row])
+
     def place(self, ages: Array, row: Any, entry: Sequence[Any]) -> str:
         states = [repr(self.names[i]) if self.names and i < len(self.names) else str(i) for i in entry]
-        # A function is sampled just inside its ends.
-        age = 0.0 if isinstance(self, FunctionSource) and ages[row] < 1e-15 * ages.max() else ages[row]
-        where = f"at {self.variable} {age:g}"
+        where = f"at {self.variable} {self._age(ages, row):g}"
         if len(states) == 2:
             return f"{where}, from state {states[1]} to state {states[0]}"
         return f"{where}, state {states[0]}" if len(states) == 1 else where
@@ -97,6 +98,9 @@ class FunctionSource(Source):
     def __init__(self, name: str, edges: Array | None, function: Callable[..., Any], signed: bool) -> None:
         Source.__init__(self, name, edges, signed)
         self.function = Vectorised(name, function)
+
+    def _age(self, ages: Array, row: Any) -> float:
+        return meant(float(ages[row]), ages)
 
     def sample(self, ages: Array) -> Array:
         self.function.variable = self.variable

@@ -317,7 +317,7 @@ class Stable(Tabular):
             leftmost = flat[flat.real.argmin()] if maternity.tail is not None and flat.size else None
             if leftmost is not None and np.isinf(maternity.transform(float(leftmost.real))[0]).any():
                 raise UndefinedError(f"laplace({leftmost}) is undefined: the integral over the open age group diverges")
-            out = maternity.continuation(flat)
+            out = maternity.continuation(flat.astype(complex))
         return self._schedule.states.shaped(out.reshape(*points.shape, n, n), 2)
 
     def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":

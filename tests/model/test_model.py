@@ -170,3 +170,5 @@ def test_scaling_fertility_leaves_the_moves_of_a_model_by_duration():
 def test_a_fault_at_birth_is_placed_at_age_zero():
     with pytest.raises(mk.InputError, match=r"negative \(-1\) at age 0;"):
         mk.Model(lambda a: a - 1, max_age=9)
+    with pytest.raises(mk.InputError, match="raised ZeroDivisionError at age 0:"):
+        mk.Model(lambda a: 1 / int(a), max_age=9)

@@ -128,3 +128,9 @@ def test_the_fertile_state_is_never_reached():
     ):
         with pytest.raises(mk.UndefinedError, match="R0 is 0"):
             getattr(stable, name)
+
+
+def test_a_single_precision_point_is_transformed_in_double():
+    z, result = np.complex64(0.3 + 2j), mk.stable(mk.Model(0.5, mk.Steps([1, np.inf], [1.0])))
+    shifted = complex(z) + 0.5
+    assert result.laplace(z) == pytest.approx(np.exp(-shifted) / shifted, rel=1e-14, abs=0)

@@ -9,7 +9,7 @@ from populations import FIRST, LAST, Array, Regions
 from timing import seconds
 
 import mckendrick as mk
-from mckendrick._numerics import tabulation
+from mckendrick._numerics.cohorts import tabulation
 
 REPEATS, CHAIN = 2000, 12
 

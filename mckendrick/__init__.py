@@ -3,25 +3,31 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from . import _retired  # noqa: F401
+from ._dynamics import Equilibrium, equilibrium
 from ._errors import AccuracyWarning, DataWarning, InputError, UndefinedError
-from ._model.dynamic import DynamicModel
-from ._model.model import Model
-from ._model.tables import Counts, Curve, Steps
-from ._model.timeline import Timeline
-from ._projection.equilibrium import Equilibrium, equilibrium
-from ._projection.momentum import momentum
-from ._projection.project import project
-from ._projection.renewal import Renewal, solve_renewal
-from ._projection.result import Projection
-from ._stable.batch import StableBatch, stable_batch
-from ._stable.contributions import contributions
-from ._stable.generations import Generations, generations
-from ._stable.reproduction import replacement_factor, self_reproduction, type_reproduction
-from ._stable.results import ByGroup
-from ._stable.roots import Roots, roots
-from ._stable.sensitivity import Sensitivity, elasticity, sensitivity
-from ._stable.stable import Stable, stable
-from ._stable.survival import Survival, survival
+from ._model import Counts, Curve, DynamicModel, Model, Steps, Timeline
+from ._projection import Projection, Renewal, momentum, project, solve_renewal
+from ._stable import (
+    ByGroup,
+    Generations,
+    Roots,
+    Sensitivity,
+    Stable,
+    StableBatch,
+    Survival,
+    contributions,
+    elasticity,
+    generations,
+    replacement_factor,
+    roots,
+    self_reproduction,
+    sensitivity,
+    stable,
+    stable_batch,
+    survival,
+    type_reproduction,
+)
 from ._sweep import SweepError, sweep
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ._errors import InputError, warn, whole_number
-from ._numerics.threads import cores
+from ._numerics.compiling import cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._errors import InputError, finite_number
-from ._model.tables import checked_ages
-from ._numerics.arrays import Array, Values, read_only
+from ._model import checked_ages
+from ._numerics import Array, Values, read_only
 
 __all__ = ["GompertzMakeham", "Hadwiger", "Kannisto", "RogersCastro", "Siler"]
 

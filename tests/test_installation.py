@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from mckendrick._cli import notice
-from mckendrick._numerics import jit, progress
+from mckendrick._numerics.compiling import jit, progress
 
 # Small kernels are enough to fill a cache, and keep this quick.
 SCRIPT = """

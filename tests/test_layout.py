@@ -7,10 +7,10 @@ import mckendrick
 
 PACKAGE = Path(mckendrick.__file__).parent
 FLOORS = [
-    {"_numerics", "_errors"},
+    {"_numerics", "_errors", "_retired"},
     {"_model"},
     {"_stable", "_projection"},
-    {"discrete", "verify", "forecast", "laws", "_sweep"},
+    {"discrete", "verify", "forecast", "laws", "_sweep", "_dynamics"},
     {"_cli", "_report", "plot", "io", "examples", "__init__", "__main__", "__version__"},
 ]
 FLOOR = {name: level for level, names in enumerate(FLOORS) for name in names}

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 from .. import examples
 from .._errors import DataWarning, InputError, warn
-from .._model.model import Model
-from .._model.timeline import Timeline
+from .._model import Model, Timeline
 
 EXAMPLES = {"japan": examples.japan, "urban_rural": examples.urban_rural, "medfly": examples.medfly}
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._numerics.arrays import Array, Values
+from .._numerics import Array, Values
 from .states import States
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number, positive_number
-from .._numerics.arrays import Array, floats, read_only
-from .._numerics.piecewise import Piecewise, mesh, on_common_cells
+from .._numerics import Array, floats, read_only
+from .._numerics.curves import Piecewise, mesh, on_common_cells
 from .layout import Layout, Part, by_state, infer_states, slots
 from .model import Keyed, Model, checked_transitions, covered_age
 from .sources import Key, Source, source, split

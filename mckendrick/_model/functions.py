@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array
+from .._numerics import Array
 
 _FEW = 300  # up to this many ages, an axis of states could be mistaken for the axis of ages
 

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import DataWarning, InputError, warn
-from .._numerics.arrays import EPS, Array
-from .._numerics.fitting import fit
-from .._numerics.piecewise import Piecewise, joined, mesh, on_common_cells
-from .._numerics.tabulation import Weights, tabulate
+from .._numerics import EPS, Array
+from .._numerics.cohorts import Weights, tabulate
+from .._numerics.curves import Piecewise, fit, joined, mesh, on_common_cells
 from .layout import Part, by_state, slots
 from .schedule import LIFETIMES, Schedule
 from .sources import FunctionSource, source, split

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import EPS, Array, Indices
-from .._numerics.jit import kernel
+from .._numerics import EPS, Array, Indices
+from .._numerics.compiling import kernel
 from .sources import Key, Position, Source
 from .states import NO_STATES, States
 

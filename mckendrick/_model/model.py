@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number, positive_number
-from .._numerics.arrays import Indices, Mask, Values
+from .._numerics import Indices, Mask, Values
 from .layout import Layout, Part, check_generator, check_no_move, check_transitions, infer_states
 from .schedule import Schedule
 from .sources import Key, Source, TableSource, source, split

@@ -4,11 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._numerics.arrays import EPS, Array
-from .._numerics.exponential import Exponential
-from .._numerics.flow import Flow
-from .._numerics.piecewise import Piecewise, mesh, padded, support_of
-from .._numerics.tabulation import Weights
+from .._numerics import EPS, Array
+from .._numerics.cohorts import Flow, Weights
+from .._numerics.curves import Piecewise, mesh, padded, support_of
+from .._numerics.matrices import Exponential
 from .layout import Layout
 from .sources import FunctionSource, Source
 

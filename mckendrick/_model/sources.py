@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array, floats
-from .._numerics.checks import first_outside
-from .._numerics.fitting import Fit, fit
-from .._numerics.piecewise import Piecewise, joined, mesh
+from .._numerics import Array, first_outside, floats
+from .._numerics.curves import Fit, Piecewise, fit, joined, mesh
 from .functions import Vectorised, meant
 from .tables import Counts, Curve, Steps
 

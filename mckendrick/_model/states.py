@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._numerics.arrays import Indices, Values, read_only
+from .._numerics import Indices, Values, read_only
 from .sources import Position
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics.arrays import Array, Values, floats, read_only
-from .._numerics.checks import first_outside, first_unsorted
-from .._numerics.piecewise import Piecewise
+from .._numerics import Array, Values, first_outside, first_unsorted, floats, read_only
+from .._numerics.curves import Piecewise
 
 SEX_RATIO = 1.05  # boys born per girl, where a table counts both
 

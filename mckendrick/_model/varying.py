@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array
-from .._numerics.fitting import CUT, fit, refine
-from .._numerics.piecewise import Piecewise, mesh
+from .._numerics import Array
+from .._numerics.curves import CUT, Piecewise, fit, mesh, refine
 from .sources import FunctionSource, Source, source
 from .tables import Curve, Steps
 

@@ -1,1 +1,4 @@
-"""Kernels, polynomials and Perron roots: arrays in, arrays out, no demography."""
+"""Arrays in, arrays out, no demography. Each folder is one subject."""
+
+from .arrays import EPS, Array, Indices, Mask, Values, floats, read_only
+from .checks import first_outside, first_unsorted

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .arrays import Array
-from .jit import kernel
+from .compiling import kernel
 
 
 @kernel

@@ -1,1 +1,7 @@
 """The trajectory: births B(t) and the density p(t, a)."""
+
+from .births import forcing
+from .momentum import momentum
+from .project import project
+from .renewal import Renewal, solve_renewal
+from .result import Projection, elapsed

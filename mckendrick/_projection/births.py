@@ -5,17 +5,12 @@ import math
 import numpy as np
 
 from .._errors import InputError, check_memory
-from .._model.initial import Density
-from .._model.schedule import LIFETIMES, Schedule, rounding_error
-from .._numerics import volterra
-from .._numerics.arrays import EPS, Array, Indices
-from .._numerics.fitting import Fit, refine
-from .._numerics.kinks import Kinks
-from .._numerics.piecewise import Piecewise, mesh
-from .._numerics.quadrature import integrate
-from .._numerics.spacing import paces
-from .._numerics.tabulation import Weights, tabulate
-from .._stable.maternity import Maternity
+from .._model import LIFETIMES, Density, Schedule, rounding_error
+from .._numerics import EPS, Array, Indices
+from .._numerics.cohorts import Weights, tabulate
+from .._numerics.curves import Fit, Piecewise, integrate, mesh, refine
+from .._numerics.renewal import Kinks, paces, volterra
+from .._stable import Maternity
 from .epoch import distinct
 from .on_lattice import Births, on_lattice
 from .succession import Succession

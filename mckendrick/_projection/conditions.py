@@ -5,15 +5,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._model.dynamic import DynamicModel
-from .._model.initial import extent
-from .._model.layout import Layout, Part, by_state, slots
-from .._model.schedule import Schedule
-from .._model.sources import split
-from .._model.tables import Counts, Curve, Steps
-from .._model.varying import Surface, Varying, classified
-from .._numerics.arrays import Array
-from .._numerics.piecewise import Piecewise, mesh
+from .._model import (
+    Counts,
+    Curve,
+    DynamicModel,
+    Layout,
+    Part,
+    Schedule,
+    Steps,
+    Surface,
+    Varying,
+    by_state,
+    classified,
+    extent,
+    slots,
+    split,
+)
+from .._numerics import Array
+from .._numerics.curves import Piecewise, mesh
 
 NONE = np.empty(0)
 

@@ -5,11 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._model.schedule import Schedule
-from .._numerics.arrays import EPS, Array, Indices
-from .._numerics.fitting import Fit, refine
-from .._numerics.piecewise import Piecewise, mesh
-from .._numerics.quadrature import integrate
+from .._model import Schedule
+from .._numerics import EPS, Array, Indices
+from .._numerics.curves import Fit, Piecewise, integrate, mesh, refine
 
 
 class History(Protocol):

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from .._errors import InputError, UndefinedError, check_memory
-from .._model.initial import Density
-from .._numerics.arrays import EPS, Array
-from .._numerics.fitting import NODES, refine, sample_points
-from .._numerics.kinks import Kinks
-from .._numerics.piecewise import Piecewise, mesh
-from .._numerics.progress import Progress
+from .._model import Density
+from .._numerics import EPS, Array
+from .._numerics.compiling import Progress
+from .._numerics.curves import NODES, Piecewise, mesh, refine, sample_points
+from .._numerics.renewal import Kinks
 from .conditions import NONE, Conditions, Inflow
 from .epoch import Chain, Epoch, distinct
 from .step import Step, Stepper, landmarks

@@ -3,10 +3,8 @@
 from typing import Any
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol, finite_number
-from .._model.initial import Density, initial_density
-from .._model.model import Model, checked_model
-from .._stable.reproduction import Reproduction
-from .._stable.stable import Stable, stable
+from .._model import Density, Model, checked_model, initial_density
+from .._stable import Reproduction, Stable, stable
 from .conditions import NONE, Blend
 from .marching import Problem, march
 

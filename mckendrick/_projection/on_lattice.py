@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import check_memory
-from .._model.initial import Density
-from .._numerics import lattice
-from .._numerics.arrays import Array
-from .._numerics.piecewise import Piecewise, mesh
-from .._numerics.polynomials import gauss
-from .._numerics.spacing import narrowest, spacing
+from .._model import Density
+from .._numerics import Array
+from .._numerics.curves import Piecewise, gauss, mesh
+from .._numerics.renewal import lattice, narrowest, spacing
 from .succession import Succession
 
 HIGHEST_ORDER = 14

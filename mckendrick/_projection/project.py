@@ -5,16 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol, finite_number
-from .._model.dynamic import DynamicModel
-from .._model.initial import Density, initial_density
-from .._model.layout import Layout
-from .._model.model import Model
-from .._model.sources import split
-from .._model.tables import Counts
-from .._model.timeline import Timeline
-from .._model.varying import Surface
-from .._numerics.arrays import Array
-from .._numerics.piecewise import inner_product
+from .._model import Counts, Density, DynamicModel, Layout, Model, Surface, Timeline, initial_density, split
+from .._numerics import Array
+from .._numerics.curves import inner_product
 from .births import solve_births
 from .conditions import NONE, Conditions, Dynamic, Inflow
 from .epoch import Constant, Epoch, History

@@ -6,13 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, positive_number
-from .._model.sources import FunctionSource, Source, source
-from .._model.tables import checked_ages
-from .._numerics import volterra
-from .._numerics.arrays import EPS, Array, Values, read_only
-from .._numerics.fitting import fit
-from .._numerics.kinks import Kinks
-from .._numerics.piecewise import Piecewise, mesh
+from .._model import FunctionSource, Source, checked_ages, source
+from .._numerics import EPS, Array, Values, read_only
+from .._numerics.curves import Piecewise, fit, mesh
+from .._numerics.renewal import Kinks, volterra
 from .births import overflow
 from .result import elapsed
 

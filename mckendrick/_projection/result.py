@@ -6,11 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_memory
-from .._model.display import Tabular, group_columns
-from .._model.states import States
-from .._model.tables import broadcast, checked_ages, checked_edges
-from .._numerics.arrays import EPS, Array, Values, floats
-from .._numerics.checks import first_outside
+from .._model import States, Tabular, broadcast, checked_ages, checked_edges, group_columns
+from .._numerics import EPS, Array, Values, first_outside, floats
 from .epoch import History
 
 if TYPE_CHECKING:

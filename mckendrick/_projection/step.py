@@ -10,15 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.anderson import Anderson
-from .._numerics.arrays import EPS, Array, Indices
-from .._numerics.field import Field
-from .._numerics.fitting import FIRST_CELLS, sample_points
-from .._numerics.piecewise import Piecewise, mesh
-from .._numerics.polynomials import lobatto, to_legendre, to_powers
-from .._numerics.quadrature import integrate
-from .._numerics.tabulation import Weights
-from .._numerics.volterra import SHORT, own_error
+from .._numerics import EPS, Array, Indices
+from .._numerics.cohorts import Field, Weights
+from .._numerics.curves import FIRST_CELLS, Piecewise, integrate, lobatto, mesh, sample_points, to_legendre, to_powers
+from .._numerics.renewal import SHORT, Anderson, own_error
 from .conditions import NONE, Conditions, Inflow, Rates, aligned
 from .epoch import Epoch
 

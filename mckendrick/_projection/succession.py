@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.schedule import Schedule
-from .._numerics.arrays import Array
-from .._numerics.jit import kernel
-from .._numerics.piecewise import Piecewise, mesh
+from .._model import Schedule
+from .._numerics import Array
+from .._numerics.compiling import kernel
+from .._numerics.curves import Piecewise, mesh
 from .epoch import Chain, Constant, Epoch, distinct
 
 FEW_TIMES = 3  # up to this many, following each cohort from its start is quicker than keeping snapshots

@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import UndefinedError
-from .._model.initial import initial_density
-from .._model.model import Model
-from .._projection.momentum import momentum
-from .._stable.reproduction import Control, Reproduction
-from .._stable.stable import Stable, stable
-from .._stable.survival import survival
+from .._model import Model, initial_density
+from .._projection import momentum
+from .._stable import Control, Reproduction, Stable, stable, survival
 
 _OF_STABLE = (
     *("K", "R0", "net_reproduction_rate", "growth_rate", "irreducible", "birth_shares", "birth_values"),

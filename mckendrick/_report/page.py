@@ -6,7 +6,7 @@ from html import escape
 
 from .. import __version__
 from .._errors import InputError, UndefinedError
-from .._model.display import printable
+from .._model import printable
 from .findings import Findings
 from .pictures import Picture, svg
 from .words import Table, caveats, tables, verdict

@@ -16,7 +16,7 @@ from matplotlib.font_manager import fontManager
 
 from .. import plot
 from .._errors import InputError, UndefinedError, warn
-from .._model.model import Model
+from .._model import Model
 from ..plot._style import literal
 
 SIZE = (4.8, 3.4)  # inches: small enough for the text to be read on a phone

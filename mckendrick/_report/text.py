@@ -2,7 +2,7 @@
 
 import textwrap
 
-from .._model.display import printable
+from .._model import printable
 from .findings import Findings
 from .words import caveats, tables, verdict
 

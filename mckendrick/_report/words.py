@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.display import printable
-from .._model.model import Model
-from .._model.tables import Counts
+from .._model import Counts, Model, printable
 from .findings import Findings
 
 MATRIX_STATES = 6  # K is shown for up to this many states

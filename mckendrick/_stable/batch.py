@@ -8,15 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol
-from .._model.display import Tabular
-from .._model.layout import Layout
-from .._model.model import Model
-from .._model.schedule import rounding_error
-from .._model.tables import Steps, checked_edges
-from .._numerics import matrix_tables, scalar_tables
-from .._numerics.arrays import Array, Values, floats, read_only
-from .._numerics.checks import first_outside
-from .._numerics.threads import cores, in_parallel
+from .._model import Layout, Model, Steps, Tabular, checked_edges, rounding_error
+from .._numerics import Array, Values, first_outside, floats, read_only
+from .._numerics.compiling import cores, in_parallel
+from .._numerics.renewal import matrix_tables, scalar_tables
 from .stable import Stable
 from .survival import person_years
 

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from .._model.schedule import Schedule
-from .._numerics import perron
-from .._numerics.arrays import EPS, Array
-from .._numerics.piecewise import Piecewise, mesh
-from .._numerics.polynomials import gauss
-from .._numerics.propagator import UNDERFLOW
-from .._numerics.transforms import Points, Transform
-from .._numerics.zeros import steps
+from .._model import Schedule
+from .._numerics import EPS, Array
+from .._numerics.cohorts import UNDERFLOW
+from .._numerics.curves import Piecewise, gauss, mesh
+from .._numerics.matrices import perron
+from .._numerics.renewal import Points, Transform, steps
 from .derived import Derived
 from .maternity import Maternity, Root, Tail
 

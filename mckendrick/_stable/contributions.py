@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
-from .._model.model import Model
-from .._model.schedule import Schedule
-from .._model.tables import checked_edges
-from .._numerics import perron
-from .._numerics.arrays import Array
-from .._numerics.piecewise import Piecewise, on_common_cells
-from .._numerics.tabulation import Weights
+from .._model import Model, Schedule, checked_edges
+from .._numerics import Array
+from .._numerics.cohorts import Weights
+from .._numerics.curves import Piecewise, on_common_cells
+from .._numerics.matrices import perron
 from .derived import Derived
 from .gradient import Gradient, rates_on
 from .maternity import Maternity

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._model.schedule import Schedule
-from .._numerics.arrays import Array
-from .._numerics.exponential import Exponential
-from .._numerics.piecewise import Piecewise
-from .._numerics.tabulation import Weights
+from .._model import Schedule
+from .._numerics import Array
+from .._numerics.cohorts import Weights
+from .._numerics.curves import Piecewise
+from .._numerics.matrices import Exponential
 
 
 class Derived(Schedule):

@@ -5,14 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, whole_number
-from .._model.initial import Density, initial_density
-from .._model.model import Model, checked_model
-from .._model.schedule import Schedule
-from .._model.states import States
-from .._numerics.arrays import Array
-from .._numerics.exponential import times
-from .._numerics.piecewise import Piecewise, on_common_cells
-from .._numerics.tabulation import tabulate
+from .._model import Density, Model, Schedule, States, checked_model, initial_density
+from .._numerics import Array
+from .._numerics.cohorts import tabulate
+from .._numerics.curves import Piecewise, on_common_cells
+from .._numerics.matrices import times
 from .maternity import Maternity
 from .results import ResultArray
 

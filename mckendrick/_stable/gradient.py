@@ -6,13 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .._errors import UndefinedError
-from .._model.schedule import Schedule
-from .._numerics.adjoint import Discounted
-from .._numerics.arrays import Array
-from .._numerics.exponential import times
-from .._numerics.perron import Mode
-from .._numerics.piecewise import Piecewise, mesh, padded
-from .._numerics.products import products, weighted_products
+from .._model import Schedule
+from .._numerics import Array
+from .._numerics.cohorts import Discounted, products, weighted_products
+from .._numerics.curves import Piecewise, mesh, padded
+from .._numerics.matrices import Mode, times
 from .profiles import value_curve
 from .results import Rates
 

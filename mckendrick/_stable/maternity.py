@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.schedule import Schedule, rounding_error
-from .._numerics import laplace, perron
-from .._numerics.arrays import Array, Indices
-from .._numerics.exponential import times
-from .._numerics.laplace import Tail as Tail
-from .._numerics.tabulation import tabulate
-from .._numerics.transforms import Points, Transform
+from .._model import Schedule, rounding_error
+from .._numerics import Array, Indices
+from .._numerics.cohorts import tabulate
+from .._numerics.matrices import perron, times
+from .._numerics.renewal import Points, Transform, laplace
+from .._numerics.renewal import Tail as Tail
 
 
 class Root(NamedTuple):

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import perron
-from .._numerics.arrays import Array, Indices
-from .._numerics.exponential import inverse_over, times
+from .._numerics import Array, Indices
+from .._numerics.matrices import inverse_over, perron, times
 
 
 def sustains(radius: float, error: float = 0.0) -> bool:

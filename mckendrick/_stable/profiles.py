@@ -3,12 +3,11 @@
 import numpy as np
 
 from .._errors import UndefinedError
-from .._model.initial import Density
-from .._model.schedule import Schedule
-from .._numerics.adjoint import Discounted
-from .._numerics.arrays import Array
-from .._numerics.exponential import times
-from .._numerics.piecewise import Piecewise, inner_product, joined
+from .._model import Density, Schedule
+from .._numerics import Array
+from .._numerics.cohorts import Discounted
+from .._numerics.curves import Piecewise, inner_product, joined
+from .._numerics.matrices import times
 
 LARGEST_EXPONENT = 300.0  # of the growth over one stretch of ages, well short of overflow
 

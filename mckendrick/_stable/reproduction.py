@@ -10,11 +10,9 @@ from typing import Any, Literal
 import numpy as np
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
-from .._model.model import Model
-from .._model.states import NO_STATES, States, checked_names
-from .._numerics import perron
-from .._numerics.arrays import EPS, Array, Indices, floats
-from .._numerics.exponential import times
+from .._model import NO_STATES, Model, States, checked_names
+from .._numerics import EPS, Array, Indices, floats
+from .._numerics.matrices import perron, times
 from .maternity import Maternity
 from .next_generation import descendants, sustains
 from .stable import Stable

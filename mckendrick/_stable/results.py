@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.display import Tabular
-from .._model.states import States
-from .._numerics.arrays import Array, Values, read_only
+from .._model import States, Tabular
+from .._numerics import Array, Values, read_only
 
 if TYPE_CHECKING:
     import pandas as pd

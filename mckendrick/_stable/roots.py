@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._errors import RTOL, AccuracyWarning, UndefinedError, check_accuracy, check_rtol, warn, whole_number
-from .._model.model import Model, checked_model
-from .._numerics import perron
-from .._numerics.arrays import Array
-from .._numerics.transforms import Points
-from .._numerics.zeros import CLUSTER, Line, Zeros
+from .._model import Model, checked_model
+from .._numerics import Array
+from .._numerics.matrices import perron
+from .._numerics.renewal import CLUSTER, Line, Points, Zeros
 from .characteristic import Characteristic, merged
 from .maternity import Maternity
 from .results import ResultArray

@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL
-from .._model.display import Tabular
-from .._model.model import Model
-from .._model.tables import checked_ages, checked_edges
-from .._numerics.arrays import Values
+from .._model import Model, Tabular, checked_ages, checked_edges
+from .._numerics import Values
 from .gradient import Gradient, rates_at, rates_on
 from .results import ByGroup
 from .stable import Stable, stable

@@ -10,13 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
-from .._model.display import Tabular, group_columns
-from .._model.initial import Density, initial_density
-from .._model.model import Model, checked_model
-from .._model.tables import checked_ages, checked_edges
-from .._numerics import perron
-from .._numerics.arrays import EPS, Array, Indices, Values
-from .._numerics.polynomials import gauss
+from .._model import Density, Model, Tabular, checked_ages, checked_edges, checked_model, group_columns, initial_density
+from .._numerics import EPS, Array, Indices, Values
+from .._numerics.curves import gauss
+from .._numerics.matrices import perron
 from .maternity import Maternity, Root
 from .next_generation import NextGeneration, next_generation
 from .profiles import Shape, Value

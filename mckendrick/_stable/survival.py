@@ -6,13 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol
-from .._model.display import Tabular
-from .._model.model import Model, checked_model
-from .._model.schedule import Schedule
-from .._model.tables import broadcast, checked_ages, checked_edges
-from .._numerics.arrays import Array, Values
-from .._numerics.exponential import times
-from .._numerics.tabulation import identity, tabulate
+from .._model import Model, Schedule, Tabular, broadcast, checked_ages, checked_edges, checked_model
+from .._numerics import Array, Values
+from .._numerics.cohorts import identity, tabulate
+from .._numerics.matrices import times
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,24 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import (
-    RTOL,
-    DataWarning,
-    InputError,
-    check_accuracy,
-    check_memory,
-    positive_number,
-    warn,
-    whole_number,
-)
-from .._model.model import Model, checked_model
-from .._model.schedule import Schedule
-from .._numerics.arrays import Array
-from .._numerics.dense import eliminate
-from .._numerics.piecewise import Piecewise
-from .._numerics.tabulation import identity, tabulate
-from .._stable.stable import stable
-from .._stable.survival import TABLE_VALUES
+from .._errors import RTOL, DataWarning, InputError, check_accuracy, check_memory, positive_number, warn, whole_number
+from .._model import Model, Schedule, checked_model
+from .._numerics import Array
+from .._numerics.cohorts import identity, tabulate
+from .._numerics.curves import Piecewise
+from .._numerics.matrices import eliminate
+from .._stable import TABLE_VALUES, stable
 from ._entries import non_negative
 from ._leslie import Blocks, state_blocks
 from ._matched import matched

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array, Indices, Mask, floats
-from .._numerics.checks import first_outside
+from .._numerics import Array, Indices, Mask, first_outside, floats
 
 
 class Entries(NamedTuple):

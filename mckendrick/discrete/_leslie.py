@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, positive_number
-from .._model.states import NO_STATES, States, checked_names
-from .._numerics.arrays import Array
-from .._numerics.perron import radius
+from .._model import NO_STATES, States, checked_names
+from .._numerics import Array
+from .._numerics.matrices import radius
 from ._entries import Entries, non_negative
 from ._matrix import MatrixModel, assembled
 

@@ -5,15 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import UndefinedError
-from .._model.model import Model
-from .._model.schedule import Schedule
-from .._model.tables import Curve
-from .._numerics.arrays import Array, Indices
-from .._numerics.piecewise import mesh
-from .._numerics.quadrature import integrate
-from .._projection.renewal import solve_renewal
-from .._stable.profiles import Shape
-from .._stable.stable import stable
+from .._model import Curve, Model, Schedule
+from .._numerics import Array, Indices
+from .._numerics.curves import integrate, mesh
+from .._projection import solve_renewal
+from .._stable import Shape, stable
 from ._leslie import Blocks
 
 FAINTEST = 1e-250  # a class with a smaller share of the stable population is spread evenly

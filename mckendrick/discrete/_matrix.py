@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError, UndefinedError, check_memory, positive_number
-from .._model.display import Tabular
-from .._model.model import Model
-from .._model.states import NO_STATES, States
-from .._numerics.arrays import Array, Values, read_only
+from .._model import NO_STATES, Model, States, Tabular
+from .._numerics import Array, Values, read_only
 from ._entries import Entries, checked_entries, is_sparse
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
-from .._model.display import Tabular
-from .._numerics.arrays import EPS, Array, Values, read_only
+from .._model import Tabular
+from .._numerics import EPS, Array, Values, read_only
 from ._entries import non_negative
 from ._matrix import LARGEST_DENSE, checked_matrix
 from ._project import checked_vector

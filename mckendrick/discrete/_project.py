@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, UndefinedError, check_memory, whole_number
-from .._model.initial import initial_density
-from .._model.model import Model
-from .._model.tables import Counts
-from .._numerics.arrays import Array, Values, read_only
+from .._model import Counts, Model, initial_density
+from .._numerics import Array, Values, read_only
 from ._entries import is_sparse, non_negative
 from ._matrix import MatrixModel, checked_matrix
 from ._spectrum import Spectrum

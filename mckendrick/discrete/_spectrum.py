@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import RTOL, UndefinedError, check_accuracy
-from .._numerics import cycles
-from .._numerics.arrays import EPS, Array, Indices
-from .._numerics.perron import TIE, Mode, separation
+from .._numerics import EPS, Array, Indices
+from .._numerics.matrices import TIE, Mode, cycles, separation
 from ._entries import Entries, checked_entries
 from ._matrix import check_dense
 from ._unstructured import Unstructured, members_of

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import UndefinedError
-from .._model.display import Tabular
-from .._numerics.arrays import Array, Values, read_only
+from .._model import Tabular
+from .._numerics import Array, Values, read_only
 from ._entries import Entries, checked_entries
 from ._matrix import MatrixModel, check_dense, checked_matrix
 from ._spectrum import Spectrum

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy
-from .._model.model import Model
-from .._model.tables import Steps
-from .._numerics.arrays import EPS, Array
-from .._numerics.perron import radius
-from .._stable.profiles import Shape
-from .._stable.stable import stable
+from .._model import Model, Steps
+from .._numerics import EPS, Array
+from .._numerics.matrices import radius
+from .._stable import Shape, stable
 from ._leslie import Blocks, blocks_of, misplaced
 from ._matrix import checked_matrix
 from ._spectrum import Spectrum

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import RTOL, check_accuracy
-from .._numerics.arrays import EPS, Array, Indices
+from .._numerics import EPS, Array, Indices
 from ._entries import Entries
 
 MOST_ITERATIONS = 1000

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._model.model import Model
-from .._model.tables import Counts, Steps
-from .._numerics.arrays import Array
+from .._model import Counts, Model, Steps
+from .._numerics import Array
 
 
 def japan() -> tuple[Model, Counts]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics.arrays import Array, Values, floats, read_only
+from .._numerics import Array, Values, floats, read_only
 from ._bilinear import Bilinear, fit_poisson, fit_svd
 from ._life_table import open_rate
 from ._logistic import Logistic, can_smooth, fit_curves

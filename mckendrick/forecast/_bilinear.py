@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array
+from .._numerics import Array
 
 SCORE_TOLERANCE = 1e-12  # of each score, against the deaths that enter it
 MAX_SWEEPS = 5000

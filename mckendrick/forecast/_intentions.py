@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import DataWarning, InputError, finite_number, warn
-from .._model.display import Tabular
-from .._model.tables import SEX_RATIO, Steps
-from .._numerics.arrays import Array, Mask, Values, read_only
+from .._model import SEX_RATIO, Steps, Tabular
+from .._numerics import Array, Mask, Values, read_only
 from ._surface import checked_axis, checked_table, midpoints
 
 if TYPE_CHECKING:

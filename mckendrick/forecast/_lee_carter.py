@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.arrays import Array
+from .._numerics import Array
 from ._bilinear import fit_poisson, fit_svd
 from ._life_table import open_rate
 from ._mortality import MortalityForecast, bounded_exp, checked_start, log_ratio

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number
-from .._numerics.arrays import Array, Values, floats, read_only
+from .._numerics import Array, Values, floats, read_only
 from ._surface import checked_axis, midpoints
 
 OPEN_AGES = np.arange(40.0)  # years into an open group, over which its survivors are followed

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number
-from .._model.display import Tabular
-from .._model.tables import broadcast
-from .._numerics.arrays import Array, Values, floats, read_only
+from .._model import Tabular, broadcast
+from .._numerics import Array, Values, floats, read_only
 from ._surface import checked_axis, first_cell, midpoints, rows_below
 
 if TYPE_CHECKING:

@@ -7,11 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, check_memory, finite_number, whole_number
-from .._model.display import Tabular
-from .._model.model import Model
-from .._model.tables import Steps
-from .._model.timeline import Timeline
-from .._numerics.arrays import Array, Values, floats, read_only
+from .._model import Model, Steps, Tabular, Timeline
+from .._numerics import Array, Values, floats, read_only
 from ._bilinear import Bilinear
 from ._intentions import CompletedFertility
 from ._life_table import life_expectancy

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import DataWarning, InputError, finite_number, warn
-from .._numerics.arrays import Array, Mask, floats
+from .._numerics import Array, Mask, floats
 
 
 def checked_axis(name: str, values: ArrayLike, least: int) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._numerics.arrays import Array, Mask
+from .._numerics import Array, Mask
 
 
 def interval(paths: Array, level: float) -> Array:

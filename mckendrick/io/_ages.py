@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array, Indices, Mask
+from .._numerics import Array, Indices, Mask
 from ._cells import folded, plain
 
 

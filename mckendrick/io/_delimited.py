@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array
+from .._numerics import Array
 from ._ages import age_group
 from ._cells import Cells, decimal_mark, is_number
 from ._files import SIZE_LIMIT

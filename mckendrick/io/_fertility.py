@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, finite_number, positive_number
-from .._model.tables import SEX_RATIO, Steps
-from .._numerics.arrays import Array
+from .._model import SEX_RATIO, Steps
+from .._numerics import Array
 from ._ages import Groups
 from ._cells import folded, listing
 from ._request import Request, Source, Where, Year

@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import DataWarning, InputError, warn
-from .._model.sources import source
-from .._model.tables import Curve, Steps
-from .._numerics.arrays import Array, Indices, Mask
-from .._numerics.polynomials import gauss, running_integral
+from .._model import Curve, Steps, source
+from .._numerics import Array, Indices, Mask
+from .._numerics.curves import gauss, running_integral
 
 KINDS = ("mortality", "survival", "fertility", "mean")
 

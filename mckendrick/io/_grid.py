@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics.arrays import Array, Indices, Mask
+from .._numerics import Array, Indices, Mask
 from ._cells import Cells, decimal_mark, folded, is_number, listing, number, text
 from ._delimited import check_cells, parse
 from ._files import contents, decode, is_workbook

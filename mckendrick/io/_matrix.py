@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array
+from .._numerics import Array
 from ._cells import folded, is_missing, is_number, listing, text
 from ._delimited import SPACES
 from ._grid import Grid, sheets

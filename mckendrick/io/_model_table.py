@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._model.model import Model
-from .._model.tables import Counts, Steps
-from .._model.timeline import Timeline
-from .._numerics.arrays import Array, Indices
+from .._model import Counts, Model, Steps, Timeline
+from .._numerics import Array, Indices
 from ._cells import folded, listing, plain
 from ._mortality import check_end, repair, report_repairs
 from ._request import Request, Source, Where, Year

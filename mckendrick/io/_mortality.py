@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError, positive_number
-from .._model.tables import Steps
-from .._numerics.arrays import Array
+from .._model import Steps
+from .._numerics import Array
 from ._cells import listing
 from ._request import Request, Source, Where, Year
 from ._schedules import MEASURES, OLD_AGE, at_risk, candidates, check_complete, companion, gap, stated_unit

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._errors import positive_number
-from .._model.tables import Counts
+from .._model import Counts
 from ._request import Request, Source, Where, Year
 from ._schedules import candidates, check_complete, stated_unit, zero_outside
 from ._selection import Selection, tables

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array
+from .._numerics import Array
 from ._ages import Form, Groups
 from ._cells import listing
 from ._selection import Selection, Series

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array, Indices, Mask
+from .._numerics import Array, Indices, Mask
 from ._ages import Groups, tile
 from ._cells import folded, is_number, listing, number, plain, text
 from ._grid import sheets

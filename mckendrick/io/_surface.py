@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import InputError, positive_number
-from .._numerics.arrays import Array
+from .._numerics import Array
 from ._cells import listing
 from ._mortality import MORTALITY, DeathRates, repair, report_repairs
 from ._request import Request, Source, Where

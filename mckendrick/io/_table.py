@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .._errors import InputError
-from .._numerics.arrays import Array, Indices
+from .._numerics import Array, Indices
 from ._ages import Form, Groups, age_groups, date_error, is_aside, is_date
 from ._cells import Cells, folded, is_missing, is_number, listing, text
 from ._delimited import SPACES

@@ -6,15 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, UndefinedError
-from .._model.initial import initial_density
-from .._model.model import Model, checked_model
-from .._model.schedule import Schedule
-from .._model.tables import Counts, checked_edges
-from .._numerics.arrays import Array, Indices
-from .._stable.gradient import rates_at
-from .._stable.results import Rates
-from .._stable.sensitivity import Sensitivity
-from .._stable.stable import stable
+from .._model import Counts, Model, Schedule, checked_edges, checked_model, initial_density
+from .._numerics import Array, Indices
+from .._stable import Rates, Sensitivity, rates_at, stable
 from ._style import INK, MOST_NAMED, PALETTE, axes, curves, legend, literal, plain_numbers
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics.arrays import floats
+from .._numerics import floats
 from ..forecast._walk import interval
 from ._style import BLUE, INK, axes, literal
 

@@ -2,17 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from .._model.model import Model
-from .._stable import roots as solver
+from .._model import Model
+from .._stable import Roots
+from .._stable import roots as find_roots
 from ._style import BLUE, INK, RED, axes, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def roots(model: Model | solver.Roots, count: int = 10, *, ax: "Axes | None" = None) -> "Axes":
+def roots(model: Model | Roots, count: int = 10, *, ax: "Axes | None" = None) -> "Axes":
     """The first `count` roots of a model, or roots that were already found, with their conjugates."""
-    found = model if isinstance(model, solver.Roots) else solver.roots(model, count, rtol=1e-4)
+    found = model if isinstance(model, Roots) else find_roots(model, count, rtol=1e-4)
     ax = axes(ax, "Real part: rate of growth", "Imaginary part: angular frequency")
     ax.axvline(0, color=INK, linewidth=0.6)
     ax.plot(found[0].real, 0, "D", color=RED, zorder=3, label="Intrinsic rate")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError
-from .._model.display import printable
-from .._numerics.arrays import Array, Indices
+from .._model import printable
+from .._numerics import Array, Indices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,14 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, UndefinedError
-from .._model.dynamic import DynamicModel
-from .._model.initial import initial_density
-from .._model.model import Model
-from .._model.timeline import Timeline
-from .._numerics.arrays import Array, floats
-from .._projection.project import project
-from .._projection.result import Projection
-from .._stable.stable import stable
+from .._model import DynamicModel, Model, Timeline, initial_density
+from .._numerics import Array, floats
+from .._projection import Projection, project
+from .._stable import stable
 from ..forecast._surface import checked_axis
 from ._ages import NEGLIGIBLE, oldest
 from ._style import BLUE, GREY, INK, MOST_NAMED, axes, legend, line, literal, plain_numbers

@@ -8,11 +8,10 @@ import numpy as np
 
 from .. import discrete
 from .._errors import InputError, UndefinedError, positive_number
-from .._model.display import Tabular
-from .._model.model import Model, checked_model
-from .._numerics.arrays import Array
-from .._projection.project import project
-from .._stable.stable import stable
+from .._model import Model, Tabular, checked_model
+from .._numerics import Array
+from .._projection import project
+from .._stable import stable
 from ..discrete._matrix import MatrixModel, assembled, checked_matrix
 from ..discrete._project import class_counts
 from ._findings import as_leslie, findings

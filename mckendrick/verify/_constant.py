@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.model import Model
-from .._model.tables import Steps
-from .._numerics.arrays import Array
+from .._model import Model, Steps
+from .._numerics import Array
 from ._problem import OfTime, OfTimeAndAge, Problem, exact, rule, summed
 
 OfAge = Callable[[Array], Array]

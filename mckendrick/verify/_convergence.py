@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, UndefinedError
-from .._model.display import Tabular
-from .._numerics.arrays import Array, Values, floats, read_only
+from .._model import Tabular
+from .._numerics import Array, Values, floats, read_only
 from ._catalogue import problems
 from ._problem import Problem
 

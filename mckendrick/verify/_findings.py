@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError, UndefinedError
-from .._model.model import Model
-from .._numerics.arrays import Array
-from .._stable.stable import stable
-from .._stable.survival import person_years
+from .._model import Model
+from .._numerics import Array
+from .._stable import person_years, stable
 from ..discrete._discretize import discretized
 from ..discrete._entries import Entries, in_order
 from ..discrete._leslie import Blocks, blocks_of, misplaced

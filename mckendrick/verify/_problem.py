@@ -7,14 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import positive_number
-from .._model.initial import initial_density
-from .._model.states import States
-from .._model.tables import broadcast, checked_ages
-from .._model.timeline import Timeline
-from .._numerics.arrays import Array, Values
-from .._numerics.polynomials import gauss
-from .._projection.project import project
-from .._projection.result import elapsed
+from .._model import States, Timeline, broadcast, checked_ages, initial_density
+from .._numerics import Array, Values
+from .._numerics.curves import gauss
+from .._projection import elapsed, project
 
 # From flat arrays of times, or of times and ages, to values with a state axis last.
 OfTime = Callable[[Array], Array]

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, check_memory, positive_number
-from .._model.dynamic import DynamicModel
-from .._model.timeline import Timeline
-from .._numerics.arrays import Array
-from .._numerics.tabulation import Weights
+from .._model import DynamicModel, Timeline
+from .._numerics import Array
+from .._numerics.cohorts import Weights
 from ._problem import Problem
 
 MOST_WORK = 1e11  # cells times steps, which would take hours

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._numerics.arrays import Array, Values
+from .._numerics import Array, Values
 from ._problem import Problem
 from ._rates import Grid
 from ._shelf import Shelf

@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from .._model.dynamic import DynamicModel
-from .._model.model import Model
-from .._model.tables import Steps
-from .._model.timeline import Timeline
-from .._numerics.arrays import Array, Values
+from .._model import DynamicModel, Model, Steps, Timeline
+from .._numerics import Array, Values
 from ._constant import LIFE_TABLE, UNTIL, ageless, tables
 from ._problem import Problem, exact, rule, summed
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
-from mckendrick._numerics import dense, tabulation
-from mckendrick._numerics.piecewise import Piecewise
+from mckendrick._numerics.cohorts import tabulation
+from mckendrick._numerics.curves import Piecewise
+from mckendrick._numerics.matrices import dense
 
 SIZES = st.integers(1, 27)
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mckendrick._numerics import perron
+from mckendrick._numerics.matrices import perron
 
 
 @given(st.integers(0, 10**6), st.integers(1, 12), st.floats(0.1, 1))

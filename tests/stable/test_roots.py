@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import mckendrick as mk
-from mckendrick._numerics.zeros import Zeros
+from mckendrick._numerics.renewal.zeros import Zeros
 
 
 def delayed(mortality, m, age, count):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._numerics.arrays import Array
+from ..._numerics import Array
 from ...io._writing import csv_text, replacing
 from ..source import conditions
 

@@ -5,7 +5,7 @@ import csv
 import sys
 from typing import TYPE_CHECKING, TextIO
 
-from ..._stable.stable import stable
+from ..._stable import stable
 from ...io._writing import replacing
 from ..source import add_source, load
 

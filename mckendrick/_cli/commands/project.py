@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ..._errors import InputError, check_memory, positive_number
-from ..._model.tables import Counts
-from ..._projection.project import project
+from ..._model import Counts
+from ..._projection import project
 from ...io._writing import csv_text, write_text
 from ..source import add_source, load
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
-from ..._model.display import printable
+from ..._model import printable
 from ..._report.findings import Findings, examine
 from ..._report.text import summary
 from ..._report.words import assumptions

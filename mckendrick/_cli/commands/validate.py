@@ -6,7 +6,7 @@ import textwrap
 from typing import Any
 
 from ..._errors import InputError, UndefinedError, positive_number
-from ..._model.display import printable
+from ..._model import printable
 from ..._report.findings import strict_json
 from ..._report.text import table
 from ..._report.words import number

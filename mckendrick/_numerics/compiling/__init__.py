@@ -1,0 +1,6 @@
+"""Compiling, vector registers, threads and progress."""
+
+from .jit import inlined, inner, kernel, leaf
+from .lanes import BROAD, LANES, WIDE, broad_zeros, load, load_like, plus, store, zeros
+from .progress import Progress
+from .threads import cores, in_parallel

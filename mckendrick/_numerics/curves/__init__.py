@@ -1,0 +1,19 @@
+"""Piecewise polynomials, fitting and quadrature."""
+
+from .fitting import CUT, FIRST_CELLS, NODES, SLIVER, SMALLEST, Fit, fit, refine, sample_points
+from .piecewise import (
+    Piecewise,
+    find,
+    inner_product,
+    joined,
+    mesh,
+    on_common_cells,
+    padded,
+    refind,
+    reflect,
+    substitute,
+    support_of,
+    vanishes,
+)
+from .polynomials import gauss, lagrange, lobatto, radau, running_integral, to_legendre, to_powers
+from .quadrature import integrate

@@ -1,0 +1,6 @@
+"""Small dense matrices, and Perron roots."""
+
+from . import cycles, perron
+from .dense import convolve, copy, eliminate, multiply, norm
+from .exponential import Exponential, inverse_over, times
+from .perron import TIE, Mode, irreducible_root, radius, reachable, separation

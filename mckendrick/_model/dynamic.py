@@ -14,7 +14,7 @@ from .model import Keyed, Model, checked_transitions, covered_age
 from .sources import Key, Source, source, split
 from .states import States, checked_names
 from .tables import checked_ages
-from .varying import Surface, Varying, classified
+from .varying import Rate, Varying, classified
 
 Given = list[tuple[Key, str, Any]]
 
@@ -60,33 +60,32 @@ class DynamicModel:
             [(key, self._prepared(source(name, part, signed=True))) for key, name, part in split(label, weight)]
             for label, weight in ((f"weights[{k}]" if self._several else "weights", w) for k, w in enumerate(listed))
         ]
-        ordinary = self._surfaces()
-        covered_age([(key, rate.source) for key, rate in ordinary[0]], self._max_age)
-        for _, rate in (pair for group in ordinary for pair in group if pair[1].varying is None):
-            self._prepared(rate.source)
+        covered_age([(key, rate.source) for key, rate in self._rates()[0]], self._max_age)
 
     def _prepared(self, rate: Source) -> Source:
         rate.names = self._names
         rate.prepare(self._max_age, self._breaks)
         return rate
 
-    def _surfaces(self) -> list[list[tuple[Key, Surface]]]:
+    def _rates(self) -> list[list[tuple[Key, Rate]]]:
         """Mortality, fertility and transitions, fresh for one run."""
-        groups = [[(key, Surface(name, rate)) for key, name, rate in given] for given in self._given]
+        groups = [[(key, Rate(name, rate)) for key, name, rate in given] for given in self._given]
         checked_transitions([(key, rate.source) for key, rate in groups[2]])
         for _, rate in (pair for group in groups for pair in group):
             rate.source.names = self._names
+            if rate.varying is None:
+                self._prepared(rate.source)
         return groups
 
     def _layout(self, t: float) -> Layout:
-        parts = [[Part(key, rate.source.name, self._shape(rate, t)) for key, rate in g] for g in self._surfaces()]
+        parts = [[Part(key, rate.source.name, self._shape(rate, t)) for key, rate in g] for g in self._rates()]
         weights = [Part(key, rate.name, rate.curve.shape) for weight in self._weights for key, rate in weight]
         states = infer_states(self._names, parts[0] + parts[1] + parts[2] + weights)
         return Layout(states, parts[0], parts[1], parts[2], self._born_into, False)
 
-    def _shape(self, rate: Surface, t: float) -> tuple[int, ...]:
+    def _shape(self, rate: Rate, t: float) -> tuple[int, ...]:
         if rate.varying is None:
-            return self._prepared(rate.source).curve.shape
+            return rate.source.curve.shape
         ages, errors = np.linspace(0, self._max_age, 400)[1:-1], []
         for level in _PROBES:
             try:
@@ -98,6 +97,10 @@ class DynamicModel:
     def _as_given(self, totals: Array) -> Any:
         """E as the user's functions take it."""
         return read_only(totals) if self._several else float(totals[0])
+
+    def _by_time(self, totals: Array) -> list[Any]:
+        """The same for a row of totals at each time."""
+        return list(read_only(totals.copy())) if self._several else list(totals[:, 0].tolist())
 
     def _weight_curves(self, states: States) -> tuple[Piecewise, Array]:
         """The weights as one function of shape (totals, states), and its breaks."""

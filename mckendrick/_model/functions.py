@@ -27,12 +27,15 @@ class Vectorised:
         self._age_axis: int | None = None  # None: one age at a time
         self._shape: tuple[int, ...] | None = None
 
+    @property
+    def takes_arrays(self) -> bool:
+        return self._age_axis == 0
+
     def __call__(self, ages: Array) -> Array:
         with np.errstate(all="ignore"):
-            return self._first(ages) if self._shape is None else self.again(ages)
+            return self._first(ages) if self._shape is None else self._again(ages)
 
-    def again(self, ages: Array) -> Array:
-        """Any call after the first, for a caller that has silenced NumPy's warnings."""
+    def _again(self, ages: Array) -> Array:
         values = self._whole(ages) if self._age_axis is not None and len(ages) else None
         if values is not None and self._shape is not None:
             if values.shape in ((), self._shape):

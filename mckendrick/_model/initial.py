@@ -11,6 +11,7 @@ from .._numerics.cohorts import Weights, tabulate
 from .._numerics.curves import Piecewise, fit, joined, mesh, on_common_cells
 from .layout import Part, by_state, slots
 from .schedule import LIFETIMES, Schedule
+from .snapshot import Snapshot
 from .sources import FunctionSource, source, split
 from .tables import Counts, Curve
 
@@ -26,12 +27,15 @@ class Density(NamedTuple):
 
 def initial_density(schedule: Schedule, initial: Any) -> Density:
     states, n = schedule.states, schedule.n
+    if isinstance(initial, Snapshot):
+        return _from_snapshot(schedule, initial)
     given = split("initial", initial)
     densities = []
     for key, name, part in given:
         if isinstance(part, Counts):
+            part._check(name, 0.0, "a population is not negative, and only an inflow may be")
             where = slots([Part(key, name, part._values.shape[1:])], states, (1,))[0]
-            densities.append(_from_counts(schedule, name, part, list(where or range(n))))
+            densities.append(from_counts(schedule, name, part, list(where or range(n))))
         else:
             densities.append(_from_density(schedule, name, part))
     parts = [Part(key, name, d.curve.shape) for (key, name, _), d in zip(given, densities, strict=True)]
@@ -85,6 +89,19 @@ def _from_density(schedule: Schedule, name: str, density: Any) -> Density:
     return Density(curve, rate.breaks, rate.fitted.relative_error())
 
 
+def _from_snapshot(schedule: Schedule, snapshot: Snapshot) -> Density:
+    curve, names, states = snapshot._curve, snapshot._states.names, schedule.states
+    if curve.shape != (states.count,):
+        raise InputError(f"initial is a snapshot of {curve.shape[0]} states, but the model has {states.count}")
+    if states.count > 1 and names != tuple(range(states.count)) != states.names:
+        order = np.argsort([states.index(name, "initial") for name in names])
+        curve = Piecewise(curve.edges, np.ascontiguousarray(curve.coef[..., order]))
+    stop = curve.support()[1]
+    _check_alive("initial", stop * (1 - 1e-12), schedule.max_age)
+    curve = curve.between(0.0, min(stop or 1.0, schedule.max_age))
+    return Density(curve, curve.edges, snapshot.error / 10)
+
+
 def _check_alive(name: str, oldest: float, max_age: float) -> None:
     if oldest > max_age:
         raise InputError(
@@ -119,7 +136,7 @@ def extent(name: str, function: Callable[[Array], Array], schedule: Schedule) ->
     )
 
 
-def _from_counts(schedule: Schedule, name: str, population: Counts, states: list[int]) -> Density:
+def from_counts(schedule: Schedule, name: str, population: Counts, states: list[int]) -> Density:
     edges, counts = population._edges, population._values
     widths = np.diff(edges).reshape(-1, *[1] * (counts.ndim - 1))
     curve = Piecewise(edges, (counts / widths)[:, None])

@@ -9,13 +9,12 @@ from .._errors import InputError
 from .._numerics import Array, first_outside, floats
 from .._numerics.curves import Fit, Piecewise, fit, joined, mesh
 from .functions import Vectorised, meant
-from .tables import Counts, Curve, Steps
+from .tables import LOWEST, Counts, Curve, Steps
 
 # Raises if the values, one row for each age, are not allowed.
 Check = Callable[["Source", Array, Array], None]
 
 _ALL_AGES = np.array([0.0, np.inf])
-_LOWEST = -float(np.finfo(float).max)
 
 
 class Position(NamedTuple):
@@ -64,7 +63,7 @@ class Source:
     def validate(self, ages: Array, values: Array, rounded: bool = False) -> None:
         """With `rounded`, a negative value too small to be anything but rounding becomes zero."""
         flat = values.ravel()
-        i = first_outside(flat, _LOWEST if self.signed else 0.0)
+        i = first_outside(flat, LOWEST if self.signed else 0.0)
         if i >= 0 and rounded and not self.signed and np.isfinite(flat).all():
             i = first_outside(flat, -1e-14 * min(flat.max(), 1e3 * np.median(np.abs(flat[flat != 0]))))
             if i < 0:
@@ -160,6 +159,8 @@ def split(name: str, argument: Any, key: Key = ()) -> list[tuple[Key, str, Any]]
     if hasattr(argument, "index") and getattr(argument, "ndim", 0) == 1 and argument.index.dtype.kind in "OUT":
         argument = dict(argument.items())  # a pandas Series labelled by state
     if isinstance(argument, Mapping):
+        if type(argument) is not dict and hasattr(argument, "times"):
+            raise InputError(f"{name} is a Timeline; only the model and the inflow of `project` may be one")
         return [
             part
             for state, rate in argument.items()

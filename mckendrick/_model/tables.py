@@ -10,6 +10,7 @@ from .._errors import InputError
 from .._numerics import Array, Values, first_outside, first_unsorted, floats, read_only
 from .._numerics.curves import Piecewise
 
+LOWEST = -float(np.finfo(float).max)
 SEX_RATIO = 1.05  # boys born per girl, where a table counts both
 
 
@@ -97,19 +98,34 @@ class Counts(_Table):
 
     An open last group is spread as the model's life table would spread it: those in each state
     in proportion to the survival of someone in that state at the group's lower edge.
+
+    Parameters
+    ----------
+    edges
+        The bounds of the age groups. The last may be `inf`.
+    counts
+        The people in each group, with any state axis last. As an inflow they are net arrivals
+        per unit of time, and only then may they be negative.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> mk.Counts([20, 30, 40], [5, -2]).counts.tolist()
+    [5.0, -2.0]
     """
 
     __slots__ = ()
 
     def __init__(self, edges: ArrayLike, counts: ArrayLike) -> None:
         _Table.__init__(self, edges, "counts", counts)
-        i = first_outside(self._values.ravel(), 0.0)
+        self._check("counts", LOWEST, "it must be finite")
+
+    def _check(self, name: str, least: float, rule: str) -> None:
+        i = first_outside(self._values.ravel(), least)
         if i >= 0:
             group, *state = np.unravel_index(i, self._values.shape)
-            raise InputError(
-                f"counts is {self._values.flat[i]:g} at age {self._edges[group]:g}"
-                f"{f', state {state[0]}' if state else ''}; a population is finite and not negative"
-            )
+            place = f"at age {self._edges[group]:g}{f', state {state[0]}' if state else ''}"
+            raise InputError(f"{name} is {self._values.flat[i]:g} {place}; {rule}")
 
     @property
     def counts(self) -> Array:

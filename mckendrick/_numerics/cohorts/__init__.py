@@ -2,7 +2,6 @@
 
 from .adjoint import Discounted
 from .between_ages import Flow
-from .field import Field
 from .products import products, weighted_products
 from .tabulation import Weights, fill_table, identity, table_size, tabulate
 from .within_cell import UNDERFLOW, finish, localise, taylor, workspace

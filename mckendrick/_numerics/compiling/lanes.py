@@ -21,26 +21,26 @@ BROAD = 2 * WIDE if "+avx512f" in (numba.config.CPU_FEATURES or codegen.get_host
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class Lanes(types.Type):  # type: ignore[misc]
     def __init__(self, count: int) -> None:
         super().__init__(f"lanes{count}")
         self.count = count
 
 
-def _vector(kind: _Lanes) -> Any:
+def vector(kind: Lanes) -> Any:
     return ir.VectorType(ir.DoubleType(), kind.count)
 
 
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _vector(kind)))
+register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, vector(kind)))
 
 
-def _address(context: Any, builder: Any, kind: Any, arguments: Any, lanes: _Lanes) -> Any:
+def _address(context: Any, builder: Any, kind: Any, arguments: Any, lanes: Lanes) -> Any:
     matrix, *place = arguments[:3]
     array = context.make_array(kind)(context, builder, matrix)
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, place), _vector(lanes).as_pointer())
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, place), vector(lanes).as_pointer())
 
 
-def _loading(lanes: _Lanes, matrix: Any, *more: Any) -> Any:
+def _loading(lanes: Lanes, matrix: Any, *more: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, matrix, arguments, lanes), align=8)
 
@@ -49,18 +49,18 @@ def _loading(lanes: _Lanes, matrix: Any, *more: Any) -> Any:
 
 @_operation
 def zeros(_: Any) -> Any:
-    return _Lanes(LANES)(), lambda *_: _vector(_Lanes(LANES))(None)
+    return Lanes(LANES)(), lambda *_: vector(Lanes(LANES))(None)
 
 
 @_operation
 def broad_zeros(_: Any) -> Any:
-    return _Lanes(2 * LANES)(), lambda *_: _vector(_Lanes(2 * LANES))(None)
+    return Lanes(2 * LANES)(), lambda *_: vector(Lanes(2 * LANES))(None)
 
 
 @_operation
 def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + LANES], of a C-ordered matrix."""
-    return _loading(_Lanes(LANES), matrix)
+    return _loading(Lanes(LANES), matrix)
 
 
 @_operation
@@ -86,7 +86,7 @@ def plus(_: Any, total: Any, factor: Any, values: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         factors = arguments[1]
         if factor != total:
-            first = builder.insert_element(_vector(total)(None), factors, cgutils.int32_t(0))
+            first = builder.insert_element(vector(total)(None), factors, cgutils.int32_t(0))
             factors = builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, total.count)(None))
         return builder.fadd(arguments[0], builder.fmul(factors, arguments[2], flags=["contract"]), flags=["contract"])
 

@@ -316,6 +316,14 @@ def _cuts(function: Function, low: Array, high: Array, size: Array, narrowest: f
     return np.array(cuts + found), np.array(found), rough
 
 
+def locate(function: Function, low: float, high: float) -> float | None:
+    """The roughest point between two others, if it is a jump or a kink."""
+    ends = np.array([low]), np.array([high])
+    size = np.abs(function(sample_points(*ends, NODES)[0])).reshape(TERMS, -1).max(0, keepdims=True)
+    left, right, rough = _zoom(function, *ends, size, SMALLEST * (high - low))
+    return _pinpoint(function, left[0], right[0], size[0]) if rough[0] and low < left[0] and right[0] < high else None
+
+
 def _pinpoint(function: Function, left: float, right: float, size: Array) -> float:
     """The place of a break within a narrow window, as a short decimal if one fits."""
     if right - left <= SLIVER * abs(right):

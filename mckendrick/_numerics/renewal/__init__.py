@@ -1,7 +1,6 @@
 """Renewal equations and their roots."""
 
 from . import laplace, lattice, matrix_tables, scalar_tables, volterra
-from .anderson import Anderson
 from .kinks import Kinks
 from .laplace import Tail
 from .spacing import narrowest, paces, spacing

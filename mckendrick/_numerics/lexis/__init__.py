@@ -1,0 +1,9 @@
+"""Stepping a population through the Lexis diagram, under rates that vary with age and time."""
+
+from .bands import disturb
+from .crossings import next_kink
+from .field import DEATH, MILD, Field, sign_changes
+from .legendre import AT_NODES, WEIGHTS
+from .outputs import DEPTH, distance, evaluate, extrapolate, improve, pin, resolution
+from .population import NONE, Kind, Passage, Population, followed_singly
+from .sampling import MARGIN, SLIGHT, first_surprise, fit_columns

@@ -1,0 +1,410 @@
+"""Strips of cohorts along their characteristics, sixteen cohorts to a strip, by Radau collocation in each cell.
+
+The outputs are found as Legendre moments in time. Those are integrals along each cohort's own path, so an edge is
+just a cut in that path, and nothing is ever inverted.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..compiling import ROW, exp, filled, higher, inner, kernel, largest, leaf, lower, put, row, summed
+from ..curves import find, radau, running_integral
+from .field import DEATH, MILD, Field, at_edges, meeting
+from .legendre import NODES, WEIGHTS, basis, combine, value
+
+FEWEST = 3  # stages
+MOST_ROUNDS = 60  # of the iteration for births
+GROWTH = 0.3  # of the time already spent in a stiff cell: the length of the next part
+_STAGES, _INTEGRALS = np.zeros((ROW + 1, ROW)), np.zeros((ROW + 1, ROW, ROW))
+for _count in range(FEWEST, ROW + 1):
+    _STAGES[_count, :_count] = radau(_count)
+    _INTEGRALS[_count, :_count, :_count] = running_integral(radau(_count))
+_FACTORIALS = np.array([float(math.factorial(k + 1)) for k in range(ROW + 1)])
+
+
+class Work(NamedTuple):
+    start: float
+    span: float
+    tolerance: float
+    pace: Array  # by cell
+    reaches: Array  # by stages: the pace times span that they can take
+    cuts: Array  # [edge of a cell, then of a group; at the start or the end]: the cohort that is there
+    active: Indices  # [cell, :]: how many links are not zero, how many of them move people, and then those links
+    terms: Indices  # [cell, column, term in age]: the terms in time; last, the terms in age
+    slots: Indices  # [column]: its first row in `rates`, and 1 if it has one for each stage
+    rates: Array
+    times: Array  # the polynomials in time at each stage
+    ages: Array
+    path: Array  # [stage, state]; the last stage is the start, and the last state is the inflow's
+    slopes: Array
+    system: Array
+    outputs: Array  # [output, term]; last, the integral of its size
+    tallies: Array
+
+
+@kernel
+def follow(
+    field: Field,
+    pace: Array,
+    window: tuple[float, float, float],
+    low: Array,
+    high: Array,
+    spans: Array,
+    people: Array,
+    series: Array,
+    groups: Array,
+    tallies: Array,
+) -> float:
+    """Carry people[strip, state, node] from window[0] to window[1], in place, to the tolerance window[2].
+
+    Strips may stop sooner, after their own `spans`. The last state is the weight of the inflow. If `series[output, term]` has terms, it gets the outputs, and last
+    their sizes; its births are the guess from which the newborn are found, and what that leaves open is returned.
+    If there are `groups` of ages, tallies[group, link] gains each link's flow, and then those who leave the last cell.
+    """
+    n, terms = field.states, series.shape[1] - 1
+    work = _prepare(field, pace, window, groups, tallies, series)
+    born = 0
+    while terms > 0 and born < len(low) and low[born] + high[born] < -2 * window[0]:
+        born += 1
+    older, change = np.zeros(series.shape), 0.0
+    for attempt in range(MOST_ROUNDS):
+        first, last = (born, len(low)) if attempt == 0 else (0, born)
+        for k in range(first, last):
+            if attempt > 0:
+                share = (-window[0] - low[k] - (high[k] - low[k]) * row(NODES, ())) / work.span
+                basis(share, terms, work.ages, 0)
+                for i in range(n):
+                    put(people, (k, i), (high[k] - low[k]) * combine(series, i, terms, work.ages))
+            _strip(field, work, low[k], high[k], spans[k] if len(spans) else work.span, people, k)
+        change = 0.0
+        for o in range(len(series)):
+            moved = 0.0
+            for j in range(terms + 1):
+                found = older[o, j] + summed(row(work.outputs, (o, j))) * (2 * j + 1 if j < terms else 1) / work.span
+                put(work.outputs, (o, j), 0.0)
+                moved += abs(found - series[o, j]) if j < terms else 0.0
+                if attempt == 0:
+                    older[o, j] = found
+                else:
+                    series[o, j] = found
+            if o < n and moved > 0:
+                change = max(change, moved / (series[o, terms] + 1e-290))
+        if born == 0 or (attempt > 0 and not change > max(1e-4 * window[2], 5e-15)):
+            break
+    return change
+
+
+@inner
+def _prepare(
+    field: Field, pace: Array, window: tuple[float, float, float], groups: Array, tallies: Array, series: Array
+) -> Work:
+    n, links, cells, fixed = field.states, field.links, len(field.home), field.fixed.shape[1]
+    columns, in_age = fixed + field.varying.shape[1], field.varying.shape[2]
+    cuts = np.empty((4, max(cells + 1, len(groups))))
+    edges = at_edges(field, window[0], window[1])
+    for side in range(2):
+        for k in range(cuts.shape[1]):
+            cuts[side, k] = edges[side, k] if k <= cells else np.inf
+            cuts[2 + side, k] = groups[k] - window[side] if k < len(groups) else np.inf
+    active, terms = np.zeros((cells, len(links) + 2), np.int64), np.zeros((cells, columns, in_age + 1), np.int64)
+    slots, used, stiffest = np.zeros((columns, 2), np.int64), 0, 0.0
+    for c in range(cells):
+        stiffest = max(stiffest, pace[c] * (window[1] - window[0]))
+        for column in range(columns):
+            for i in range(field.fixed.shape[2] if column < fixed else in_age):
+                if column < fixed and field.fixed[field.home[c], column, i] != 0.0:
+                    terms[c, column, in_age] = i + 1
+                for j in range(0 if column < fixed else field.varying.shape[3]):
+                    if field.varying[c, column - fixed, i, j] != 0.0:
+                        terms[c, column, i], terms[c, column, in_age] = j + 1, i + 1
+            slots[column, 1] |= column >= fixed or terms[c, column, in_age] > 1
+        for k in range(len(links)):
+            if terms[c, links[k, 0], in_age] > 0 and (links[k, 2] < n or series.shape[1] > 1 or len(groups) > 0):
+                active[c, 2 + active[c, 0]] = k
+                active[c, 0] += 1
+                active[c, 1] += links[k, 2] < n
+    for column in range(columns):
+        slots[column, 0], used = used, used + 1 + slots[column, 1] * (ROW - 1)
+    reaches = np.zeros(ROW + 1)
+    for stages in range(ROW + 1):
+        reaches[stages] = min(4 * (_FACTORIALS[stages] * window[2] / 4) ** (1 / (stages + 1)), 0.33 * stages, MILD)
+    unknowns = n * ROW if stiffest > _explicit(n) else 0
+    return Work(
+        window[0],
+        window[1] - window[0],
+        window[2],
+        pace,
+        reaches,
+        cuts,
+        active,
+        terms,
+        slots,
+        np.empty((used, ROW)),
+        np.empty((ROW * ROW, ROW)),
+        np.empty((4 * ROW, ROW)),
+        np.empty((ROW + 1, n + 1, ROW)),
+        np.empty((ROW, n + 1, ROW)),
+        np.empty((unknowns, unknowns + 1, ROW)),
+        np.zeros((len(series), series.shape[1], ROW)),
+        tallies,
+    )
+
+
+@leaf
+def _explicit(n: int) -> float:
+    """The pace times span up to which many short parts cost less than a few that need elimination."""
+    return 100.0 + 10.0 * n * n
+
+
+@leaf
+def _strip(field: Field, work: Work, low: float, high: float, span: float, people: Array, k: int) -> None:
+    """All cohorts in a strip cross the same edges, in the order in which the middle one does."""
+    n, cells, cuts, middle = field.states, len(field.home), work.cuts, low + (high - low) / 2
+    size = 0.0
+    for i in range(n + 1):
+        put(work.path, (ROW, i), row(people, (k, i)))
+        size += largest(abs(row(people, (k, i))))
+    c, last_cell = find(cuts[0], middle), find(cuts[1], middle)
+    g, last_group = find(cuts[2], middle), find(cuts[3], middle)
+    offsets, entry = (high - low) * row(NODES, ()), filled(0.0)
+    while size != 0.0 and c < cells:
+        edge, leave = c + 1 if last_cell > c else c, filled(work.span)
+        if c != last_cell:
+            leave = _crossing(field, work, edge, low, offsets)
+        next_group = g < last_group and (c == last_cell or summed(leave - (cuts[2, g + 1] - low - offsets)) > 0)
+        if next_group:
+            leave = cuts[2, g + 1] - low - offsets
+        last = (c == last_cell and not next_group) or (span < work.span and largest(leave) > span)
+        leave = lower(higher(leave, entry), span)
+        if c >= 0 and work.active[c, 0] > 0 and largest(leave - entry) > 0:
+            _cell(field, work, c, g, low - cuts[0, c] + offsets, entry, leave - entry)
+        if last:
+            break
+        entry, g = leave, g + next_group
+        c += 0 if next_group else 1 if last_cell > c else -1
+    for i in range(n):
+        put(people, (k, i), row(work.path, (ROW, i)) * (1.0 if c < cells else 0.0))
+        if c >= cells and 0 <= g < len(work.tallies):
+            work.tallies[g, len(field.links) + i] += summed(row(work.path, (ROW, i)) * row(WEIGHTS, ()))
+
+
+@leaf
+def _crossing(field: Field, work: Work, edge: int, low: float, offsets: Array) -> Array:
+    """When each cohort meets an edge, counted from the window's start."""
+    put(work.ages, (0,), work.cuts[0, edge] - low - offsets)
+    rises = work.cuts[1, edge] < work.cuts[0, edge]
+    for q in range(ROW if field.edges.shape[1] > 1 else 0):
+        work.ages[0, q] = meeting(field, edge, work.ages[0, q], work.start, work.span, rises)
+    return row(work.ages, (0,))
+
+
+@leaf
+def _shortened(terms: int, share: float) -> float:
+    """The terms that a series needs on this share of its interval."""
+    return terms if terms < 3 or share >= 1.0 else 30.0 / (30.0 / terms - math.log(share + 1e-30))
+
+
+@leaf
+def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Array, stay: Array) -> None:
+    """One stay in cell c, by cohorts that were `depth` above its lower edge at the window's start."""
+    n, links, in_age = field.states, field.links, field.varying.shape[2]
+    age_terms = time_terms = 1
+    moves = arrivals = False
+    for k in range(work.active[c, 0]):
+        column, source, target = links[work.active[c, 2 + k], 0], links[work.active[c, 2 + k], 1], links[work.active[c, 2 + k], 2]
+        age_terms, time_terms = max(age_terms, work.terms[c, column, in_age]), max(time_terms, work.terms[c, column, 0])
+        moves, arrivals = moves or (source < n and DEATH < target < n), arrivals or source == n
+    longest, moments, moving = largest(stay), work.outputs.shape[1] - 1, field.edges.shape[1] > 1
+    by_age = _shortened(age_terms, 1.0 if moving else longest / (work.cuts[0, c + 1] - work.cuts[0, c]))
+    by_time = _shortened(time_terms, longest / field.duration)
+    least = 0.6 * max(by_age, by_time) + 0.2 * min(by_age, by_time) + 2.5
+    stages = min(max(int(least), moments if longest > 0.03 * work.span else 2 * moments // 3), ROW)
+    reach = work.pace[c] * longest
+    parts = math.ceil(reach / work.reaches[ROW - 2]) if reach <= _explicit(n) else 0
+    while stages < ROW and reach > parts * work.reaches[stages]:
+        stages += 1
+    done = 0.0
+    while done < 1.0 - 1e-14:
+        share = 1.0 / parts if parts else min(max(work.reaches[ROW] / reach, GROWTH * done), 1.0 - done) if reach else 1.0
+        length, mild = stay * share, reach * share <= 1.01 * MILD
+        _rates(field, work, c, stages, age_terms, max(moments, field.varying.shape[3]), depth, entry + stay * done, length)
+        if not moves and (mild or not arrivals):
+            _decay(field, work, c, stages, length)
+        elif mild:
+            _substitute(field, work, c, stages, length)
+        else:
+            _eliminate(field, work, c, stages, length)
+        _observe(field, work, c, group, stages, length)
+        size = 1.0 if arrivals else 0.0
+        for i in range(n):
+            left = largest(abs(row(work.path, (stages - 1, i))))
+            put(work.path, (ROW, i), row(work.path, (stages - 1, i)) * (0.0 if left < 1e-300 else 1.0))
+            size += left
+        done = done + share if size >= 1e-300 else 1.0
+
+
+@leaf
+def _rates(
+    field: Field, work: Work, c: int, stages: int, in_age: int, in_time: int, depth: Array, first: Array, length: Array
+) -> None:
+    """Every column that is not zero, at each stage."""
+    fixed, last, home, moving = field.fixed.shape[1], field.varying.shape[2], field.home[c], field.edges.shape[1] > 1
+    begun = work.start - field.start
+    for g in range(stages):
+        time = first + length * _STAGES[stages, g]
+        basis((time + begun) / field.duration, max(in_time, field.edges.shape[1]), work.times, g * ROW)
+        own = 0
+        if in_age > 1:
+            above = depth + time + (value(field.edges, c, begun / field.duration) - field.grid[home] if moving else 0.0)
+            basis(above / (field.grid[home + 1] - field.grid[home]), in_age, work.ages, 0)
+            if moving:
+                own, times = 2 * ROW, work.times[g * ROW :]
+                low = combine(field.edges, c, field.edges.shape[1], times)
+                width = combine(field.edges, c + 1, field.edges.shape[1], times) - low
+                basis(lower(higher((above + field.grid[home] - low) / width, 0.0), 1.0), in_age, work.ages, own)
+        for column in range(len(work.slots)):
+            terms = work.terms[c, column, last]
+            if terms > 0 and (g == 0 or work.slots[column, 1]):
+                total = filled(0.0)
+                for i in range(terms):
+                    if column < fixed:
+                        part, polynomial = filled(field.fixed[home, column, i]), i
+                    else:
+                        part, polynomial = filled(0.0), own + i
+                        for j in range(work.terms[c, column, i]):
+                            part = part + field.varying[c, column - fixed, i, j] * row(work.times, (g * ROW + j,))
+                    total = total + (part * row(work.ages, (polynomial,)) if i else part)
+                put(work.rates, (work.slots[column, 0] + g,), total)
+        for i in range(field.states + 1):
+            put(work.path, (g, i), row(work.path, (ROW, i)))
+
+
+@leaf
+def _integral(slopes: Array, stages: int, g: int, i: int) -> Array:
+    even = odd = filled(0.0)
+    for h in range(0, stages - 1, 2):
+        even = even + _INTEGRALS[stages, g, h] * row(slopes, (h, i))
+        odd = odd + _INTEGRALS[stages, g, h + 1] * row(slopes, (h + 1, i))
+    return even + odd + (_INTEGRALS[stages, g, stages - 1] * (stages % 2)) * row(slopes, (stages - 1, i))
+
+
+@leaf
+def _decay(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
+    """Where nobody changes state, survival is the exponential of an integral."""
+    n, links, path, slopes = field.states, field.links, work.path, work.slopes
+    for k in range(work.active[c, 1]):  # deaths come before arrivals
+        link = work.active[c, 2 + k]
+        slot, stride, dying = work.slots[links[link, 0], 0], work.slots[links[link, 0], 1], links[link, 1] < n
+        i = links[link, 1] if dying else links[link, 2]
+        if dying:
+            for g in range(stages):
+                put(slopes, (g, n), row(work.rates, (slot + g * stride,)) * length)
+            for g in range(stages):
+                survival = exp(0.0 - _integral(slopes, stages, g, n))
+                put(slopes, (g, i), survival)
+                put(path, (g, i), row(path, (g, i)) * survival)
+        else:
+            mortal = False
+            for other in range(k):
+                mortal = mortal or links[work.active[c, 2 + other], 1] == i
+            for g in range(stages):
+                put(slopes, (g, i), row(slopes, (g, i)) if mortal else filled(1.0))
+                arriving = row(work.rates, (slot + g * stride,)) * row(path, (ROW, n))
+                put(slopes, (g, n), arriving * length / row(slopes, (g, i)))
+            for g in range(stages):
+                put(path, (g, i), row(path, (g, i)) + row(slopes, (g, i)) * _integral(slopes, stages, g, n))
+
+
+@leaf
+def _substitute(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
+    """Solve the collocation equations by substitution, until each state stands still against its own size."""
+    n, links, path, slopes = field.states, field.links, work.path, work.slopes
+    allowed = max(1e-5 * work.tolerance, 1e-15)
+    for _ in range(n + MOST_ROUNDS):
+        for g in range(stages):
+            for i in range(n):
+                put(slopes, (g, i), 0.0)
+        for k in range(work.active[c, 1]):
+            link = work.active[c, 2 + k]
+            slot, stride = work.slots[links[link, 0], 0], work.slots[links[link, 0], 1]
+            source, target = links[link, 1], links[link, 2]
+            for g in range(stages):
+                flow = row(work.rates, (slot + g * stride,)) * row(path, (g, source))
+                put(slopes, (g, source), row(slopes, (g, source)) - flow)
+                if target != DEATH:
+                    put(slopes, (g, target), row(slopes, (g, target)) + flow)
+        settled = True
+        for i in range(n):
+            start, before = row(path, (ROW, i)), row(path, (stages - 1, i))
+            for g in range(stages):
+                put(path, (g, i), start + length * _integral(slopes, stages, g, i))
+            end = row(path, (stages - 1, i))
+            settled = settled and largest(abs(end - before)) <= allowed * largest(higher(abs(start), abs(end)))
+        if settled:
+            break
+
+
+@leaf
+def _eliminate(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
+    """Solve them by elimination. There is no pivoting, which would mix a large state's rounding into a small one."""
+    n, links, system = field.states, field.links, work.system
+    size = n * stages
+    for r in range(size):
+        for s in range(size):
+            put(system, (r, s), 1.0 if r == s else 0.0)
+        put(system, (r, size), row(work.path, (ROW, r % n)))
+    for k in range(work.active[c, 1]):
+        link = work.active[c, 2 + k]
+        slot, stride = work.slots[links[link, 0], 0], work.slots[links[link, 0], 1]
+        source, target = links[link, 1], links[link, 2]
+        for g in range(stages):
+            for h in range(stages):
+                flow = _INTEGRALS[stages, g, h] * length * row(work.rates, (slot + h * stride,))
+                s = h * n + source if source < n else size
+                if source < n:
+                    put(system, (g * n + source, s), row(system, (g * n + source, s)) + flow)
+                else:
+                    flow = 0.0 - flow * row(work.path, (ROW, n))
+                if target != DEATH:
+                    put(system, (g * n + target, s), row(system, (g * n + target, s)) - flow)
+    for p in range(size):
+        for r in range(p + 1, size):
+            factor = row(system, (r, p)) / row(system, (p, p))
+            for s in range(p + 1, size + 1 if largest(abs(factor)) > 0 else 0):
+                put(system, (r, s), row(system, (r, s)) - factor * row(system, (p, s)))
+    for p in range(size - 1, -1, -1):
+        total = row(system, (p, size))
+        for s in range(p + 1, size):
+            total = total - row(system, (p, s)) * row(system, (s, size))
+        put(system, (p, size), total / row(system, (p, p)))
+        put(work.path, (p // n, p % n), row(system, (p, size)))
+
+
+@leaf
+def _observe(field: Field, work: Work, c: int, group: int, stages: int, length: Array) -> None:
+    """Add this part of the paths to the outputs' moments, and to the tallies."""
+    n, links, outputs, moments = field.states, field.links, work.outputs, work.outputs.shape[1] - 1
+    tallied, count, weights = 0 <= group < len(work.tallies), work.active[c, 0], length * row(WEIGHTS, ())
+    fresh = True
+    for k in range(0 if tallied else work.active[c, 1] if moments else count, count):
+        link = work.active[c, 2 + k]
+        slot, stride, o = work.slots[links[link, 0], 0], work.slots[links[link, 0], 1], links[link, 2] - n
+        flow = gross = filled(0.0)
+        for g in range(stages):
+            part = row(work.rates, (slot + g * stride,)) * row(work.path, (g, links[link, 1]))
+            part = part * weights * _INTEGRALS[stages, stages - 1, g]
+            put(work.slopes, (g, 0), part if fresh else row(work.slopes, (g, 0)) + part)
+            flow, gross = flow + part, gross + abs(part)
+        fresh = k + 1 == count or links[work.active[c, 3 + k], 2] != o + n
+        if tallied:
+            work.tallies[group, link] += summed(flow)
+            continue
+        put(outputs, (o, moments), row(outputs, (o, moments)) + gross)
+        for j in range(moments if fresh else 0):
+            total = row(outputs, (o, j))
+            for g in range(stages):
+                total = total + row(work.slopes, (g, 0)) * row(work.times, (g * ROW + j,))
+            put(outputs, (o, j), total)

@@ -1,0 +1,57 @@
+"""Legendre series on the unit interval, and their values at a row of Gauss nodes."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiling import ROW, filled, leaf, put, row
+from ..curves import gauss, to_legendre
+
+NODES, WEIGHTS = gauss(ROW)
+AT_NODES = np.ascontiguousarray(np.polynomial.legendre.legvander(2 * NODES - 1, ROW - 1).T)  # [term, node]
+TO_TERMS = np.ascontiguousarray(to_legendre(NODES).T)  # [node, term]
+LAST_TERMS = np.ascontiguousarray(TO_TERMS.T[-2:])
+_RISE = np.array([(2 * k - 1) / max(k, 1) for k in range(32)])
+_FALL = np.array([(k - 1) / max(k, 1) for k in range(32)])
+
+
+@leaf
+def basis(x: Array, terms: int, out: Array, first: int) -> None:
+    """Put the first polynomials at the row x into `out`, from its row `first` on."""
+    z = 2.0 * x - 1.0
+    before, now = filled(0.0), filled(1.0)
+    for k in range(terms):
+        put(out, (first + k,), now)
+        before, now = now, _RISE[k + 1] * z * now - _FALL[k + 1] * before
+
+
+@leaf
+def value(series: Array, k: int, x: float) -> float:
+    """The sum of series[k] at x."""
+    total, before, now = series[k, 0], 1.0, 2 * x - 1
+    for j in range(1, series.shape[1]):
+        total += series[k, j] * now
+        before, now = now, _RISE[j + 1] * (2 * x - 1) * now - _FALL[j + 1] * before
+    return float(total)
+
+
+@leaf
+def expand(values: Array, k: int, out: Array, o: int) -> int:
+    """Put the series of the row values[k] into out[o], and return its terms. A constant has exactly one."""
+    first, total = values[k, 0], filled(0.0)
+    for q in range(1, ROW):
+        total = total + (values[k, q] - first) * row(TO_TERMS, (q,))
+    put(out, (o,), total)
+    out[o, 0] += first
+    terms = ROW
+    while terms > 1 and abs(out[o, terms - 1]) <= 2e-16 * abs(out[o, 0]):
+        terms -= 1
+    return terms
+
+
+@leaf
+def combine(series: Array, k: int, terms: int, polynomials: Array) -> Array:
+    """The sum of series[k] at the points of a `basis`."""
+    total = filled(0.0)
+    for j in range(terms):
+        total = total + series[k, j] * row(polynomials, (j,))
+    return total

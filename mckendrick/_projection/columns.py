@@ -1,0 +1,141 @@
+"""A period's rates as the columns of a field, and the links that say what each column does."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._model import DynamicModel, Inflow, Layout, Rate, Schedule, Varying, check_no_move, reads
+from .._numerics import Array, Indices
+from .._numerics.curves import Piecewise, fit, mesh, refine
+from .._numerics.lexis import DEATH, NONE, SLIGHT
+
+_ONES = Piecewise(np.array([0.0, np.inf]), np.ones((1, 1, 1)))
+MOST_NODES = 17
+
+
+class Function:
+    """A rate that varies, with what a run has learnt of its shape in age."""
+
+    def __init__(self, rate: Rate, reach: float, time: float, E: Any, breaks: Array) -> None:
+        assert rate.varying is not None
+        self.rate, self.reach, self.name = rate, reach, rate.source.name
+        self.takes_totals = rate.varying.takes_totals and reads(rate.varying.function, 2)
+        self.takes_time = reads(rate.varying.function, 0)
+        values = partial(rate.sample, time, E)
+        found = fit(values, mesh([breaks], 0.0, reach), scan=not len(breaks), floor=SLIGHT)
+        rate.shape, self.cells, terms = found.curve.shape, found.breaks, found.curve.coef.shape[1]
+        if terms > 1:  # as few cells as will do, but for the narrow ones, which may hold a feature
+            narrow = np.diff(found.curve.edges) < reach / 200
+            kept = [found.breaks, found.curve.edges[:-1][narrow], found.curve.edges[1:][narrow]]
+            coarse = refine(values, mesh(kept, 0.0, reach), found.breaks, floor=SLIGHT)
+            self.cells, terms = coarse.curve.edges, coarse.curve.coef.shape[1]
+        self.nodes, self.entries = nodes_for(terms), math.prod(rate.shape)
+        self.noise = 3 * found.relative_error(singular_end=True)
+        self.moves = False  # whether a jump or a kink was last seen moving across ages
+        self.largest = 0.0
+        self.role = ""
+
+    def is_plain(self, values: Array) -> bool:
+        """Whether values[time, age, entry] lead from no state to itself, if they are transitions."""
+        check, shape = self.rate.source.check, self.rate.shape
+        if len(shape) == 2 and check is not None:
+            return not values[..., :: shape[0] + 1].any()
+        return check is not check_no_move or not values.any()
+
+
+def nodes_for(terms: int) -> int:
+    """The ages in each cell at which to sample a function, with two terms to spare as a check."""
+    return 2 if terms == 1 else min(terms + 3, MOST_NODES)
+
+
+class Columns:
+    """Fixed columns are numbered from 1 up and varying ones from -1 down, until `links` joins them."""
+
+    def __init__(self, states: int, max_age: float) -> None:
+        self.states, self.max_age, self.error = states, max_age, 0.0
+        self.curves: list[Piecewise] = []
+        self.functions: list[Function] = []
+        self.totals: Callable[[Array], list[Any]] = lambda values: [None] * len(values)  # E as functions take it
+        self.leaving = False  # whether the inflow may be negative
+        self._links: list[Indices] = []
+        every = np.arange(states)
+        self.ones = int(self.add(_ONES)[0])
+        self.link(self.ones, every, 2 * states + every)
+
+    def add(self, part: Piecewise | Function) -> Indices:
+        """The part's new columns, in its own shape."""
+        if isinstance(part, Function):
+            first = sum(function.entries for function in self.functions)
+            self.functions.append(part)
+            return -1 - first - np.arange(part.entries).reshape(part.rate.shape)
+        first = sum(curve.shape[0] for curve in self.curves)
+        self.curves.append(Piecewise(part.edges, np.ascontiguousarray(part.flat)))
+        return 1 + first + np.arange(part.flat.shape[2]).reshape(part.shape)
+
+    def link(self, columns: Indices | int, sources: Indices | int, targets: Indices | int) -> None:
+        links = np.empty((max(np.size(columns), np.size(sources)), 3), np.int64)
+        links[:, 0], links[:, 1], links[:, 2] = columns, sources, targets
+        self._links.append(links)
+
+    def links(self) -> Indices:
+        links, fixed = np.concatenate(self._links), sum(curve.shape[0] for curve in self.curves)
+        links = links[links[:, 0] != 0]
+        links[:, 0] = np.where(links[:, 0] > 0, links[:, 0] - 1, fixed - 1 - links[:, 0])
+        return links[np.argsort(links[:, 2], kind="stable")]
+
+    def rate(self, rate: Rate, role: str, reach: float, start: tuple[float, Any, Array]) -> Array:
+        """Add a rate. Its columns come as floats on one age, which a `Layout` can arrange as it would values."""
+        if rate.varying is not None:
+            function = Function(rate, reach, *start)
+            function.role = role
+            return self.add(function)[None].astype(float)
+        if rate.source.fitted is not None:
+            self.error += rate.source.fitted.relative_error(singular_end=True)
+        return self.add(rate.source.curve)[None].astype(float)
+
+    def add_inflow(self, inflow: Inflow | None, time: float) -> "Columns":
+        for rate, where, reach in zip(inflow.rates, inflow.where, inflow.reaches, strict=True) if inflow else ():
+            columns = self.rate(rate, "inflow", min(reach, self.max_age), (time, None, NONE)).astype(np.int64).ravel()
+            states = np.array(where) if where else np.arange(self.states)
+            self.link(np.resize(columns, len(states)), self.states, states)
+            self.leaving = self.leaving or rate.varying is not None or bool(rate.source.curve.coef.min() < 0)
+        return self
+
+    @classmethod
+    def of_schedule(cls, schedule: Schedule, fertility: Varying | None = None) -> "Columns":
+        """`fertility` gives the entries of M in place of the schedule's own."""
+        n, Q, M = schedule.n, schedule.Q, schedule.M
+        self, every = cls(n, schedule.max_age), np.arange(n)
+        to, origin = np.nonzero(Q.coef.any((0, 1)) & (every != every[:, None]))
+        columns = self.add(Piecewise(Q.edges, np.concatenate([-Q.coef.sum(2), Q.coef[:, :, to, origin], M.coef * (fertility is None)], 2)))
+        born = columns[n + len(to) :]
+        if fertility is not None:
+            born = self.rate(Rate("fertility", fertility), "fertility", schedule.max_age, (0.0, None, Q.edges[:-1]))[0].astype(np.int64)
+        self.link(columns[:n], every, DEATH)
+        self.link(columns[n : n + len(to)], origin, to)
+        self.link(born, M.columns, n + M.rows)
+        self.link(self.ones, every, 3 * n)
+        self.error = schedule.fit_error()
+        return self
+
+    @classmethod
+    def of_dynamic(cls, model: DynamicModel, layout: Layout, time: float, totals: Array) -> "Columns":
+        n, start = layout.states.count, (time, model._as_given(totals), model._breaks)
+        self, every = cls(n, model.max_age), np.arange(n)
+        deaths, births, moves = (
+            [self.rate(rate, role, model.max_age, start) for _, rate in group]
+            for role, group in zip(("exit", "fertility", "exit"), model._rates(), strict=True)
+        )
+        self.link(layout.mortality(deaths, (1,))[0].astype(np.int64), every, DEATH)
+        Q = layout.Q([0 * part for part in deaths], moves, (1,))[0].astype(np.int64)
+        to, origin = np.nonzero(Q * (every != every[:, None]))
+        self.link(Q[to, origin], origin, to)
+        self.link(layout.M(births, (1,))[0].astype(np.int64), layout.columns, n + layout.rows)
+        weights = model._weight_curves(layout.states)[0]
+        total, state = np.nonzero(weights.coef.any((0, 1)))
+        self.link(self.add(Piecewise(weights.edges, weights.coef[:, :, total, state])), state, 3 * n + total)
+        self.totals = model._by_time
+        return self

@@ -1,0 +1,150 @@
+"""A solved run: each step's rates and outputs, and now and then the whole population. The rest is carried from those."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics import EPS, Array
+from .._numerics.curves import Piecewise, to_powers
+from .._numerics.lexis import NONE, Field, Kind, Passage, Population, followed_singly, sign_changes
+
+MOST_BANDS = 1500  # or ten for each cell: beyond that, faint kinks between cohorts are smoothed over
+
+
+class Step(NamedTuple):
+    field: Field
+    kind: Kind
+    end: float
+    series: Array  # [output, term]: births and totals by state, then E
+
+
+class History:
+    """Times count from the start. Arguments are flat arrays, and states come last."""
+
+    def __init__(self, life: float, tolerance: float) -> None:
+        self.life, self.tolerance, self.size = life, tolerance, 0
+        self.steps: list[Step] = []
+        self.kept: dict[int, Population] = {}  # at the start of these steps
+        self.sharp = 2**62  # up to this step the bands hold the density itself, and later only the people in any span
+        self._bands = self._since = 0
+
+    def add(self, step: Step, before: Population, after: Population) -> Population:
+        """Record a step, and return the population after it on no more bands than it needs."""
+        fresh = not self.steps or step.field.fixed is not self.steps[-1].field.fixed
+        own = step.series.size + step.field.varying.size + 100 + fresh * step.field.fixed.size
+        # Keeping the population no more often than it pays for itself makes memory linear in time.
+        if not self.steps or 2 * self._since >= before.people[0].size:
+            self.kept[len(self.steps)] = Population(before.time, before.edges, before.people[:1].copy())
+            self.size, self._since = self.size + before.people[0].size, 0
+        self.steps.append(step)
+        self.size, self._since = self.size + own, self._since + max(own, before.people[0].size // 60)
+        if len(after.edges) > 1.3 * self._bands + 8:
+            after = after.merged(self.tolerance / 100, self.life)
+            if len(after.edges) > max(MOST_BANDS, 10 * len(step.field.home)):
+                after, self.sharp = after.merged(self.tolerance / 10, self.life, self.life / 100), min(self.sharp, len(self.steps) - 1)
+            self._bands = len(after.edges)
+        return after
+
+    def close(self, last: Population) -> None:
+        self.kept[len(self.steps)] = Population(last.time, last.edges, last.people[:1].copy())
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.array([step.field.start for step in self.steps])
+
+    @cached_property
+    def _outputs(self) -> Piecewise:
+        series = np.zeros((len(self.steps), max(step.series.shape[1] for step in self.steps), len(self.steps[0].series)))
+        for terms, step in zip(series, self.steps, strict=True):
+            terms[: step.series.shape[1]] = step.series.T
+        return Piecewise(np.append(self.starts, self.steps[-1].end), to_powers(series.shape[1]) @ series)
+
+    def outputs(self, times: Array) -> Array:
+        """Births and totals by state, and then E."""
+        return self._outputs(np.minimum(times, np.nextafter(self.steps[-1].end, 0)))
+
+    def births(self, times: Array) -> Array:
+        return self.outputs(times)[:, : self.steps[0].field.states]
+
+    def totals(self, times: Array) -> Array:
+        n, curve = self.steps[0].field.states, self._outputs
+        found = self.outputs(times)[:, n : 2 * n]
+        # A state that is only beginning or ending is small against its own step, so it is counted instead.
+        sizes = np.array([np.abs(self.steps[k].series[n : 2 * n]).sum(1) for k in (np.searchsorted(curve.edges[:-1], times, "right") - 1).tolist()])
+        faint = (np.abs(found) < sizes.reshape(found.shape) / 100).any(1)
+        if faint.any():
+            found[faint] = self.counts(times[faint], np.array([0.0, np.inf]))[:, 0]
+        return found
+
+    def carried(self, step: Step, population: Population, time: float, groups: Array = NONE, tallies: list[tuple[Step, Array]] | None = None) -> Population:
+        """The population at a later time in the same step."""
+        field, population = step.field, Population(population.time, population.edges, population.people[:1])
+        if time - population.time <= 8 * EPS * (self.life + time):
+            return population
+        passage = Passage(population, field, step.kind, time, self.tolerance, groups)
+        passage.give_birth(field, step.series[: field.states])
+        if tallies is not None:
+            tallies.append((step, passage.tallies(field, groups)))
+        return passage.arrival([field], self.life)[0]
+
+    def _entering(self, k: int, population: Population) -> Population:
+        grid = self.steps[k].field.grid
+        return population.within(float(grid[-2 if grid[-1] == np.inf else -1]), float(grid[-1]))
+
+    def replay(self, times: Array, groups: Array = NONE, sharp: bool = False) -> Iterator[tuple[Population, list[tuple[Step, Array]]]]:
+        """The population at each of the rising times, and with `groups` the tallies since the time before."""
+        kept = [k for k in self.kept if k < len(self.steps) and not (sharp and k > self.sharp)]
+        k, population, bands = -1, self.kept[0], 0
+        for index, (time, owner) in enumerate(zip(times.tolist(), (np.searchsorted(self.starts, times, "right") - 1).tolist(), strict=True)):
+            tallies: list[tuple[Step, Array]] | None = [] if len(groups) and index else None
+            nearest = kept[bisect_right(kept, owner) - 1]
+            if nearest > k and tallies is None:
+                k, population = nearest, self.kept[nearest]
+            while True:
+                step = self.steps[k]
+                stop = min(time, step.end)
+                if tallies is not None and step.field.edges.shape[1] > 1:  # a moving edge must not cross a group's
+                    gaps = step.field.edges[:, None] - groups[np.isfinite(groups), None] * np.eye(1, step.field.edges.shape[1])
+                    for share in sign_changes(gaps[np.isfinite(gaps[..., 0])], self.life):
+                        population = self.carried(step, population, min(step.field.start + share * step.field.duration, stop), groups, tallies)
+                population = self.carried(step, population, stop, groups if tallies is not None else NONE, tallies)
+                if k == owner:
+                    break
+                k += 1
+                if tallies is not None and self.steps[k].field.grid[-1] < step.field.grid[-1]:
+                    dying = population.counts(np.maximum(groups, self.steps[k].field.grid[-1]))
+                    tallies.append((step, np.hstack([np.zeros((len(dying), len(step.field.links))), dying])))
+                population = self.kept[k] if k in self.kept and k <= nearest else self._entering(k, population)
+                if len(population.edges) > 1.3 * bands + 8:
+                    population = population.merged(self.tolerance / 100, self.life, 0.0 if sharp or k <= self.sharp else self.life / 100)
+                    bands = len(population.edges)
+            yield population, tallies or []
+
+    def counts(self, times: Array, groups: Array) -> Array:
+        distinct, back = np.unique(times, return_inverse=True)
+        found = [population.counts(groups) for population, _ in self.replay(distinct)]
+        return np.array(found).reshape(len(distinct), len(groups) - 1, self.steps[0].field.states)[back]
+
+    def snapshot(self, time: float) -> Piecewise:
+        return next(self.replay(np.array([time]), sharp=True))[0].merged(self.tolerance / 100, self.life).density()
+
+    def density(self, times: Array, ages: Array, initial: Piecewise) -> Array:
+        """Each point's own cohort, from the last population that was kept before it, or from its birth."""
+        kept = np.array([k for k in self.kept if k < len(self.steps) and k <= self.sharp])
+        owner = np.searchsorted(self.starts, times, "right") - 1
+        first, cohorts = kept[np.searchsorted(kept, owner, "right") - 1], ages - times
+        out = np.zeros((len(times), self.steps[0].field.states))
+        for k in np.unique(first).tolist():
+            points = np.flatnonzero(first == k)
+            population = self.kept[k]
+            out[points] = population.at(cohorts[points]) if k else initial(cohorts[points])
+            born = points[cohorts[points] < -population.time]
+            out[born] = self.births(-cohorts[born])
+            for j in range(k, int(owner[points].max()) + 1):
+                step, points = self.steps[j], points[owner[points] >= j]
+                now = points[cohorts[points] >= -step.end]
+                out[now] = followed_singly(step.field, step.end, times[now], cohorts[now], out[now], self.tolerance)
+        return out

@@ -11,6 +11,7 @@ from .._numerics.cohorts import Weights, tabulate
 from .._numerics.curves import Piecewise, fit, joined, mesh, on_common_cells
 from .layout import Part, by_state, slots
 from .schedule import LIFETIMES, Schedule
+from .singular import DensitySource, mended
 from .sources import FunctionSource, source, split
 from .tables import Counts, Curve
 
@@ -58,15 +59,21 @@ def initial_density(schedule: Schedule, initial: Any) -> Density:
 
 def _from_density(schedule: Schedule, name: str, density: Any) -> Density:
     rate = source(name, density)
+    if isinstance(rate, FunctionSource):
+        rate = DensitySource(name, rate.edges, rate.function.function, signed=False)
     rate.names = schedule.states.names
     if isinstance(rate, FunctionSource) and not isinstance(density, Curve):
         bounded = schedule.max_age < np.inf
         stop = schedule.max_age if bounded else extent(name, rate.sample, schedule)
         # A density that came from this model has its kinks where the model has its breaks.
         fitted = fit(rate.sample, mesh([schedule.breaks], 0.0, stop), scan=True)
-        return Density(fitted.curve, fitted.breaks if bounded else fitted.breaks[:-1], fitted.relative_error())
+        curve, error = mended(rate, fitted)
+        return Density(curve, fitted.breaks if bounded else fitted.breaks[:-1], error)
     rate.prepare(np.inf, np.empty(0))
-    curve = rate.curve
+    curve, error = rate.curve, 0.0
+    if isinstance(rate, FunctionSource) and rate.fitted is not None:
+        closed, error = mended(rate, rate.fitted)
+        curve.coef[: len(closed.coef)] = closed.coef  # an open group may follow
     if curve.edges[-1] > schedule.max_age or curve.edges[-1] == np.inf:
         is_number = not callable(density)
         if is_number and curve.coef.size > 1 and curve.shape != (schedule.n,):
@@ -80,9 +87,7 @@ def _from_density(schedule: Schedule, name: str, density: Any) -> Density:
         if not is_number:
             _check_alive(name, stop, schedule.max_age)
         curve = curve.between(0.0, stop if 0 < stop < np.inf else min(1.0, schedule.max_age))
-    if rate.fitted is None:
-        return Density(curve, curve.edges, 0.0)
-    return Density(curve, rate.breaks, rate.fitted.relative_error())
+    return Density(curve, curve.edges if rate.fitted is None else rate.breaks, error)
 
 
 def _check_alive(name: str, oldest: float, max_age: float) -> None:

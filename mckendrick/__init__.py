@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import _retired  # noqa: F401
+from . import _storable, _stored  # noqa: F401
 from ._dynamics import Equilibrium, equilibrium
 from ._errors import AccuracyWarning, DataWarning, InputError, UndefinedError
 from ._model import Counts, Curve, DynamicModel, Model, Steps, Timeline
@@ -83,6 +83,8 @@ __all__ = [
     "type_reproduction",
     "verify",
 ]
+
+_storable.answer_old_names(f"{__name__}._")
 
 
 def __getattr__(name: str) -> Any:

@@ -6,25 +6,27 @@ import os
 import sys
 import warnings
 
+from ._storable import Storable
+
 RTOL = 1e-10
 MEMORY_LIMIT = 4 * 2**30  # bytes that one result may hold
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-class InputError(ValueError):
+class InputError(Storable, ValueError):
     """Bad input. The message names the argument, the value, the place and the fix."""
 
 
-class UndefinedError(ArithmeticError):
+class UndefinedError(Storable, ArithmeticError):
     """The quantity does not exist for this model. The model's other quantities stay usable."""
 
 
-class AccuracyWarning(UserWarning):
+class AccuracyWarning(Storable, UserWarning):
     """A solver's estimated error is above the `rtol` that was asked for."""
 
 
-class DataWarning(UserWarning):
+class DataWarning(Storable, UserWarning):
     """Something in the input was repaired or set aside. The message says what."""
 
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from ._errors import InputError, warn, whole_number
 from ._numerics.compiling import cores
+from ._storable import Storable
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -32,7 +33,7 @@ BRIEF_SECONDS = 3e-4  # items this quick lose more to the interpreter's lock tha
 POLL_SECONDS = 0.5  # how often to notice that a cluster has grown
 
 
-class SweepError(RuntimeError):
+class SweepError(Storable, RuntimeError):
     """Items of a sweep failed.
 
     `failures` maps their indices to their exceptions, and `index` is the first of them.
@@ -42,9 +43,6 @@ class SweepError(RuntimeError):
     def __init__(self, message: str, failures: dict[int, BaseException], results: dict[int, Any]) -> None:
         super().__init__(message)
         self.failures, self.results, self.index = failures, results, min(failures)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.failures, self.results)
 
 
 class _Failure:

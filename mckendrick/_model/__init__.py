@@ -3,10 +3,10 @@
 from .display import Tabular, group_columns, printable
 from .dynamic import DynamicModel
 from .initial import Density, extent, initial_density
-from .layout import Layout, Part, by_state, slots
-from .model import Model, checked_model
+from .layout import Layout, Part, by_state, check_generator, slots
+from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error
-from .sources import FunctionSource, Source, source, split
+from .sources import FunctionSource, Position, Source, TableSource, source, split
 from .states import NO_STATES, States, checked_names
 from .tables import SEX_RATIO, Counts, Curve, Steps, broadcast, checked_ages, checked_edges
 from .timeline import Timeline

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._numerics import Array, Values
+from .._storable import Storable
 from .states import States
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def group_columns(groups: Array, states: States, repeats: int = 1) -> dict[str, 
     return columns | ({"state": np.tile(np.array(states.names, object), rows)} if states.names else {})
 
 
-class Tabular:
+class Tabular(Storable):
     """A result whose `to_frame()` needs no arguments."""
 
     __slots__ = ()

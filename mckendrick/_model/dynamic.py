@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, finite_number, positive_number
 from .._numerics import Array, floats, read_only
 from .._numerics.curves import Piecewise, mesh, on_common_cells
+from .._storable import Storable
 from .layout import Layout, Part, by_state, infer_states, slots
 from .model import Keyed, Model, checked_transitions, covered_age
 from .sources import Key, Source, source, split
@@ -21,7 +22,7 @@ Given = list[tuple[Key, str, Any]]
 _PROBES = (1.0, 1e3, 1e-3, 1e9)  # values of E at which a function's shape is asked for
 
 
-class DynamicModel:
+class DynamicModel(Storable):
     """A model whose rates are functions `f(t, a, E)`, or ordinary rates as for `Model`.
 
     A function is called with one time `t`, an array of ages `a`, and `E` at that time. `E` is the

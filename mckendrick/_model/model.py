@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number, positive_number
 from .._numerics import Indices, Mask, Values
+from .._storable import Storable
 from .layout import Layout, Part, check_generator, check_no_move, check_transitions, infer_states
 from .schedule import Schedule
 from .sources import Key, Source, TableSource, source, split
@@ -19,7 +20,7 @@ Keyed = list[tuple[Key, Source]]
 _NO_BREAKS = np.empty(0)
 
 
-class Model:
+class Model(Storable):
     """Mortality, fertility and transitions by age, over any number of states.
 
     Each rate is a number, an array over states, a `Steps`, a function of age, or a dict of these

@@ -42,17 +42,20 @@ class Schedule:
         moves, lead = _same_terms(coefs[:t], len(edges) - 1)
         self.Q = Piecewise(edges, layout.Q(moves[:d], moves[d:], lead))
         self.M = Weights(layout.rows, layout.columns, layout.M(*_same_terms(coefs[t:], len(edges) - 1)), self.n)
+        self._unscaled = self.M.coef
         self.fertility_factors: Array | float = 1.0  # by entry of M
         # The last finite edge: the start of the open cell, if there is one.
         self.last_edge = float(edges[-2]) if max_age == np.inf else max_age
 
     def scaled(self, factors: Array) -> "Schedule":
         """The schedule with each entry [i, j] of M multiplied by factors[i, j]."""
+        return self.with_factors(self.fertility_factors * factors[self.M.rows, self.M.columns])
+
+    def with_factors(self, by_entry: Array) -> "Schedule":
+        """The schedule with these multiples of the fertility that was first given."""
         other = Schedule.__new__(Schedule)
         other.__dict__.update(self.__dict__)
-        by_entry = factors[self.M.rows, self.M.columns]
-        other.M = self.M._replace(coef=self.M.coef * by_entry)
-        other.fertility_factors = self.fertility_factors * by_entry
+        other.M, other.fertility_factors = self.M._replace(coef=self._unscaled * by_entry), by_entry
         return other
 
     def exact_Q(self, ages: Array) -> Array:

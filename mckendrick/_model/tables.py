@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .._numerics import Array, Values, first_outside, first_unsorted, floats, read_only
 from .._numerics.curves import Piecewise
+from .._storable import Storable
 
 SEX_RATIO = 1.05  # boys born per girl, where a table counts both
 
@@ -43,7 +44,7 @@ def broadcast(names: str, *arrays: Array) -> list[Array]:
         raise InputError(f"{names} have shapes {shapes}, which do not broadcast") from None
 
 
-class _Table:
+class _Table(Storable):
     __slots__ = ("_edges", "_values")
 
     def __init__(self, edges: ArrayLike, name: str, values: ArrayLike) -> None:
@@ -118,7 +119,7 @@ class Counts(_Table):
         return counts
 
 
-class Curve:
+class Curve(Storable):
     """A function of age that carries its own breaks and ends, so that a model needs no `max_age` for it.
 
     It is `function` from the first edge to the last, and zero outside. Where the last edge is

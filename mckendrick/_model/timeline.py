@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 from .._errors import InputError, finite_number
+from .._storable import Storable
 from .model import Model
 
 
-class Timeline(Mapping[float, Model]):
+class Timeline(Storable, Mapping[float, Model]):
     """A mapping from times to models. Each holds from its time until the next, and the last holds on.
 
     The models share their states, but each may have its own age groups and `max_age`.

@@ -10,11 +10,12 @@ from .._model import FunctionSource, Source, checked_ages, source
 from .._numerics import EPS, Array, Values, read_only
 from .._numerics.curves import Piecewise, fit, mesh
 from .._numerics.renewal import Kinks, volterra
+from .._storable import Storable
 from .births import overflow
 from .result import elapsed
 
 
-class Renewal:
+class Renewal(Storable):
     """The solution B(t) of a renewal equation, callable at any time from 0 to `until`."""
 
     def __init__(self, curve: Piecewise, until: float, error: float) -> None:

@@ -3,12 +3,12 @@
 from .batch import StableBatch, stable_batch
 from .contributions import contributions
 from .generations import Generations, generations
-from .gradient import rates_at
-from .maternity import Maternity
+from .gradient import Gradient, rates_at
+from .maternity import Maternity, Root
 from .profiles import Shape
 from .reproduction import Control, Reproduction, replacement_factor, self_reproduction, type_reproduction
 from .results import ByGroup, Rates
 from .roots import Roots, roots
 from .sensitivity import Sensitivity, elasticity, sensitivity
-from .stable import Stable, stable
+from .stable import Stable, leading, stable
 from .survival import TABLE_VALUES, Survival, person_years, survival

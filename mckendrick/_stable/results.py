@@ -37,8 +37,7 @@ class ResultArray(np.ndarray[Any, Any], Tabular):
     def __getitem__(self, key: Any) -> Any:
         return np.asarray(self)[key]
 
-    def __reduce__(self) -> Any:
-        return _restored, (type(self), np.asarray(self), self.__dict__)
+    __reduce__, __setstate__ = Tabular.__reduce__, Tabular.__setstate__  # NumPy's come first
 
     @property  # type: ignore[misc]
     def real(self) -> Any:
@@ -52,10 +51,6 @@ class ResultArray(np.ndarray[Any, Any], Tabular):
         name = type(self).__name__
         values = np.array2string(np.asarray(self), separator=", ", prefix=f"{name}(", precision=10, threshold=40)
         return f"{name}({values}, error={self.error:.0e})"
-
-
-def _restored(kind: type[ResultArray], values: NDArray[Any], attributes: dict[str, Any]) -> ResultArray:
-    return kind._of(values, **attributes)
 
 
 class Rates(NamedTuple):

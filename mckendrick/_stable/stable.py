@@ -51,6 +51,11 @@ class Stable(Tabular):
             self._rate_error = self._growth_error = 1.0
 
     @cached_property
+    def _maternity(self) -> Maternity:
+        """Tabulated again, if it is needed, in a result that was loaded."""
+        return Maternity(self._schedule)
+
+    @cached_property
     def error(self) -> float:
         """An estimate of the relative error of the results.
 

@@ -3,6 +3,7 @@
 Vectors are age-major: index = age class × states + state.
 """
 
+from .._storable import answer_old_names
 from ._discretize import from_life_table, from_model
 from ._leslie import leslie
 from ._matrix import MatrixModel
@@ -26,3 +27,5 @@ __all__ = [
     "stable",
     "to_model",
 ]
+
+answer_old_names(__name__)

@@ -28,11 +28,17 @@ class Stable(Tabular):
 
     def __init__(self, model: MatrixModel) -> None:
         self._model, self._spectrum = model, Spectrum(model._A)
+        self._multiplier = self._spectrum.root
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        """Found again, if it is needed, in a result that was loaded."""
+        return Spectrum(self._model._A)
 
     @property
     def multiplier(self) -> float:
         """λ, the spectral radius of A: the long-run factor of growth per step."""
-        return self._spectrum.root
+        return self._multiplier
 
     @property
     def growth_rate(self) -> float:

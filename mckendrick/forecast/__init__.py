@@ -1,5 +1,6 @@
 """Forecasts of mortality and fertility. Ages are lower bounds, and surfaces are `[age, year]`."""
 
+from .._storable import answer_old_names
 from ._age_shift import AgeShift, AgeTransformation, age_shift
 from ._intentions import CompletedFertility, completed_fertility
 from ._lee_carter import LeeCarter, lee_carter
@@ -19,3 +20,5 @@ __all__ = [
     "lee_carter",
     "life_expectancy",
 ]
+
+answer_old_names(__name__)

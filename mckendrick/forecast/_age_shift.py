@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics import Array, Values, floats, read_only
+from .._storable import Storable
 from ._bilinear import Bilinear, fit_poisson, fit_svd
 from ._life_table import open_rate
 from ._logistic import Logistic, can_smooth, fit_curves
@@ -39,7 +40,7 @@ def _moved(ages: Array, origin: Values, target: Values, stretch: Values, young: 
     return np.where(ages >= old, moved, np.where(ages <= young, ages, young + rise * (ages - young)))
 
 
-class AgeTransformation:
+class AgeTransformation(Storable):
     """Carries an age y of the `base` year to the age x at which `curve` has the same senescent mortality.
 
         x = curve.shift + (base.slope / curve.slope) (y - base.shift)

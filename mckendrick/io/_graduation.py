@@ -16,6 +16,7 @@ from .._errors import DataWarning, InputError, warn
 from .._model import Curve, Steps, source
 from .._numerics import Array, Indices, Mask
 from .._numerics.curves import gauss, running_integral
+from .._storable import Storable, answer_old_names
 
 KINDS = ("mortality", "survival", "fertility", "mean")
 
@@ -86,7 +87,7 @@ class _Spline:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Graduated:
+class _Graduated(Storable):
     splines: tuple[_Spline, ...]
     shape: tuple[int, ...]
     kind: str
@@ -241,3 +242,6 @@ def _bumped(spline: _Spline, rates: Array, kind: str) -> _Spline:
         over = _misses(spline, rates, kind) > 0
         low, high = np.where(over, low, spline.bumps), np.where(over, spline.bumps, high)
     return spline
+
+
+answer_old_names(__name__)

@@ -35,7 +35,3 @@ def _made(maker: Callable[[], Problem]) -> Problem:
 
 
 problems: Shelf[Problem] = Shelf({maker.__name__: partial(_made, maker) for maker in _MAKERS})
-
-
-def listed(name: str) -> Problem:
-    return problems[name]

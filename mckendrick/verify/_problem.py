@@ -1,7 +1,7 @@
 """`Problem`: a model, an initial population, and the solution that a solver should find."""
 
 from collections.abc import Callable
-from typing import Any, SupportsIndex
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,14 @@ from .._model import States, Timeline, broadcast, checked_ages, initial_density
 from .._numerics import Array, Values
 from .._numerics.curves import gauss
 from .._projection import elapsed, project
+from .._storable import Storable
 
 # From flat arrays of times, or of times and ages, to values with a state axis last.
 OfTime = Callable[[Array], Array]
 OfTimeAndAge = Callable[[Array, Array], Array]
 
 
-class Problem:
+class Problem(Storable):
     """A population to be followed from time 0 to `until`, with its solution. State axes come last.
 
     Those in `problems` have exact solutions. `Problem(model, initial, until)` makes one of any
@@ -68,12 +69,6 @@ class Problem:
         """The people of all ages, by state."""
         times = elapsed(t, 0.0, self.until)
         return self._shaped(self._total(times.ravel()), times.shape)
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        """A problem of the catalogue is made of closures, so it pickles as its name."""
-        from ._catalogue import listed
-
-        return (listed, (self.name,)) if self._listed else super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
         return f"Problem({self.name!r}, until={self.until:g}: {self.description})"

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
+from .._storable import Storable
+
 T = TypeVar("T")
 
 
-class Shelf(Mapping[str, T]):
+class Shelf(Storable, Mapping[str, T]):
     """A mapping whose items are also attributes. Each is made on first use, so that importing solves nothing."""
 
     def __init__(self, makers: Mapping[str, Callable[[], T]]) -> None:

@@ -1,0 +1,15 @@
+"""The function within a graduated `Curve`."""
+
+from ..io._graduation import _Graduated, _Spline
+from .kinds import Data, register
+
+
+def _save(rate: _Graduated) -> Data:
+    return {"splines": [dict(vars(spline)) for spline in rate.splines], "shape": rate.shape, "kind": rate.kind}
+
+
+def _load(rate: _Graduated, splines: list[Data], shape: tuple[int, ...], kind: str) -> None:
+    _Graduated.__init__(rate, tuple(_Spline(**spline) for spline in splines), shape, kind)
+
+
+register("io.graduated", _Graduated, _save, _load, "splines shape kind")

@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 
 from .._numerics import Values
 from .._numerics.curves import Piecewise
+from .._storable import Storable
 from .states import States
 from .tables import checked_ages, checked_edges
 
 
-class Snapshot:
+class Snapshot(Storable):
     """The population at one time, from `Projection.snapshot`. Called with ages, it gives the density by state.
 
     As the `initial` of any solver it keeps all its digits, also in cohorts too narrow to be sampled.

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from typing import Generic, TypeVar
 
 from .._errors import InputError, finite_number
+from .._storable import Storable
 from .dynamic import DynamicModel
 from .model import Model
 
 Entry = TypeVar("Entry")
 
 
-class Timeline(Mapping[float, Entry], Generic[Entry]):
+class Timeline(Storable, Mapping[float, Entry], Generic[Entry]):
     """A mapping from times to models, or to inflows. Each holds from its time until the next, and the last holds on.
 
     Parameters

@@ -1,4 +1,4 @@
-"""B(t) under constant rates: on a lattice where the breaks allow one, and otherwise on a mesh of its own."""
+"""B(t) under rates that are constant within periods: on a lattice if there is one, or else on a mesh of its own."""
 
 import math
 
@@ -8,40 +8,76 @@ from .._errors import InputError, check_memory
 from .._model import LIFETIMES, Density, Schedule, rounding_error
 from .._numerics import EPS, Array, Indices
 from .._numerics.cohorts import Weights, tabulate
-from .._numerics.curves import Fit, Piecewise, integrate, mesh, refine
-from .._numerics.renewal import Kinks, paces, volterra
+from .._numerics.curves import CUT, Fit, Piecewise, integrate, mesh, refine
+from .._numerics.renewal import Kinks, least_gap, volterra
 from .._stable import Maternity
-from .epoch import distinct
-from .on_lattice import Births, on_lattice
-from .succession import Succession
+from .characteristics import Cohorts
+from .on_lattice import Births, Lattice
+
+NARROWEST = 1e-5  # of the ages reached: rounding in t - a costs a narrower cohort its digits
+CHECKED_STEPS = 48
 
 
-def solve_births(rates: Succession, initial: Density, until: float, rtol: float) -> Births | None:
-    """None for a timeline that fits no lattice."""
-    schedules, n = rates.schedules, rates.schedules[0].n
-    windows = [window for schedule in schedules if (window := schedule.fertile_ages)[1] > 0]
-    if not windows:
-        error = max(schedule.error for schedule in schedules) + initial.error
-        return Births(Piecewise(np.array([0.0, 2 * until]), np.zeros((1, 1, n))), error)
-    first, last = min(windows)[0], max(window[1] for window in windows)
-    span = last if last < np.inf else _open_span(schedules, initial, until)
-    pace = fertility = fit_error = 0.0
-    for schedule in schedules:
-        fastest, most_fertile = paces(schedule.Q.edges, schedule.Q.coef, schedule.M.coef, schedule.M.columns, span)
-        pace, fertility = max(pace, fastest), max(fertility, most_fertile)
-        fit_error = max(fit_error, schedule.fit_error())
+def fertile_ages(schedules: list[Schedule]) -> tuple[float, float]:
+    """The first and the last age with births under any schedule; (0, 0) if there are none."""
+    windows = [window for schedule in schedules if (window := schedule.fertile_ages)[1] > 0] or [(0.0, 0.0)]
+    return min(windows)[0], max(window[1] for window in windows)
+
+
+def solve_births(lattice: Lattice, fertile: tuple[float, float], until: float, rtol: float) -> Births | None:
+    """None for narrow cohorts, for timelines and inflows that fit no lattice, and where some state misses `rtol`."""
+    schedules, initial, n, (first, last) = lattice.schedules, lattice.initial, lattice.n, fertile
+    constant = len(lattice.periods) == 1 and not lattice.inflows
+    given_error = initial.error + max([inflow.error for inflow in lattice.inflows], default=0.0)
+    if last == 0:
+        error = max(schedule.error for schedule in schedules) + given_error
+        nobody = Piecewise(np.array([0.0, 2 * until]), np.zeros((1, 1, n)))
+        return None if _has_narrow_cohort(lattice, until) else Births(nobody, error)
+    span, cut = last, False
+    if last == np.inf:
+        reach = min(_open_reach(schedules[0]), until) if constant else until
+        ends = [density.curve.edges[-1] for density in [initial, *lattice.inflows]]
+        span, cut = float(max(*ends, *(x.last_edge for x in schedules)) + reach), reach < until
+    pace, fertility = lattice.paces(span)
     generations = until * min(1 / first if first > 0 else math.inf, fertility + 1 / span)
     check_memory(f"a projection over {until:g}", 4 * generations * 3 * volterra.TERMS * n, "shorten `until`")
-    found = on_lattice(rates, initial, span, last < np.inf, pace, until, rtol)
-    if found is None and len(schedules) > 1:
+    if _has_narrow_cohort(lattice, until):
+        return None
+    found = lattice.births(span, last < np.inf, pace, until, rtol)
+    if found is None and not constant:
         return None
     curve, error = found or _on_own_mesh(schedules[0], initial, span, until, rtol)
     if error == np.inf:
         raise overflow(curve.edges[-1])
+    if n > 1 and (found is None or cut):
+        # The kernel's series and the open cell's reach are chosen for the largest state.
+        residual = _residual(Cohorts(schedules[0], initial.curve, curve), until)
+        if not residual <= max(rtol / 2, 50 * _tolerance(schedules[0], rtol)):
+            return None
+        error = max(error, residual)
     reach = pace * span if pace * span < 100 else min(pace * span, 4 * max(x.error for x in schedules) / EPS)
     # An error in the rates is made again in every generation.
-    inherited = fit_error + rounding_error(reach, len(schedules[0].Q.coef))
-    return Births(curve, error + initial.error + inherited * (1 + generations / 2))
+    inherited = max([x.fit_error() for x in schedules]) + rounding_error(reach, len(schedules[0].Q.coef))
+    return Births(curve, error + given_error + inherited * (1 + generations / 2))
+
+
+def _has_narrow_cohort(lattice: Lattice, until: float) -> bool:
+    """Whether the first density has a very narrow cell, as a singular one does too."""
+    edges = lattice.initial.curve.edges
+    oldest = min(max(edges[-1], until), max([schedule.max_age for schedule in lattice.schedules]))
+    return bool(least_gap(edges) < NARROWEST * oldest)
+
+
+def _residual(cohorts: Cohorts, until: float) -> float:
+    """How far births are from meeting their equation, state by state, within the first steps and a spread of others."""
+    edges = cohorts.birth_curve.between(0.0, until).edges
+    # Where births only begin, the own mesh takes steps too short to have any digits.
+    steps = np.flatnonzero(np.diff(edges) > NARROWEST * edges[1:])
+    steps = steps[np.unique(np.geomspace(1, len(steps), CHECKED_STEPS).astype(int)) - 1] if len(steps) else steps
+    times = edges[steps, None] + np.diff(edges)[steps, None] * [0.1, CUT, 0.9]
+    births = cohorts.birth_curve(times)
+    gaps = np.abs(cohorts.births(times[:, 1].copy()) - births[:, 1])
+    return float((gaps / (np.abs(births).max(1) + 1e-290)).max(initial=0.0))
 
 
 def overflow(time: float) -> InputError:
@@ -51,16 +87,21 @@ def overflow(time: float) -> InputError:
     )
 
 
-def _open_span(schedules: list[Schedule], initial: Density, until: float) -> float:
-    """Where the open cell is fertile: an age past which mothers are absent, or too few to matter."""
-    reach, schedule = until, schedules[0]
-    if len(schedules) == 1 and schedule.open_cell is not None:
-        maternity = Maternity(schedule)
-        roots, (_, Q, _) = maternity.roots(), maternity.class_tail(np.arange(schedule.n))
-        if len(roots) == 1 and len(roots[0].members) == len(Q) == schedule.n:
-            gap = roots[0].growth_rate - schedule.open_cell.abscissas().max()
-            reach = min(until, LIFETIMES / gap) if gap > 0 else until
-    return float(max(initial.curve.edges[-1], *(x.last_edge for x in schedules)) + reach)
+def _open_reach(schedule: Schedule) -> float:
+    """How far into a fertile open cell mothers become too few to matter."""
+    maternity = Maternity(schedule)
+    roots, (_, Q, _) = maternity.roots(), maternity.class_tail(np.arange(schedule.n))
+    if schedule.open_cell is None or not (len(roots) == 1 and len(roots[0].members) == len(Q) == schedule.n):
+        return math.inf
+    gap = float(roots[0].growth_rate - schedule.open_cell.abscissas().max())
+    return LIFETIMES / gap if gap > 0 else math.inf
+
+
+def distinct(points: Array, scale: float = 0.0) -> Array:
+    """Sorted points without those that differ from a neighbour only by rounding. The ends stay."""
+    apart = np.diff(points) > 64 * EPS * max(abs(points[0]), abs(points[-1]), scale)
+    kept = points[np.append(True, apart)]
+    return np.append(kept[: max(len(kept) - 1, 1)], points[-1])
 
 
 def forcing(
@@ -73,14 +114,17 @@ def forcing(
     until: float,
     tolerance: float,
     floor: float,
+    *,
+    pooled: bool = True,
 ) -> Fit:
     """G(t): the integral of W times those who were present at the start, over ages up to the last of `delays`.
 
     It kinks whenever a cohort that started on one of `cohorts` reaches one of `delays`. W is on the cells of Q,
-    which is the schedule's, perhaps cut finer.
+    which is the schedule's, perhaps cut finer. Unless `pooled`, each entry is held to its own size.
     """
     entries = Piecewise(Q.edges, W.coef)
     first, span, moving = entries.support()[0], delays[-1], np.union1d(initial.edges, cohorts)
+    apart = 0 if pooled else W.height - 1
 
     def values(times: Array) -> Array:
         def weighted(index: Indices, ages: Array) -> Array:
@@ -88,21 +132,25 @@ def forcing(
             return W.times(entries(ages), schedule.flow(ages, spans, initial(ages - spans)[..., None]))
 
         oldest = np.minimum(times + initial.edges[-1], span)
-        return integrate(weighted, np.maximum(times, first), oldest, Q.edges, moving, times, W.height)
+        return integrate(weighted, np.maximum(times, first), oldest, Q.edges, moving, times, W.height, apart)
 
     kinks = distinct(mesh([np.subtract.outer(delays, cohorts).ravel()], 0.0, min(span, until)), span)
-    return refine(values, kinks, kinks, tolerance=tolerance, floor=floor, ahead=1.0, pooled=True)
+    return refine(values, kinks, kinks, tolerance=tolerance, floor=floor, ahead=1.0, pooled=pooled)
+
+
+def _tolerance(schedule: Schedule, rtol: float) -> float:
+    return max(rtol / 100, 2e-14, min(schedule.error, 1e-9))
 
 
 def _on_own_mesh(schedule: Schedule, initial: Density, span: float, until: float, rtol: float) -> Births:
-    tolerance = max(rtol / 100, 2e-14, min(schedule.error, 1e-9))
+    tolerance = _tolerance(schedule, rtol)
     psi = tabulate(schedule.Q, schedule.M, np.eye(schedule.n), np.array([0.0, min(span, until)])).curve
     delays = mesh([schedule.breaks], 0.0, span)
     cohorts = mesh([delays, initial.breaks], 0.0, span)
     # The tail of G matters only as far as the births of later generations may fall.
     slowest = min((root.growth_rate for root in Maternity(schedule).roots()), default=-math.inf)
     floor = 1e-6 * math.exp(min(max(slowest * min(span, until), -55.0), 0.0))
-    G = forcing(schedule, schedule.Q, schedule.M, initial.curve, delays, cohorts, until, tolerance, floor)
+    G = forcing(schedule, schedule.Q, schedule.M, initial.curve, delays, cohorts, until, tolerance, floor, pooled=False)
     orders = np.minimum(np.arange(len(G.breaks), dtype=float), 1.0)
-    curve, error = volterra.solve(psi, G.curve, Kinks(G.breaks, orders, delays), until, tolerance)
+    curve, error = volterra.solve(psi, G.curve, Kinks(G.breaks, orders, delays), until, tolerance, signed=False)
     return Births(curve, 2 * error + G.relative_error() + 1e-13)

@@ -8,10 +8,11 @@ from .._errors import RTOL, InputError, check_accuracy, check_rtol, finite_numbe
 from .._model import Counts, Density, DynamicModel, Layout, Model, Surface, Timeline, initial_density, split
 from .._numerics import Array
 from .._numerics.curves import inner_product
-from .births import solve_births
 from .conditions import NONE, Conditions, Dynamic, Inflow
-from .epoch import Constant, Epoch, History
+from .epoch import History
+from .linear import LinearSolution, solve_linear
 from .marching import Problem, march
+from .periods import Period
 from .result import Projection
 from .succession import Succession, TimelineEpoch
 
@@ -43,7 +44,7 @@ def project(
     if isinstance(model, DynamicModel):
         problem = _dynamic_problem(model, initial, begin, end, inflow)
         run, error = march(problem, rtol)
-        history: History = run.history
+        history: History | LinearSolution = run.history
         states = problem.conditions[0].layout.states
     else:
         rates = Succession([0.0], [model._schedule]) if isinstance(model, Model) else _periods(model, begin, end)
@@ -60,7 +61,7 @@ def _periods(timeline: Timeline, begin: float, end: float) -> Succession:
 
 def _under_schedules(
     rates: Succession, initial: Any, begin: float, end: float, inflow: Any, rtol: float
-) -> tuple[History, float]:
+) -> tuple[History | LinearSolution, float]:
     first = rates.schedules[0]
     density = initial_density(first, initial)
     until = end - begin
@@ -68,11 +69,12 @@ def _under_schedules(
         until += INSTANT * max(density.curve.edges[-1], abs(end))
     arrivals = None if inflow is None else Inflow(inflow, first, rates.max_age, begin, end)
     if arrivals is None or arrivals.reach == 0:
-        found, arrivals = solve_births(rates, density, until, rtol), None
+        periods = [Period(start, schedule, None) for start, schedule in zip(*rates, strict=True)]
+        found, arrivals = solve_linear(periods, density, until, rtol), None
         if found is not None and len(rates.starts) == 1:
-            return Epoch(Constant(first), density.curve, found.curve), found.error
+            return found, found.error
         if found is not None:
-            return TimelineEpoch(rates, density.curve, found.curve), found.error
+            return TimelineEpoch(rates, density.curve, found.birth_curve), found.error
     conditions = [Conditions(schedule) for schedule in rates.schedules]
     problem = Problem(begin, until, rates.starts, conditions, density, NONE, arrivals)
     run, error = march(_with_time_edges(problem, [], None, NONE), rtol)

@@ -9,6 +9,7 @@ from .._errors import InputError, check_memory
 from .._model import States, Tabular, broadcast, checked_ages, checked_edges, group_columns
 from .._numerics import EPS, Array, Values, first_outside, floats
 from .epoch import History
+from .linear import LinearSolution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +36,9 @@ def elapsed(t: ArrayLike, start: float, until: float) -> Array:
 class Projection(Tabular):
     """The solution from `start` to `until`. Times and ages broadcast, and state axes come last."""
 
-    def __init__(self, history: History, states: States, start: float, until: float, error: float) -> None:
+    def __init__(
+        self, history: History | LinearSolution, states: States, start: float, until: float, error: float
+    ) -> None:
         self._history, self._states = history, states
         self._start, self._until, self._error = start, until, error
 
@@ -66,11 +69,17 @@ class Projection(Tabular):
     def density(self, t: ArrayLike, a: ArrayLike) -> Values:
         """p(t, a): people per unit of age, by state."""
         times, ages = broadcast("t and a", elapsed(t, self._start, self._until), checked_ages(a))
-        return self._shaped(self._history.density(times.ravel(), ages.ravel()), times.shape)
+        density = self._history.density(times.ravel(), ages.ravel())
+        assert density is not None
+        return self._shaped(density, times.shape)
 
     def _counts(self, t: ArrayLike, groups: Array) -> tuple[Array, tuple[int, ...]]:
         times, count = elapsed(t, self._start, self._until), len(groups) - 1
         check_memory("these counts", times.size * count * (self._states.count + 8), "ask for fewer times or groups")
+        if isinstance(self._history, LinearSolution):
+            counts = self._history.counts(times.ravel(), groups)
+            assert counts is not None
+            return counts, times.shape
         low, high = np.tile(groups[:-1], times.size), np.tile(groups[1:], times.size)
         return self._history.counts(np.repeat(times.ravel(), count), low, high), times.shape
 

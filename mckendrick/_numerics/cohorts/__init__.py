@@ -5,4 +5,4 @@ from .between_ages import Flow
 from .field import Field
 from .products import products, weighted_products
 from .tabulation import Weights, fill_table, identity, table_size, tabulate
-from .within_cell import UNDERFLOW, finish, localise, taylor, workspace
+from .within_cell import UNDERFLOW, constant_terms, finish, localise, taylor, workspace, workspace_by_entry

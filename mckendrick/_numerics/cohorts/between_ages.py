@@ -8,14 +8,14 @@ from ..arrays import Array
 from ..compiling import LANES, WIDE, kernel, leaf, load, plus, store, zeros
 from ..curves import Piecewise, refind
 from ..matrices import copy, multiply, norm
-from .within_cell import cross, finish, localise, taylor, workspace
+from .within_cell import cross, finish, localise, taylor, workspace_by_entry
 
 STRIDES = 24
 BUNDLE = 2 * LANES  # vectors between the same two cells that are carried as the columns of one matrix
 MILD = 12.0  # norm times span, up to which a bundle's Taylor steps beat crossing with each vector
 
 Cells = tuple[int, int, int]  # the first cell of a span, the first that it may cross whole, and its last
-Work = tuple[Array, Array, Array]  # from `workspace`
+Work = tuple[Array, Array, Array]  # from `workspace_by_entry`
 
 
 class Flow:
@@ -45,7 +45,7 @@ def _tree(edges: Array, Q: Array) -> Array:
     """Node i is the product of nodes 2i + 1 and 2i; the leaves are the cells."""
     cells, n = len(Q), Q.shape[2]
     tree = np.zeros((2 * cells, n, n))
-    q, series, bounds = workspace(Q.shape[1], n, n)
+    q, series, bounds = workspace_by_entry(Q.shape[1], n, n)
     for c in range(cells):
         for i in range(n):
             tree[cells + c, i, i] = 1.0
@@ -65,7 +65,7 @@ def _strides(edges: Array, Q: Array) -> tuple[float, Array]:
     size = norm(Q[cells - 1], 0)
     strides = np.zeros((STRIDES if n > 1 and edges[cells] == np.inf and size > 1e-300 else 0, n, n))
     if len(strides):
-        q, series, bounds = workspace(Q.shape[1], n, n)
+        q, series, bounds = workspace_by_entry(Q.shape[1], n, n)
         for i in range(n):
             strides[0, i, i] = 1.0
         copy(strides, 0, series, 0)
@@ -82,7 +82,7 @@ def _carry(
     edges: Array, Q: Array, tree: Array, stride: float, strides: Array, stop: Array, spans: Array, Y: Array
 ) -> None:
     terms, n, width = Q.shape[1], Y.shape[1], Y.shape[2]
-    alone, bundled = workspace(terms, n, width), workspace(terms, n, BUNDLE)
+    alone, bundled = workspace_by_entry(terms, n, width), workspace_by_entry(terms, n, BUNDLE)
     _carry_all(edges, Q, tree, stride, strides, stop, spans, Y, alone, bundled, np.empty((n + 4, BUNDLE)))
 
 

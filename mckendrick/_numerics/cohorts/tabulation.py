@@ -10,6 +10,7 @@ from ..compiling import in_parallel, kernel, leaf
 from ..curves import Piecewise, find, substitute, vanishes
 from ..matrices import copy, norm
 from .within_cell import (
+    FAINTEST,
     INVERSES,
     MOST_TERMS,
     STIFF_FROM,
@@ -22,8 +23,6 @@ from .within_cell import (
     workspace,
 )
 
-# Entries this far below their column's largest are not followed to relative accuracy.
-FAINTEST = 1e-60
 HALVED_FROM = 64  # columns from which a second thread repays its start
 
 

@@ -16,11 +16,13 @@ from ..matrices import convolve, copy, eliminate, multiply, norm
 
 MOST_TERMS = 24
 TRUNCATION = 2e-16  # of a Taylor series, against the solution's size
+SETTLED = 2e-15  # an entry's last term against its largest, where each is held to its own size
 TAYLOR_REACH = 1.5  # norm times step: beyond it the alternating series would lose digits
 STIFF_FROM = 48.0  # norm times span from which collocation is tried
 COSTLY_FROM = 16  # states from which it pays to check whether a series may stop early
 STAGES = 10
 COLLOCATION_TOLERANCE = 2e-14
+FAINTEST = 1e-60  # of their column's largest: collocation holds smaller entries only to an absolute tolerance
 UNDERFLOW = 1e-300
 
 INVERSES = 1 / np.maximum(np.arange(64.0), 1.0)
@@ -77,6 +79,19 @@ def _negligible(series: Array, k: int, allowed: float) -> bool:
 
 
 @leaf
+def _settled(series: Array, k: int) -> bool:
+    """Whether every entry of term k is negligible against the same entry of an earlier term."""
+    values = series.reshape(len(series), series.shape[1] * series.shape[2])
+    for e in range(values.shape[1]):
+        j = 0
+        while j < k and abs(values[k, e]) > SETTLED * abs(values[j, e]) + UNDERFLOW:
+            j += 1
+        if j == k:
+            return False
+    return True
+
+
+@leaf
 def _plan(q: Array, degree: int, bounds: Array, fraction: float) -> tuple[float, int]:
     """Shorten a step under a polynomial rate until its series is short, and rescale q to it.
 
@@ -112,13 +127,23 @@ def _plan(q: Array, degree: int, bounds: Array, fraction: float) -> tuple[float,
 
 @leaf
 def taylor(q: Array, degree: int, series: Array, bounds: Array) -> tuple[float, int]:
-    """Expand the solution over as much of the unit interval as the series allows."""
+    """Expand the solution over as much of the unit interval as the series allows.
+
+    In a `workspace_by_entry`, the series goes on until each entry is accurate against its own size.
+    An entry that is d moves from the start only begins at term d, which the norm cannot see.
+    """
     size = norm(q, 0)
     fraction = min(1.0, TAYLOR_REACH / size) if size > 0 else 1.0
     if degree == 1:
         scale, terms = fraction, constant_terms(size * fraction)
     else:
         scale, (fraction, terms) = 1.0, _plan(q, degree, bounds, fraction)
+    if len(series) > MOST_TERMS:
+        for k in range(1, len(series)):
+            convolve(q, 0, series, k - 1, min(k, degree), series, k, scale / k)
+            if k >= max(terms - 3, degree) and _settled(series, k) and (degree == 1 or _settled(series, k - 1)):
+                return fraction, k + 1
+        return fraction, len(series)
     for k in range(1, terms):
         count = min(k, degree)
         while count > 1 and bounds[1, count - 1] * bounds[2, k - count] <= 0.1 * TRUNCATION:
@@ -224,17 +249,16 @@ def finish(series: Array, terms: int) -> bool:
 
 
 @inner
-def _square(q: Array, series: Array) -> None:
+def _square(q: Array, series: Array, bounds: Array) -> None:
     """Apply the exponential of a large constant rate, by scaling and squaring."""
     n = q.shape[1]
     halvings = int(math.log2(norm(q, 0))) + 2
     _shrink(q, 1, 0.5**halvings, 1.0)
-    work = np.zeros((constant_terms(0.5), n, n))
+    work = np.empty((len(series), n, n))
     for i in range(n):
-        work[0, i, i] = 1.0
-    for k in range(1, len(work)):
-        convolve(q, 0, work, k - 1, 1, work, k, 1.0 / k)
-    finish(work, len(work))
+        for j in range(n):
+            work[0, i, j] = i == j
+    finish(work, taylor(q, 1, work, bounds)[1])
     for h in range(halvings):
         multiply(work, h % 2, work, h % 2, work, 1 - h % 2)
     multiply(work, halvings % 2, series, 0, series, 1)
@@ -257,9 +281,9 @@ def cross(Q: Array, c: int, origin: float, scale: float, span: float, q: Array, 
                 series[0, 0, j] *= math.exp(exponent)
             return
         if degree == 1 and norm(q, 0) > 2.0 + n / columns:
-            _square(q, series)
+            _square(q, series, bounds)
             return
-        fraction, terms, trial = step(q, degree, series, bounds, trial / left, 0.1)
+        fraction, terms, trial = step(q, degree, series, bounds, trial / left, FAINTEST)
         if not finish(series, terms) or fraction == 1.0:
             return
         done, trial = done + fraction * left, trial * left
@@ -269,3 +293,9 @@ def cross(Q: Array, c: int, origin: float, scale: float, span: float, q: Array, 
 def workspace(degree: int, n: int, columns: int) -> tuple[Array, Array, Array]:
     """Room for a local rate, a step's polynomial, and the bounds on its terms."""
     return np.empty((degree, n, n)), np.empty((MOST_TERMS, n, columns)), np.empty((3, MOST_TERMS + degree))
+
+
+@inner
+def workspace_by_entry(degree: int, n: int, columns: int) -> tuple[Array, Array, Array]:
+    """A workspace with room for the terms that small entries need."""
+    return np.empty((degree, n, n)), np.empty((2 * MOST_TERMS + n, n, columns)), np.empty((3, MOST_TERMS + degree))

@@ -4,238 +4,196 @@ The unknown is the flux F_c(t) through the lower edge of each age cell, held at 
 each time step. One step later and one cell on it is F_(c+1) = P_c F_c, with P_c the cell's
 propagator, and births are the sum over cells of psi_c convolved with F_c, where psi_c(x) is the
 fertility of those who entered the cell x ago. The convolution is exact for the polynomials.
-People present at the start are the flux that would have brought them there.
+
+People present at the start are the flux that would have brought them there. Only single cells are
+inverted for that, and a cell is too short to lose digits. A node in age is the cohort that entered
+at the same node in time, so ages fall as the index rises. An inflow is one more state, whose density
+is always 1 and whose column of Q is the inflow.
 """
 
-import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..cohorts import Weights, finish, localise, taylor, workspace
-from ..compiling import inner, kernel
-from ..curves import Piecewise, gauss, lagrange, refind, to_legendre, to_powers
-from ..matrices import copy, eliminate, multiply
-from .lattice_blocks import march_in_blocks
-from .lattice_steps import march
+from ..cohorts import Weights
+from ..compiling import kernel
+from ..curves import Piecewise, gauss, lagrange, to_legendre, to_powers
+from ..matrices import multiply
+from .lattice_blocks import count_in_blocks, enter, march_in_blocks, maternity
+from .lattice_cells import fertility, next_term, on_cells, propagators, roughness
+from .lattice_steps import count_by_steps, march
 
-BLOCKS_FROM = 8  # states from which `march_in_blocks` beats `march`
+BLOCKS_FROM = 8  # states from which the marches in blocks are the quicker
+
+
+class Stretch(NamedTuple):
+    """The steps from `first` up to `last`, and their rates. The inflow is a table."""
+
+    first: int
+    last: int
+    Q: Piecewise
+    M: Weights
+    inflow: Piecewise | None
 
 
 @cache
 def _rules(order: int) -> tuple[Array, Array, Array]:
-    """The convolution weights T[s, i, q, j], the map from nodes to Legendre coefficients, and the nodes.
+    """The nodes in age, the map from nodes to Legendre coefficients, and the convolution weights T[s, i, q, j].
 
     At node i, node q of psi meets node j of this step's flux (s = 0) or of the last step's (s = 1).
     """
     nodes, weights = gauss(order)
-    T = np.empty((2, order, order, order))
+    ages, T = nodes[::-1].copy(), np.empty((2, order, order, order))
     for i, node in enumerate(nodes):
         for s, (low, high) in enumerate([(0.0, node), (node, 1.0)]):
             x = low + (high - low) * nodes
-            T[s, i] = lagrange(nodes, x).T * ((high - low) * weights) @ lagrange(nodes, s + node - x)
-    return T, to_legendre(nodes), nodes
+            T[s, i] = lagrange(ages, x).T * ((high - low) * weights) @ lagrange(nodes, s + node - x)
+    return ages, to_legendre(nodes)[None].copy(), T
 
 
-def advance(Q: Piecewise, M: Weights, width: float, density: Array, births: Array) -> float:
-    """Fill `births[step, node, state]`, and move `density[cell, node, state]` on past those steps.
+@cache
+def _no_inflow(n: int) -> Piecewise:
+    return Piecewise(np.zeros(1), np.zeros((0, 1, n)))
 
-    Returns the error of holding the rates and the density at so few nodes.
+
+def cohorts(initial: Piecewise, width: float, cells: int, order: int) -> Array:
+    """A density as [cell, node, state]."""
+    return initial(_points(_rules(order)[0], width, cells))
+
+
+@kernel
+def _points(nodes: Array, width: float, count: int) -> Array:
+    points = np.empty((count, len(nodes)))
+    for c in range(count):
+        for j in range(len(nodes)):
+            points[c, j] = (c + nodes[j]) * width
+    return points
+
+
+def _with_inflow_state(values: Array) -> Array:
+    out = np.ones((*values.shape[:2], values.shape[2] + 1))
+    out[..., :-1] = values
+    return out
+
+
+def renew(stretches: list[Stretch], width: float, density: Array) -> tuple[Array, float]:
+    """Births as coefficients of powers [step, term, state], and the largest error of a state against its own size.
+
+    Where births overflow they stop short, with an infinite error. `density` is used up.
     """
-    T, legendre, nodes = _rules(density.shape[1])
-    if density.shape[2] < BLOCKS_FROM:
-        return _advance(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, T, density, births)
-    Phi, psi, P, error = _enter(Q.edges, Q.coef, M.rows, M.columns, M.coef, width, nodes, legendre, density)
-    march_in_blocks(psi, P, T, density, width, births)
-    _leave(Phi, density)
+    _, order, n = density.shape
+    rules = _, legendre, _ = _rules(order)
+    births, error = np.zeros((stretches[-1].last, order, n)), 0.0
+    if any(stretch.inflow is not None for stretch in stretches):
+        density, births = _with_inflow_state(density), _with_inflow_state(births)
+    few = density.shape[2] < BLOCKS_FROM
+    density = density.T.copy() if few else density
+    for stretch in stretches:
+        first, last, Q, M, inflow = stretch
+        inflow = inflow or _no_inflow(n)
+        if few:
+            rough = march(
+                (Q.edges, Q.coef, inflow.edges, inflow.coef), M[:3], width, rules, density, births[first:last]
+            )
+        else:
+            rough = _renew_in_blocks(stretch, width, density, births[first:last])
+        error = max(error, rough)
+    coef, worst = _expand(births, n, legendre, to_powers(order))
+    return coef, 0.3 * error + worst
+
+
+def _enter_blocks(stretch: Stretch, width: float, density: Array) -> tuple[Array, Array, Array, Array]:
+    """Phi, P, the arrivals in a step, and the last step's flux."""
+    (cells, order, size), Q, n = density.shape, stretch.Q, stretch.M.height
+    inflow, alive = stretch.inflow or _no_inflow(n), round(min(Q.edges[-1] / width, cells))
+    density[alive:, :, :n] = 0.0
+    arrivals = width * on_cells(inflow.edges, inflow.coef, width, cells, alive)
+    Phi, P = propagators(Q.edges, Q.coef, arrivals, width, _rules(order)[0], size)
+    return Phi, P, arrivals, enter(Phi, density)
+
+
+def _renew_in_blocks(stretch: Stretch, width: float, density: Array, births: Array) -> float:
+    (ages, legendre, T), M, n = _rules(density.shape[1]), stretch.M, stretch.M.height
+    Phi, P, _, flux = _enter_blocks(stretch, width, density)
+    psi = maternity(M.rows, M.columns, fertility(stretch.Q.edges, M.coef, width, ages, len(density)), Phi)
+    by_state = ((psi[:, :, r, :n].copy(), flux[None, :, :, r].swapaxes(1, 2).copy()) for r in range(n))
+    error = max(roughness(mothers, legendre) + roughness(people, legendre) for mothers, people in by_state)
+    march_in_blocks(psi, P, T, flux, width, births)
+    np.einsum("cjrs,cjs->cjr", Phi, flux, out=density)
     return error
 
 
 @kernel
-def _advance(
-    edges: Array,
-    Q: Array,
-    rows: Indices,
-    columns: Indices,
-    M: Array,
-    width: float,
-    nodes: Array,
-    legendre: Array,
-    T: Array,
-    density: Array,
-    births: Array,
-) -> float:
-    """One call for all three stages, since a timeline makes it for every period."""
-    Phi, psi, P, error = _enter(edges, Q, rows, columns, M, width, nodes, legendre, density)
-    march(psi, P, T, density, width, births)
-    _leave(Phi, density)
-    return error
-
-
-@inner
-def _cells(edges: Array, Q: Array, width: float, nodes: Array, Phi: Array, P: Array) -> None:
-    """The propagators from each cell's lower edge to its nodes, and across it. Past Q's end they stay zero."""
-    cells, order, entries = Phi.shape
-    n = Q.shape[2]
-    q, series, bounds = workspace(Q.shape[1], n, n)
-    flat, powers = series.reshape(1, len(series), entries), np.empty(order * len(series))
-    r = 0
-    for c in range(cells):
-        low, done, j = c * width, 0.0, 0
-        if low + 0.5 * width > edges[-1]:
-            break
-        for e in range(entries):
-            flat[0, 0, e] = 0.0
-        for i in range(n):
-            series[0, i, i] = 1.0
-        while done < 1.0:
-            age = low + done * width
-            while r + 1 < len(Q) and edges[r + 1] <= age + 1e-12 * width:
-                r += 1
-            whole, end = edges[r + 1] - edges[r], (edges[r + 1] - low) / width
-            end = 1.0 if end > 1.0 - 1e-12 or r + 1 == len(Q) else end
-            span = (end - done) * width
-            if entries == Q.shape[1] == 1 and span == width:  # the commonest case by far in a timeline
-                for j in range(order):
-                    Phi[c, j, 0] = math.exp(Q[r, 0, 0, 0] * width * nodes[j])
-                series[0, 0, 0] = math.exp(Q[r, 0, 0, 0] * width)
-                break
-            degree = localise(Q, r, (age - edges[r]) / whole, span / whole, span, q)
-            fraction, terms = taylor(q, degree, series, bounds)
-            end = end if fraction == 1.0 else done + fraction * (end - done)
-            count = 0
-            while j < order and nodes[j] <= end:
-                x, power = (nodes[j] - done) / (end - done), 1.0
-                for k in range(terms):
-                    powers[count * terms + k], power = power, power * x
-                j, count = j + 1, count + 1
-            at_nodes = Phi[c, j - count : j].reshape(1, count, entries)
-            multiply(powers[: count * terms].reshape(1, count, terms), 0, flat, 0, at_nodes, 0)
-            finish(series, terms)
-            done = end
-        copy(series, 0, P, c)
-
-
-@kernel
-def _enter(
-    edges: Array,
-    Q: Array,
-    rows: Indices,
-    columns: Indices,
-    M: Array,
-    width: float,
-    nodes: Array,
-    legendre: Array,
-    state: Array,
-) -> tuple[Array, Array, Array, float]:
-    """Turn `state` from the density at the nodes into the last step's flux, and return Phi, psi and P.
-
-    Only single cells are inverted, and a lattice cell is too short for that to lose digits.
-    """
-    cells, order, n = state.shape
-    Phi, psi, P = np.zeros((cells, order, n, n)), np.zeros((cells, order, n, n)), np.zeros((cells, n, n))
-    _cells(edges, Q, width, nodes, Phi.reshape(cells, order, n * n), P)
-    A, X, flux = np.empty((n, n)), np.empty((n, 1)), np.empty((order, n))
-    stacked, r = flux.reshape(1, order, n), 0
-    for c in range(cells):
-        for j in range(order):
-            age = (c + nodes[j]) * width
-            if r >= len(Q) or not edges[r] <= age < edges[r + 1]:
-                r = refind(edges, r, age)
-            if r >= len(Q):
-                for i in range(n):
-                    flux[order - 1 - j, i] = 0.0
-                continue
-            if n == 1 and M.shape[1] == M.shape[2] == 1:
-                psi[c, j, 0, 0], flux[order - 1 - j, 0] = M[r, 0, 0] * Phi[c, j, 0, 0], state[c, j, 0] / Phi[c, j, 0, 0]
-                continue
-            x = (age - edges[r]) / (edges[r + 1] - edges[r])
-            for e in range(len(rows)):
-                rate = 0.0
-                for k in range(M.shape[1] - 1, -1, -1):
-                    rate = rate * x + M[r, k, e]
-                for s in range(n if rate != 0.0 else 0):
-                    psi[c, j, np.uint64(rows[e]), s] += rate * Phi[c, j, np.uint64(columns[e]), s]
-            for i in range(n):
-                X[i, 0] = state[c, j, i]
-                for s in range(n):
-                    A[i, s] = Phi[c, j, i, s]
-            solved = eliminate(A, X)
-            for i in range(n):
-                flux[order - 1 - j, i] = X[i, 0] if solved else np.nan
-        copy(stacked, 0, state, c)
-    return Phi, psi, P, _roughness(psi.reshape(cells, order, n * n), legendre) + _roughness(state, legendre)
-
-
-@kernel
-def _leave(Phi: Array, state: Array) -> None:
-    """Turn `state` from the last step's flux back into the density at the nodes."""
-    cells, order, n = state.shape
-    density = np.empty((1, order, n))
-    for c in range(cells):
-        for j in range(order):
-            if n == 1:
-                density[0, j, 0] = Phi[c, j, 0, 0] * state[c, order - 1 - j, 0]
-                continue
-            for i in range(n):
-                total = 0.0
-                for s in range(n):
-                    total += Phi[c, j, i, s] * state[c, order - 1 - j, s]
-                density[0, j, i] = total
-        copy(density, 0, state, c)
-
-
-def expand(births: Array) -> tuple[Array, float]:
-    """The coefficients of powers in each step, and the largest error against the nearby births."""
-    order = births.shape[1]
-    return _expand(births, _rules(order)[1], to_powers(order))
-
-
-@inner
-def _next_term(last: float, before_last: float) -> float:
-    """A cautious guess at the first Legendre coefficient that was left out."""
-    return 0.3 * abs(last) + 0.003 * abs(before_last)
-
-
-@inner
-def _roughness(values: Array, legendre: Array) -> float:
-    """The interpolation error of values[cell, node, entry], summed, against the sum of their sizes."""
-    cells, order, entries = values.shape
-    error = size = 0.0
-    for c in range(cells):
-        for e in range(entries):
-            last = before_last = 0.0
-            for j in range(order):
-                last += legendre[order - 1, j] * values[c, j, e]
-                before_last += legendre[order - 2, j] * values[c, j, e]
-                size += abs(values[c, j, e])
-            error += _next_term(last, before_last)
-    return error * order / size if size != 0 else 0.0
-
-
-@kernel
-def _expand(births: Array, legendre: Array, powers: Array) -> tuple[Array, float]:
-    steps, order, n = births.shape
+def _expand(births: Array, n: int, legendre: Array, powers: Array) -> tuple[Array, float]:
+    """The first n states' coefficients of powers in each step, and the largest error against a step's own mean."""
+    steps, order, _ = births.shape
     work = np.empty((2, order, n * steps))
     for j in range(order):
         for r in range(n):
             for k in range(steps):
                 work[0, j, r * steps + k] = births[k, j, r]
-    multiply(legendre.reshape(1, order, order), 0, work, 0, work, 1)
+    multiply(legendre, 0, work, 0, work, 1)
     multiply(powers.reshape(1, order, order), 0, work, 1, work, 0)
     by_power, series = work[0].reshape(order, n, steps), work[1].reshape(order, n, steps)
-    coef, sizes, errors = np.empty((steps, order, n)), np.zeros(steps + 2), np.zeros(steps)
+    coef, finite, worst = np.empty((steps, order, n)), steps, 0.0
     for r in range(n):
         for k in range(steps):
-            sizes[k + 1] = max(sizes[k + 1], abs(series[0, r, k])) if abs(series[0, r, k]) < np.inf else np.inf
-            errors[k] = max(errors[k], _next_term(series[order - 1, r, k], series[order - 2, r, k]))
+            size = abs(series[0, r, k])
+            finite = finite if size < np.inf else min(finite, k)
+            worst = max(worst, next_term(series[order - 1, r, k], series[order - 2, r, k]) / (size + 1e-290))
         for d in range(order):
             for k in range(steps):
                 coef[k, d, r] = by_power[d, r, k]
-    worst = 0.0
-    for k in range(steps):
-        if sizes[k + 1] == np.inf:
-            return coef[:k], np.inf
-        worst = max(worst, errors[k] / max(sizes[k], sizes[k + 1], sizes[k + 2], 1e-290))
-    return coef, worst
+    return coef[:finite], worst if finite == steps else np.inf
+
+
+def count(
+    stretches: list[Stretch],
+    width: float,
+    density: Array,
+    birth_curve: Piecewise,
+    slots: Indices,
+    groups: Indices,
+    limit: float,
+    faint: Array,
+    means: Array,
+    losses: Array,
+) -> bool:
+    """Carry every cohort, given the births, and fill a `Tally`. False if a counted cell is not smooth.
+
+    The last cell keeps those who outlive it, unless it ends at Q's last edge. `density` is used up.
+    """
+    _, order, n = density.shape
+    ages, legendre, _ = _rules(order)
+    births = birth_curve(_points(gauss(order)[0], width, len(slots)))
+    if any(stretch.inflow is not None for stretch in stretches):
+        density, births = _with_inflow_state(density), _with_inflow_state(births)
+    few = density.shape[2] < BLOCKS_FROM
+    density = density.T.copy() if few else density
+    for stretch in stretches:
+        first, last, Q, _, inflow = stretch
+        inflow, born = inflow or _no_inflow(n), births[first:last]
+        tally = legendre, slots[first:last], groups, limit, faint, means, losses[first:last]
+        if few:
+            smooth = count_by_steps((Q.edges, Q.coef, inflow.edges, inflow.coef), width, ages, density, born, tally)
+        else:
+            smooth = count_in_blocks(*_enter_blocks(stretch, width, density), density, born, tally)
+        if not smooth:
+            return False
+    return True
+
+
+@kernel
+def magnification(losses: Array, youngest: int, oldest: int) -> float:
+    """How much the `losses` of a tally can magnify a relative error, along cohorts and from mothers in these cells."""
+    cells = losses.shape[1]
+    factors, largest = np.ones(cells + 1), 1.0
+    for k in range(len(losses)):
+        for c in range(cells - 1, -1, -1):
+            factors[c + 1] = factors[c] / (1.0 - losses[k, c]) if losses[k, c] > 0 else factors[c]
+            largest = max(largest, factors[c + 1])
+        for c in range(youngest, min(oldest, cells) + 1):
+            factors[0] = max(factors[0], factors[c])
+    return largest

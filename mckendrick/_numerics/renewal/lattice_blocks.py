@@ -1,15 +1,42 @@
 """Time steps on a lattice for many states, in the terms of `lattice`, arranged so that many steps share a product.
 
-A flux is a row for each node, so every matrix here is transposed.
+Arrays run over [cell, node, state]. A flux is a row for each node, so the marches transpose every matrix.
 """
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..compiling import inner, kernel
 from ..curves import vanishes
 from ..matrices import copy, eliminate, multiply
-from .lattice_steps import within_step
+from .lattice_cells import Tally, drains, share_lost, within_step
+
+
+@kernel
+def enter(Phi: Array, density: Array) -> Array:
+    """The last step's flux, which would have left this density."""
+    cells, order, n = density.shape
+    flux, A = density.copy(), np.empty((1, n, n))
+    for c in range(cells):
+        for j in range(order):
+            copy(Phi[c], j, A, 0)
+            if not eliminate(A[0], flux[c, j].reshape(n, 1)):
+                flux[c, j, 0] = np.nan
+    return flux
+
+
+@kernel
+def maternity(rows: Indices, columns: Indices, rates: Array, Phi: Array) -> Array:
+    """psi, from the entries of M as `fertility` gives them."""
+    cells, order, n, _ = Phi.shape
+    psi = np.zeros(Phi.shape)
+    for c in range(cells):
+        for j in range(order):
+            for e in range(len(rows)):
+                rate = rates[e, j * cells + c]
+                for s in range(n if rate != 0.0 else 0):
+                    psi[c, j, np.uint64(rows[e]), s] += rate * Phi[c, j, np.uint64(columns[e]), s]
+    return psi
 
 
 @inner
@@ -39,12 +66,15 @@ def _transpose(matrices: Array) -> None:
 
 @kernel
 def march_in_blocks(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
-    """First those present at the start, cell by cell, and then those born since. It overwrites psi and P."""
+    """Add to `births` those from people present at the start, cell by cell, and then from those born since.
+
+    It overwrites psi and P.
+    """
     (cells, order, n), steps = flux.shape, len(births)
     weights, first, longest = psi.reshape(cells, order * n, n), 0, min(steps, cells)
     while first < cells and vanishes(weights, first):
         first += 1
-    own = within_step(psi, T, width) if first == 0 else np.empty((0, 0))
+    own = within_step(psi[0], T, width) if first == 0 else np.empty((0, 0))
     _transpose(psi[first:].reshape(-1, n, n))
     _transpose(P)
     rule = np.empty((1, order * order, 2 * order))
@@ -52,6 +82,8 @@ def march_in_blocks(psi: Array, P: Array, T: Array, flux: Array, width: float, b
         rule[0, i * order + q, j], rule[0, i * order + q, order + j] = width * T[1, i, q, j], width * T[0, i, q, j]
     mixed, room = np.empty((longest, order * order, n)), np.empty((1, longest * order, n))
     born = np.zeros((steps + 1, order, n))  # from the step before the first, as are `entering` and `before`
+    for k in range(steps):
+        copy(births, k, born, k + 1)
     entering, before = np.zeros((longest + 1, order, n)), np.zeros((longest + 1, order, n))
     for c in range(cells):
         entering, before = before, entering
@@ -105,3 +137,44 @@ def _renew(weights: Array, first: int, own: Array, rule: Array, mixed: Array, ro
             _mix(rule, born[k : k + together + 1], mixed)
         for c in range(together, min(len(weights), steps - k)):
             _bear(mixed[:together], weights, c, room, born[k + 1 + c :])
+
+
+@kernel
+def count_in_blocks(
+    Phi: Array, P: Array, arrivals: Array, flux: Array, density: Array, births: Array, tally: Tally
+) -> bool:
+    """As `count_by_steps`, taking each cell through all the steps at once. It overwrites Phi and P."""
+    (cells, order, size), steps, n = density.shape, len(births), len(arrivals)
+    legendre, slots, groups, limit, faint, means, losses = tally
+    _transpose(Phi.reshape(-1, size, size))
+    _transpose(P)
+    shape = order, steps + 1, size  # from the step before the first
+    entering, before, people = np.zeros(shape), np.zeros(shape), np.empty(shape)
+    series, drain, smooth = np.empty((1, order, (steps + 1) * size)), drains(arrivals), True
+    for c in range(cells):
+        entering, before = before, entering
+        if c > 0:
+            earlier, later = before.reshape(-1, size)[:-1], entering.reshape(-1, size)[1:]
+            multiply(earlier.reshape(1, -1, size), 0, P, c - 1, later.reshape(1, -1, size), 0)
+        for j in range(order):
+            for s in range(size):
+                entering[j, 0, s] = flux[c, j, s]
+                for k in range(steps if c == 0 else 0):
+                    entering[j, k + 1, s] = births[k, j, s]
+            for k in range(steps if c == cells - 1 and P[c, 0, 0] > 0 else 0):
+                for s in range(n):
+                    for r in range(n):
+                        entering[j, k + 1, r] += entering[j, k, s] * P[c, s, r]
+            multiply(entering, j, Phi[c], j, people, j)
+            for s in range(size):
+                people[j, 0, s], density[c, j, s] = density[c, j, s], people[j, steps, s]
+        multiply(legendre, 0, people.reshape(series.shape), 0, series, 0)
+        for k in range(steps):
+            at = series[0, :, k * size :]
+            for r in range(n if slots[k] >= 0 and groups[c] >= 0 else 0):
+                smooth &= abs(at[order - 1, r]) <= limit * (abs(at[0, r]) + faint[r])
+                means[slots[k], groups[c], r] += at[0, r]
+            for r in range(n if len(losses) else 0):
+                if drain[r, c] > 0:
+                    losses[k, c] = max(losses[k, c], share_lost(series, k * size + r, drain[r, c]))
+    return smooth

@@ -1,122 +1,237 @@
-"""Time steps on a lattice, for few states, in the terms of `lattice`: each step is a few long sums."""
+"""Time steps on a lattice for few states, in the terms of `lattice`.
+
+Arrays run over [state, node, cell] with the last two joined, so that every loop is long enough for
+vector registers. `linked[r, s]` is false where a matrix's entry is zero in every cell, and is never read.
+"""
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiling import inner
-from ..curves import vanishes
+from ..arrays import Array, Indices, Mask
+from ..cohorts import constant_terms
+from ..compiling import inner, kernel, leaf
 from ..matrices import eliminate, multiply
+from .lattice_cells import Tally, drains, fertility, living, on_cells, propagators, roughness, share_lost, within_step
+
+Rates = tuple[Array, Array, Array, Array]  # the edges and coefficients of Q, and those of the inflow
+
+
+@leaf
+def _add_product(out: Array, sign: float, x: Array, y: Array) -> None:
+    for e in range(len(x)):
+        out[e] += sign * x[e] * y[e]
+
+
+@leaf
+def _apply(A: Array, linked: Mask, X: Array, out: Array, shift: int) -> None:
+    """out = A X at every node of every cell, moved on by `shift` cells. X and `out` are flat."""
+    length = np.uint64(A.shape[2])
+    for r in range(len(A)):
+        own = np.uint64(r) * length
+        to = own + np.uint64(shift)
+        for e in range(length):
+            out[to + e] = A[r, r, e] * X[own + e]
+        for s in range(len(A)):
+            source = np.uint64(s) * length
+            if linked[r, s] and s != r:
+                for e in range(length):
+                    out[to + e] += A[r, s, e] * X[source + e]
+
+
+@leaf
+def _step(P: Array, linked: Mask, flux: Array, births: Array, k: int, out: Array) -> None:
+    _, order, size = births.shape
+    cells = P.shape[2] // order
+    _apply(P, linked, flux, out, 1)
+    for r in range(size):
+        for j in range(order):
+            out[(r * order + j) * cells] = births[k, j, r]
+
+
+@leaf
+def _has_moves(Q: Array) -> bool:
+    moves = 0.0
+    for r in range(Q.shape[2]):
+        for s in range(Q.shape[2]):
+            for c in range(len(Q) if r != s else 0):
+                moves += abs(Q[c, 0, r, s])
+    return moves > 0
 
 
 @inner
-def within_step(psi: Array, T: Array, width: float) -> Array:
-    """The matrix of the equations for a step's births, where those born within it may give birth within it too."""
-    _, order, n, _ = psi.shape
-    own = np.zeros((order * n, order * n))
-    for i in range(order):
-        for r in range(n):
-            own[i * n + r, i * n + r] += 1.0
+def _exponentials(edges: Array, Q: Array, arrivals: Array, width: float, ages: Array, Phi: Array, P: Array) -> None:
+    """`propagators` for a table without moves, whose series are those of numbers: a nation's timeline is one."""
+    (n, cells), order, size = arrivals.shape, len(ages), len(Phi)
+    rates = on_cells(edges, Q.reshape(len(Q), 1, n * n), width, cells, cells)
+    crossed, reach = living(edges, width, cells + 1) - 1, 0.0
+    for r in range(n):
+        for c in range(cells):
+            reach = max(reach, abs(rates[r * n + r, c]) * width)
+    terms = constant_terms(reach)
+    powers, series = np.empty((1, order + 1, terms)), np.empty((1, terms, cells))
+    for j in range(order + 1):
+        x = powers[0, j, 0] = ages[j] if j < order else 1.0
+        for k in range(1, terms):
+            powers[0, j, k] = powers[0, j, k - 1] * (x / (k + 1))
+    lived = np.empty((1, order + 1, cells))  # the integrals of the propagators
+    for r in range(n):
+        rate = rates[r * n + r]
+        for c in range(cells):
+            series[0, 0, c], rate[c] = 1.0, rate[c] * width
+        for k in range(1, terms):
+            for c in range(cells):
+                series[0, k, c] = series[0, k - 1, c] * rate[c]
+        multiply(powers, 0, series, 0, lived, 0)
+        for j in range(order):
+            for c in range(cells):
+                Phi[r, r, j, c] = 1.0 + rate[c] * lived[0, j, c]
+                P[r, r, j, c] = (1.0 + rate[c] * lived[0, order, c]) * (c < crossed)
+            for c in range(cells if size > n else 0):
+                Phi[r, n, j, c] = arrivals[r, c] * lived[0, j, c]
+                P[r, n, j, c] = arrivals[r, c] * lived[0, order, c] * (c < crossed)
+    for j in range(order if size > n else 0):
+        for c in range(cells):
+            Phi[n, n, j, c] = P[n, n, j, c] = 1.0
+
+
+@inner
+def _enter(rates: Rates, width: float, ages: Array, density: Array) -> tuple[Array, Array, Mask, Array, Array]:
+    """Phi, P, their links, the arrivals in a step, and the last step's flux, which would have left this density."""
+    (edges, Q, inflow_edges, inflow), (size, order, cells) = rates, density.shape
+    n, length, alive = Q.shape[2], order * cells, living(edges, width, cells)
+    arrivals = on_cells(inflow_edges, inflow, width, cells, alive)
+    for r in range(n):
+        for c in range(cells):
+            arrivals[r, c] *= width
+        for c in range(alive, cells):
             for j in range(order):
-                for s in range(n):
-                    for q in range(order):
-                        own[i * n + r, j * n + s] -= width * T[0, i, q, j] * psi[0, q, r, s]
-    return own
+                density[r, j, c] = 0.0
+    Phi, P = np.empty((size, size, order, cells)), np.empty((size, size, order, cells))
+    linked, moves = np.empty((size, size), np.bool_), Q.shape[1] > 1 or _has_moves(Q)
+    for r in range(size):
+        for s in range(size):
+            linked[r, s] = r == s or s == n or (moves and r < n)
+    if moves:
+        by_cell, across = propagators(edges, Q, arrivals, width, ages, size)
+        for r, s, j in np.ndindex(size, size, order):
+            for c in range(cells):
+                Phi[r, s, j, c], P[r, s, j, c] = by_cell[c, j, r, s], across[c, r, s]
+    else:
+        _exponentials(edges, Q, arrivals, width, ages, Phi, P)
+    flat, flux, people = Phi.reshape(size, size, length), np.empty(size * length + 1), density.reshape(size * length)
+    for e in range(size * length):
+        flux[e] = people[e]
+    _solve(flat.copy() if moves else flat, linked, flux[:-1].reshape(size, length))
+    return flat, P.reshape(size, size, length), linked, arrivals, flux
+
+
+@leaf
+def _solve(A: Array, linked: Mask, X: Array) -> None:
+    """`eliminate` at every node of every cell. It leaves an upper triangular A as it is."""
+    size, length = X.shape
+    for p in range(size):
+        for r in range(p + 1, size):
+            if linked[r, p]:
+                factor, pivot = A[r, p], A[p, p]
+                for e in range(length):
+                    factor[e] /= pivot[e]
+                for s in range(p + 1, size):
+                    _add_product(A[r, s], -1.0, factor, A[p, s])
+                _add_product(X[r], -1.0, factor, X[p])
+    for p in range(size - 1, -1, -1):
+        for s in range(p + 1, size):
+            if linked[p, s]:
+                _add_product(X[p], -1.0, A[p, s], X[s])
+        row, pivot = X[p], A[p, p]
+        for e in range(length):
+            row[e] /= pivot[e]
 
 
 @inner
-def _weights(psi: Array, P: Array, T: Array, width: float) -> Array:
+def _weights(psi: Array, P: Array, linked: Mask, T: Array, width: float) -> Array:
     """U[(i, r), (s, j, c)]: what the last step's flux adds to this step's births."""
-    cells, order, n, _ = psi.shape
-    # A cohort gives birth in its own cell, and in the next one after crossing.
-    both = np.zeros((2 * order, n * n * cells))
-    for c in range(cells):
-        for q in range(order):
-            if n == 1:
-                both[order + q, c] = psi[c, q, 0, 0]
-                both[q, c] = psi[c + 1, q, 0, 0] * P[c, 0, 0] if c + 1 < cells else 0.0
-                continue
-            for r in range(n):
-                for s in range(n):
-                    both[order + q, (r * n + s) * cells + c] = psi[c, q, r, s]
-                    for k in range(n if c + 1 < cells else 0):
-                        both[q, (r * n + s) * cells + c] += psi[c + 1, q, r, k] * P[c, k, s]
-    rule = np.empty((order * order, 2 * order))
+    (n, size, length), order = psi.shape, T.shape[1]
+    cells = length // order
+    rule, first = np.empty((order, order, 2 * order)), np.zeros((order, size, size))
     for i in range(order):
         for j in range(order):
             for q in range(order):
-                rule[i * order + j, q], rule[i * order + j, order + q] = width * T[0, i, q, j], width * T[1, i, q, j]
-    U = np.empty((order * order, n * n * cells))
-    multiply(rule.reshape(1, *rule.shape), 0, both.reshape(1, *both.shape), 0, U.reshape(1, *U.shape), 0)
-    if n > 1:
-        mixed, U = U, np.empty((order * n, n * order * cells))
-        for i in range(order):
-            for j in range(order):
-                for r in range(n):
-                    for s in range(n):
-                        to, source = np.uint64((s * order + j) * cells), np.uint64((r * n + s) * cells)
-                        for c in range(np.uint64(cells)):
-                            U[i * n + r, to + c] = mixed[i * order + j, source + c]
-    U = U.reshape(order * n, n * order * cells)
-    if vanishes(psi.reshape(cells, order, n * n), 0):
-        return U
-    if not eliminate(within_step(psi, T, width), U):
-        U[0, 0] = np.nan
-    return U
+                rule[i, j, q], rule[i, j, order + q] = width * T[0, i, q, j], width * T[1, i, q, j]
+    U, both, implicit = np.empty((order * size * size, order, cells)), np.empty((2, length)), False
+    for r in range(n):
+        for s in range(size):
+            # A cohort gives birth in the next cell after crossing, and in its own before.
+            for e in range(length):
+                both[0, e], both[1, e] = 0.0, psi[r, s, e]
+            for k in range(size):
+                if linked[k, s]:
+                    _add_product(both[0], 1.0, psi[r, k, 1:], P[k, s])
+            for q in range(order):
+                both[0, q * cells + cells - 1], first[q, r, s] = 0.0, psi[r, s, q * cells]
+                implicit |= first[q, r, s] != 0.0
+            for i in range(order):
+                multiply(rule, i, both.reshape(1, 2 * order, cells), 0, U, (i * size + r) * size + s)
+    rows = U.reshape(order * size, size * length)
+    for i in range(order if size > n else 0):  # the state that holds the inflow repeats its last step
+        for e in range(size * length):
+            rows[i * size + n, e] = 0.0
+        rows[i * size + n, n * length + i * cells] = 1.0
+    if implicit and not eliminate(within_step(first, T, width), rows):
+        rows[0, 0] = np.nan
+    return rows
 
 
-@inner
-def march(psi: Array, P: Array, T: Array, flux: Array, width: float, births: Array) -> None:
-    cells, order, n, _ = psi.shape
-    U = _weights(psi, P, T, width)
-    size = n * order * cells
-    # Cells are the innermost axis, so that every loop below runs in vector registers.
-    state, shifted = np.empty(size + 1), np.empty(size + 1)
-    carry = np.empty((n, n, order * cells))
-    for c in range(cells):
-        for j in range(order):
-            for s in range(n):
-                state[(s * order + j) * cells + c] = flux[c, j, s]
-                for r in range(n):
-                    carry[r, s, j * cells + c] = P[c, r, s]
-    block, one = np.uint64(order * cells), np.uint64(1)
+@kernel
+def march(
+    rates: Rates,
+    M: tuple[Indices, Indices, Array],
+    width: float,
+    rules: tuple[Array, Array, Array],
+    density: Array,
+    births: Array,
+) -> float:
+    """Fill `births`, and move `density` on past those steps. Returns the `roughness` of the worst state."""
+    (rows, columns, coef), (ages, legendre, T), (size, order, cells) = M, rules, density.shape
+    Phi, P, linked, arrivals, flux = _enter(rates, width, ages, density)
+    n, length, entries = len(arrivals), order * cells, fertility(rates[0], coef, width, ages, cells)
+    psi, error = np.zeros((n, size, length)), 0.0
+    for e in range(len(rows)):
+        for s in range(size):
+            if linked[columns[e], s]:
+                _add_product(psi[rows[e], s], 1.0, entries[e], Phi[columns[e], s])
+    for r in range(n):
+        rough = roughness(psi[r, :n].reshape(n, order, cells), legendre)
+        error = max(error, rough + roughness(flux[r * length : (r + 1) * length].reshape(1, order, cells), legendre))
+    U, shifted = _weights(psi, P, linked, T, width), np.empty(len(flux))
     # Once all who were present have left, the past births are the whole state, and nothing needs moving.
-    followed = cells if len(births) > cells + 8 * n else len(births)
+    followed = cells if len(births) > cells + 8 * size else len(births)
     for k in range(followed):
         for i in range(order):
             for r in range(n):
                 total = 0.0
-                for e in range(size):
-                    total += U[i * n + r, e] * state[e]
+                for e in range(size * length):
+                    total += U[i * size + r, e] * flux[e]
                 births[k, i, r] = total
-        for r in range(n):
-            to = np.uint64(r) * block + one
-            for e in range(block):
-                shifted[to + e] = carry[r, 0, e] * state[e]
-            for s in range(1, n):
-                source = np.uint64(s) * block
-                for e in range(block):
-                    shifted[to + e] += carry[r, s, e] * state[source + e]
-        for r in range(n):
-            for j in range(order):
-                shifted[(r * order + j) * cells] = births[k, j, r]
-        state, shifted = shifted, state
-    for c in range(cells):
-        for j in range(order):
-            for s in range(n):
-                flux[c, j, s] = state[(s * order + j) * cells + c]
+        _step(P, linked, flux, births, k, shifted)
+        flux, shifted = shifted, flux
     if followed < len(births):
-        _continue(U, P, flux, births)
+        _continue(U, P, linked, flux, births)
+    _apply(Phi, linked, flux, density.reshape(size * length), 0)
+    return error
 
 
 @inner
-def _continue(U: Array, P: Array, flux: Array, births: Array) -> None:
+def _continue(U: Array, P: Array, linked: Mask, flux: Array, births: Array) -> None:
     """The steps after the first `cells`, each from a window of the births before it; and the flux after the last."""
-    (cells, order, n), steps, rows = flux.shape, len(births), len(U)
-    L, young = np.zeros((cells, n, n)), cells
+    (steps, order, n), rows = births.shape, len(U)
+    young = cells = P.shape[2] // order
+    L = np.zeros((cells, n, n))
     for s in range(n):
         L[0, s, s] = 1.0
     for c in range(1, cells):
-        multiply(P, c - 1, L, c - 1, L, c)
+        for r in range(n):
+            for k in range(n):
+                for s in range(n if linked[r, k] else 0):
+                    L[c, r, s] += P[r, k, c - 1] * L[c - 1, k, s]
     V, by_state = np.zeros((rows, cells, order, n)), U.reshape(rows, n, order, cells)
     for row in range(rows):
         for j in range(order):
@@ -143,4 +258,35 @@ def _continue(U: Array, P: Array, flux: Array, births: Array) -> None:
                 total = 0.0
                 for r in range(n):
                     total += L[c, s, r] * births[steps - 1 - c, j, r]
-                flux[c, j, s] = total
+                flux[(s * order + j) * cells + c] = total
+
+
+@kernel
+def count_by_steps(rates: Rates, width: float, ages: Array, density: Array, births: Array, tally: Tally) -> bool:
+    """Fill the tally, and move `density` on past the steps of `births`. False if a counted cell is not smooth."""
+    (size, order, cells), (legendre, slots, groups, limit, faint, means, losses) = density.shape, tally
+    Phi, P, linked, arrivals, flux = _enter(rates, width, ages, density)
+    n, last, people = len(arrivals), cells - 1, density.reshape(size * order * cells)
+    shifted, series, drain, rough = np.empty(len(flux)), np.empty((1, order, cells)), drains(arrivals), 0
+    for k in range(len(births)):
+        for r in range(n if slots[k] >= 0 or len(losses) else 0):
+            multiply(legendre, 0, density, r, series, 0)
+            if slots[k] >= 0:
+                slot, floor = np.uint64(slots[k]), faint[r]
+                for c in range(cells):
+                    rough += not abs(series[0, order - 1, c]) <= limit * (abs(series[0, 0, c]) + floor)
+                for c in range(cells):
+                    if groups[c] >= 0:
+                        means[slot, np.uint64(groups[c]), r] += series[0, 0, c]
+            for c in range(cells if len(losses) else 0):
+                if drain[r, c] > 0:
+                    losses[k, c] = max(losses[k, c], share_lost(series, c, drain[r, c]))
+        _step(P, linked, flux, births, k, shifted)
+        for r in range(n if P[0, 0, last] > 0 else 0):
+            for s in range(n):
+                for j in range(order if linked[r, s] else 0):
+                    shifted[(r * order + j) * cells + last] += P[r, s, last] * flux[(s * order + j) * cells + last]
+        flux, shifted = shifted, flux
+        if k + 1 == len(births) or slots[k + 1] >= 0 or len(losses):
+            _apply(Phi, linked, flux, people, 0)
+    return rough == 0

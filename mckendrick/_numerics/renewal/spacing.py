@@ -58,3 +58,11 @@ def narrowest(edges: Array, coef: Array, span: float) -> float:
                 if coef[c, k, e] != 0.0:
                     least = min(least, edges[c + 1] - edges[c])
     return least
+
+
+@kernel
+def least_gap(edges: Array) -> float:
+    least = np.inf
+    for c in range(len(edges) - 1):
+        least = min(least, edges[c + 1] - edges[c])
+    return least

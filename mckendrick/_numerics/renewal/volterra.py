@@ -28,14 +28,19 @@ def own_error(tails: Array, sizes: Array) -> float:
     return float(errors[errors < 1e-2].max(initial=0.0))
 
 
-def solve(psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float) -> tuple[Piecewise, float]:
-    """B up to `until`, or up to where it overflows, and the largest relative error of a step."""
+def solve(
+    psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float, *, signed: bool = True
+) -> tuple[Piecewise, float]:
+    """B up to `until`, or up to where it overflows, and the largest relative error of a step.
+
+    Unless psi or G is `signed`, nothing cancels, and every step holds every entry to its own size.
+    """
     with Progress(until) as progress, np.errstate(over="ignore", invalid="ignore"):
-        return _solve(psi, G, kinks, until, tolerance, progress)
+        return _solve(psi, G, kinks, until, tolerance, signed, progress)
 
 
 def _solve(
-    psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float, progress: Progress
+    psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float, signed: bool, progress: Progress
 ) -> tuple[Piecewise, float]:
     n = G.shape[0]
     edges, coef, sizes = np.zeros(257), np.empty((256, TERMS, n)), np.empty((256, n))
@@ -58,7 +63,9 @@ def _solve(
                 size = np.maximum(size, 1e-6 * np.maximum(recent, forced * (time < G.edges[-1])))
             finite = bool(np.isfinite(size).all())
             error = float(tail.max() / (size.max() + 1e-290)) if finite else np.inf
-            if finite and n > 1 and span > SHORT * support:
+            if finite and not signed:
+                error = float((tail / (size + 1e-290)).max())
+            elif finite and n > 1 and span > SHORT * support:
                 error = max(error, own_error(tail, size))
             sliver = span <= max(SLIVER * end, SMALLEST * support)
             if error <= tolerance or sliver or used > MOST_STEPS:

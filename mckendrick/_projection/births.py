@@ -64,7 +64,7 @@ def solve_births(lattice: Lattice, fertile: tuple[float, float], until: float, r
 def _has_narrow_cohort(lattice: Lattice, until: float) -> bool:
     """Whether the first density has a very narrow cell, as a singular one does too."""
     edges = lattice.initial.curve.edges
-    oldest = min(max(edges[-1], until), max([schedule.max_age for schedule in lattice.schedules]))
+    oldest = min(max(edges[-1], until), lattice.max_age)
     return bool(least_gap(edges) < NARROWEST * oldest)
 
 

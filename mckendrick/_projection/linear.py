@@ -58,12 +58,15 @@ def solve_linear(periods: list[Period], initial: Density, until: float, rtol: fl
         return None
     leavers = bool(lattice.inflows) and np.concatenate([x.curve.coef for x in lattice.inflows]).min() < 0
     fertile = fertile_ages(lattice.schedules)
-    births = solve_births(lattice, fertile, until, rtol / MOST_MAGNIFIED if leavers else rtol)
+    births = solve_births(lattice, fertile, until, rtol / 2 if leavers else rtol)
     if births is None:
         return None
-    factor = lattice.magnification(births.curve, fertile, until) if leavers else 1.0
-    if factor is None or factor > MOST_MAGNIFIED:
-        return None
-    solution = LinearSolution(periods, initial, births.curve, factor * births.error)
+    error = births.error
+    if leavers:
+        factor = lattice.magnification(births, fertile, until)
+        if factor is None or factor > MOST_MAGNIFIED or error <= rtol < factor * error:
+            return None
+        error *= factor
+    solution = LinearSolution(periods, initial, births.curve, error)
     solution._lattice = lattice
     return solution

@@ -1,6 +1,7 @@
 """Births and counts where every break, and every change of period, falls on a lattice in the Lexis diagram."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from .._errors import check_memory
 from .._model import Density
 from .._numerics import Array, Indices
 from .._numerics.curves import Piecewise, mesh
-from .._numerics.renewal import lattice, narrowest, paces, spacing
+from .._numerics.renewal import lattice, narrowest, paces, placement, spacing
 from .periods import Period
 
 HIGHEST_ORDER = 14
@@ -18,6 +19,7 @@ WIDEST = 2.0  # a cell's width times the largest rate
 MOST_CELLS = 400  # for births; or eight for each break, if that is more
 MOST_COUNTED_CELLS = 4000
 MOST_VALUES = 1.5e8
+MOST_KEPT = 2e6
 # Gauss's rule is exact to twice the degree that its nodes show. A count's error is at most this share of the
 # density's last Legendre coefficient.
 GAUSS_GAIN = 1e-8
@@ -28,6 +30,11 @@ NO_POINTS = np.empty(0)
 class Births(NamedTuple):
     curve: Piecewise  # it stops short, with an infinite error, where births overflow
     error: float
+
+    @property
+    def limit(self) -> float:
+        """The largest last Legendre coefficient of a density, against its mean, that leaves counts as accurate."""
+        return min(max(self.error, 1e-13) / GAUSS_GAIN, 1e-3)
 
 
 class Grid(NamedTuple):
@@ -64,11 +71,20 @@ class Lattice:
 
     def __init__(self, periods: list[Period], initial: Density) -> None:
         self.periods, self.initial, self.n = periods, initial, periods[0].schedule.n
-        self.schedules = list({id(period.schedule): period.schedule for period in periods}.values())
-        self.inflows = [period.inflow for period in periods if period.inflow is not None]
-        meshes = [schedule.breaks for schedule in self.schedules] + [inflow.curve.edges for inflow in self.inflows]
-        self._breaks = [initial.breaks, *{edges.tobytes(): edges for edges in meshes}.values()]
-        self._starts = np.array([period.start for period in periods])
+        self.schedules = [periods[0].schedule]
+        self.inflows: list[Density] = []
+        meshes = {}
+        for _, schedule, inflow in periods:
+            if schedule is not self.schedules[-1]:
+                self.schedules.append(schedule)
+            meshes[schedule.breaks.tobytes()] = schedule.breaks
+            if inflow is not None:
+                self.inflows.append(inflow)
+                meshes[inflow.curve.edges.tobytes()] = inflow.curve.edges
+        self.max_age = max([schedule.max_age for schedule in self.schedules])
+        self._breaks, self._starts = [initial.breaks, *meshes.values()], [period.start for period in periods]
+        # The mean density by [step, cell, state], if `magnification` has carried every cohort already.
+        self._kept: dict[Grid, Array] = {}
 
     def paces(self, span: float) -> tuple[float, float]:
         """The largest rate of exits and births together, and of births alone, at ages below `span`."""
@@ -77,6 +93,10 @@ class Lattice:
             fastest, most_fertile = paces(schedule.Q.edges, schedule.Q.coef, schedule.M.coef, schedule.M.columns, span)
             pace, fertility = max(pace, fastest), max(fertility, most_fertile)
         return pace, fertility
+
+    @cached_property
+    def _pace(self) -> float:
+        return self.paces(np.inf)[0]
 
     def _detail(self, span: float) -> float:
         """The narrowest cell of any fit. Nodes much further apart than its own could step over a feature."""
@@ -132,74 +152,66 @@ class Lattice:
 
     def counts(self, births: Births, times: Array, edges: Array, most_work: float) -> Array | None:
         """People by [time, group, state], on a lattice of at most `most_work` cells in age and time together."""
-        limit = min(max(births.error, 1e-13) / GAUSS_GAIN, 1e-3)
         latest = float(times.max())
-        found = self._all_ages(births.curve, times, edges, latest, limit)
-        if found is None:
+        grid = self._all_ages(births, times, edges, latest)
+        if grid is None or latest / grid.width * grid.cells > most_work:
             return None
-        width, cells, order = found[0]
-        steps = round(latest / width) + 1
-        if steps * cells > most_work:
-            return None
-        at, slots = np.rint(times / width).astype(np.int64), np.full(steps, -1)
-        slots[at] = np.arange(len(at))
-        groups = edges.searchsorted(np.arange(0.5, cells) * width) - 1
-        groups[groups == len(edges) - 1] = -1
-        for nodes in range(order, HIGHEST_ORDER + 5, 4):
+        at, slots, groups = placement(times, edges, grid.width, grid.cells)
+        if len(slots) <= len(self._kept.get(grid, ())):
+            return grid.width * lattice.grouped(self._kept[grid], at, groups, len(edges) - 1)
+        while True:
             means = np.zeros((len(times), len(edges) - 1, self.n))
-            if self._count(Grid(width, cells, nodes), births.curve, slots, groups, limit, means, np.empty((0, 0))):
-                means = means.take(slots[at], 0)  # a time may be asked for twice
-                means *= width
-                return means
-        return None
+            if self._count(grid, births, slots, groups, means, np.empty((0, 0))):
+                return grid.width * means.take(slots[at], 0)  # a time may be asked for twice
+            if grid.order >= HIGHEST_ORDER:
+                return None
+            grid = grid._replace(order=min(grid.order + 4, HIGHEST_ORDER))
 
-    def magnification(self, birth_curve: Piecewise, fertile: tuple[float, float], until: float) -> float | None:
+    def magnification(self, births: Births, fertile: tuple[float, float], until: float) -> float | None:
         """How much leavers can magnify a relative error. None too if they could come near emptying any cohort."""
-        found = self._all_ages(birth_curve, NO_POINTS, NO_POINTS, until, 1e-3)
-        if found is None:
+        coarse = self._all_ages(births, NO_POINTS, NO_POINTS, until)
+        if coarse is None:
             return None
-        (width, cells, order), pace = found
-        for _ in range(2):  # narrower cells give a sharper bound
+        # Narrower cells give a sharper bound.
+        for grid in coarse, Grid(coarse.width / 4, 4 * coarse.cells, max(coarse.order, 10)):
+            width, cells, _ = grid
             steps = math.ceil(until / width) + 1
             if steps * cells > MOST_VALUES:
                 break
-            losses, nowhere = np.zeros((steps, cells)), np.full(max(steps, cells), -1)
-            grid, no_means = Grid(width, cells, order), np.empty((0, 0, 0))
-            if not self._count(grid, birth_curve, nowhere[:steps], nowhere[:cells], 0.0, no_means, losses):
-                break
+            kept = steps if steps * cells * self.n <= MOST_KEPT else 0
+            losses, means, slots = np.zeros((steps, cells)), np.zeros((kept, cells, self.n)), np.arange(steps)
+            slots[kept:] = -1
+            smooth = self._count(grid, births, slots, np.arange(cells), means, losses)
             # Within a step, deaths and moves may thin a cohort before the leavers go.
-            if losses.max() < 0.7 * math.exp(-pace * width):
+            if smooth and losses.max() < 0.7 * math.exp(-self._pace * width):
+                self._kept = {grid: means}
                 youngest, oldest = (min(age / width, cells) for age in fertile)
                 return lattice.magnification(losses, math.floor(youngest), math.ceil(oldest))
-            width, cells = width / 4, 4 * cells
         return None
 
-    def _all_ages(
-        self, birth_curve: Piecewise, times: Array, edges: Array, latest: float, limit: float
-    ) -> tuple[Grid, float] | None:
-        """A lattice that holds these times and edges too, and the largest rate on it."""
-        top = max(schedule.last_edge for schedule in self.schedules)
-        is_open = any(schedule.max_age == np.inf for schedule in self.schedules)
+    def _all_ages(self, births: Births, times: Array, edges: Array, latest: float) -> Grid | None:
+        """A lattice that holds these times and edges too. If some live on for ever, its last cell is the open one."""
+        top, is_open = self.max_age, self.max_age == np.inf
         if is_open:
-            top = max(top, edges[edges < np.inf].max(initial=0.0), *(x.curve.edges[-1] for x in self.inflows))
+            ends = [x.last_edge for x in self.schedules] + [x.curve.edges[-1] for x in self.inflows]
+            top = max(*ends, edges[edges < np.inf].max(initial=0.0))
         points = np.concatenate([mesh([*self._breaks, edges], 0.0, top), self._starts, times])
-        # Births kink at echoes of the breaks, which may lie past `top` where the open group is fertile.
-        if is_open and any(schedule.fertile_ages[1] > top for schedule in self.schedules):
-            points = np.concatenate([points, self.initial.breaks])
         least = max(top / MOST_COUNTED_CELLS, latest * self.n * HIGHEST_ORDER / MOST_VALUES)
-        coarsest = spacing(points, least) if points.any() else latest or 1.0
-        pace, detail = self.paces(np.inf)[0], self._detail(top)
-        finest = max(pace / WIDEST, 1 / detail, (1 - 1e-9) / _narrowest(birth_curve, np.inf))
+        coarsest = spacing(points, least) if top > 0 or points.any() else latest or 1.0
+        detail = self._detail(top)
+        finest = max(self._pace / WIDEST, 1 / detail, (1 - 1e-9) / _narrowest(births.curve, np.inf))
         width = coarsest / max(math.ceil(coarsest * finest), 1)
         if width == 0 or width < least:
             return None
-        # Births are polynomials already. A long chain of moves makes a density like a high power of age.
-        order = max(_counting_order(pace * width, limit), birth_curve.coef.shape[1] // 2 + 3, 7 if self.n > 6 else 0)
-        return Grid(width, round(top / width) + is_open, max(order, 10 if detail < 4 * width else 0)), pace
+        order = max(
+            _counting_order(self._pace * width, births.limit),
+            births.curve.coef.shape[1] // 2 + 3,
+            7 if self.n > 6 else 0,  # a long chain of moves makes a density like a high power of age
+            10 if detail < 4 * width else 0,
+        )
+        return Grid(width, round(top / width) + is_open, order)
 
-    def _count(
-        self, grid: Grid, births: Piecewise, slots: Indices, groups: Indices, limit: float, means: Array, losses: Array
-    ) -> bool:
+    def _count(self, grid: Grid, births: Births, slots: Indices, groups: Indices, means: Array, losses: Array) -> bool:
         width, cells, order = grid
         if 4 * cells * order * self.n**2 > MOST_VALUES:
             return False
@@ -212,4 +224,4 @@ class Lattice:
             # All in the open cell have the same rates, so only their number matters.
             density[-1] = initial.totals(np.array([last, np.inf])) / width
         stretches = self._stretches(width, len(slots))
-        return lattice.count(stretches, width, density, births, slots, groups, limit, faint, means, losses)
+        return lattice.count(stretches, width, density, births.curve, slots, groups, births.limit, faint, means, losses)

@@ -72,10 +72,14 @@ def _points(nodes: Array, width: float, count: int) -> Array:
     return points
 
 
-def _with_inflow_state(values: Array) -> Array:
-    out = np.ones((*values.shape[:2], values.shape[2] + 1))
-    out[..., :-1] = values
-    return out
+def _laid_out(stretches: list[Stretch], density: Array, births: Array) -> tuple[bool, Array, Array]:
+    """Whether the states are few, and the arrays as the marches take them, with a state for any inflow."""
+    for stretch in stretches:
+        if stretch.inflow is not None:
+            density, births = (np.concatenate([x, np.ones((*x.shape[:2], 1))], 2) for x in (density, births))
+            break
+    few = density.shape[2] < BLOCKS_FROM
+    return few, density.T.copy() if few else density, births
 
 
 def renew(stretches: list[Stretch], width: float, density: Array) -> tuple[Array, float]:
@@ -86,10 +90,7 @@ def renew(stretches: list[Stretch], width: float, density: Array) -> tuple[Array
     _, order, n = density.shape
     rules = _, legendre, _ = _rules(order)
     births, error = np.zeros((stretches[-1].last, order, n)), 0.0
-    if any(stretch.inflow is not None for stretch in stretches):
-        density, births = _with_inflow_state(density), _with_inflow_state(births)
-    few = density.shape[2] < BLOCKS_FROM
-    density = density.T.copy() if few else density
+    few, density, births = _laid_out(stretches, density, births)
     for stretch in stretches:
         first, last, Q, M, inflow = stretch
         inflow = inflow or _no_inflow(n)
@@ -118,8 +119,7 @@ def _renew_in_blocks(stretch: Stretch, width: float, density: Array, births: Arr
     (ages, legendre, T), M, n = _rules(density.shape[1]), stretch.M, stretch.M.height
     Phi, P, _, flux = _enter_blocks(stretch, width, density)
     psi = maternity(M.rows, M.columns, fertility(stretch.Q.edges, M.coef, width, ages, len(density)), Phi)
-    by_state = ((psi[:, :, r, :n].copy(), flux[None, :, :, r].swapaxes(1, 2).copy()) for r in range(n))
-    error = max(roughness(mothers, legendre) + roughness(people, legendre) for mothers, people in by_state)
+    error = roughness(psi.reshape(*psi.shape[:2], -1), legendre, psi.shape[2], n) + roughness(flux, legendre, 1, 1)
     march_in_blocks(psi, P, T, flux, width, births)
     np.einsum("cjrs,cjs->cjr", Phi, flux, out=density)
     return error
@@ -163,15 +163,13 @@ def count(
 ) -> bool:
     """Carry every cohort, given the births, and fill a `Tally`. False if a counted cell is not smooth.
 
+    So too if the first flux is not, as at the end of a long chain of empty states, where it would cancel.
     The last cell keeps those who outlive it, unless it ends at Q's last edge. `density` is used up.
     """
     _, order, n = density.shape
     ages, legendre, _ = _rules(order)
     births = birth_curve(_points(gauss(order)[0], width, len(slots)))
-    if any(stretch.inflow is not None for stretch in stretches):
-        density, births = _with_inflow_state(density), _with_inflow_state(births)
-    few = density.shape[2] < BLOCKS_FROM
-    density = density.T.copy() if few else density
+    few, density, births = _laid_out(stretches, density, births)
     for stretch in stretches:
         first, last, Q, _, inflow = stretch
         inflow, born = inflow or _no_inflow(n), births[first:last]
@@ -179,7 +177,9 @@ def count(
         if few:
             smooth = count_by_steps((Q.edges, Q.coef, inflow.edges, inflow.coef), width, ages, density, born, tally)
         else:
-            smooth = count_in_blocks(*_enter_blocks(stretch, width, density), density, born, tally)
+            Phi, P, arrivals, flux = _enter_blocks(stretch, width, density)
+            smooth = count_in_blocks(Phi, P, arrivals, flux, density, born, tally)
+            smooth = smooth and roughness(flux, legendre, 1, 1) <= limit
         if not smooth:
             return False
     return True
@@ -197,3 +197,15 @@ def magnification(losses: Array, youngest: int, oldest: int) -> float:
         for c in range(youngest, min(oldest, cells) + 1):
             factors[0] = max(factors[0], factors[c])
     return largest
+
+
+@kernel
+def grouped(means: Array, steps: Indices, groups: Indices, count: int) -> Array:
+    """The rows `steps` of means[step, cell, state], summed into so many groups of cells."""
+    out = np.zeros((len(steps), count, means.shape[2]))
+    for t in range(len(steps)):
+        for r in range(means.shape[2]):
+            for c in range(len(groups)):
+                if groups[c] >= 0:
+                    out[t, np.uint64(groups[c]), r] += means[steps[t], c, r]
+    return out

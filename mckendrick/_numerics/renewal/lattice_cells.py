@@ -137,17 +137,24 @@ def next_term(last: float, before_last: float) -> float:
 
 
 @kernel
-def roughness(values: Array, legendre: Array) -> float:
-    """The interpolation error of values[:, node, :], summed, against the sum of their sizes."""
+def roughness(values: Array, legendre: Array, run: int, kept: int) -> float:
+    """The interpolation error of values[:, node, :] against their size, for the worst run of the last axis.
+
+    Both are summed over the first axis, and over the first `kept` entries of the run.
+    """
     count, order, length = values.shape
-    series = np.empty((1, order, length))
-    error = size = 0.0
+    work, worst = np.zeros((2, order, length)), 0.0
     for v in range(count):
-        multiply(legendre, 0, values, v, series, 0)
+        multiply(legendre, 0, values, v, work, 0)
         for e in range(length):
-            error += next_term(series[0, order - 1, e], series[0, order - 2, e])
-            size += abs(series[0, 0, e])
-    return error / (size + 1e-290)
+            work[1, 0, e] += next_term(work[0, order - 1, e], work[0, order - 2, e])
+            work[1, 1, e] += abs(work[0, 0, e])
+    for first in range(0, length, run):
+        error = size = 0.0
+        for e in range(np.uint64(first), np.uint64(first + kept)):
+            error, size = error + work[1, 0, e], size + work[1, 1, e]
+        worst = max(worst, error / (size + 1e-290))
+    return worst
 
 
 @inner

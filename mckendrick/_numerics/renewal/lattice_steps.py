@@ -48,6 +48,27 @@ def _step(P: Array, linked: Mask, flux: Array, births: Array, k: int, out: Array
 
 
 @leaf
+def _products(weights: Array, values: Array, first: int, out: Array, at: int) -> None:
+    """out[at:] = weights times values[first:]."""
+    rows, start, to = len(weights), np.uint64(first), np.uint64(at)
+    for row in range(0, rows, 3):  # three sums at once share their loads
+        u, v, w = np.uint64(row), np.uint64(min(row + 1, rows - 1)), np.uint64(min(row + 2, rows - 1))
+        one = two = three = 0.0
+        for e in range(np.uint64(weights.shape[1])):
+            value = values[start + e]
+            one, two, three = one + weights[u, e] * value, two + weights[v, e] * value, three + weights[w, e] * value
+        out[to + u], out[to + v], out[to + w] = one, two, three
+
+
+@inner
+def _flux_roughness(flux: Array, legendre: Array, n: int, cells: int) -> float:
+    by_state, worst = flux[:-1].reshape(-1, 1, legendre.shape[1], cells), 0.0
+    for r in range(n):
+        worst = max(worst, roughness(by_state[r], legendre, cells, cells))
+    return worst
+
+
+@leaf
 def _has_moves(Q: Array) -> bool:
     moves = 0.0
     for r in range(Q.shape[2]):
@@ -199,18 +220,13 @@ def march(
             if linked[columns[e], s]:
                 _add_product(psi[rows[e], s], 1.0, entries[e], Phi[columns[e], s])
     for r in range(n):
-        rough = roughness(psi[r, :n].reshape(n, order, cells), legendre)
-        error = max(error, rough + roughness(flux[r * length : (r + 1) * length].reshape(1, order, cells), legendre))
+        error = max(error, roughness(psi[r, :n].reshape(n, order, cells), legendre, cells, cells))
+    error += _flux_roughness(flux, legendre, n, cells)
     U, shifted = _weights(psi, P, linked, T, width), np.empty(len(flux))
     # Once all who were present have left, the past births are the whole state, and nothing needs moving.
     followed = cells if len(births) > cells + 8 * size else len(births)
     for k in range(followed):
-        for i in range(order):
-            for r in range(n):
-                total = 0.0
-                for e in range(size * length):
-                    total += U[i * size + r, e] * flux[e]
-                births[k, i, r] = total
+        _products(U, flux, 0, births.reshape(-1), k * len(U))
         _step(P, linked, flux, births, k, shifted)
         flux, shifted = shifted, flux
     if followed < len(births):
@@ -224,49 +240,46 @@ def _continue(U: Array, P: Array, linked: Mask, flux: Array, births: Array) -> N
     """The steps after the first `cells`, each from a window of the births before it; and the flux after the last."""
     (steps, order, n), rows = births.shape, len(U)
     young = cells = P.shape[2] // order
-    L = np.zeros((cells, n, n))
+    L, by_state = np.zeros((n, n, cells)), U.reshape(rows, n, order, cells)
     for s in range(n):
-        L[0, s, s] = 1.0
+        L[s, s, 0] = 1.0
     for c in range(1, cells):
         for r in range(n):
             for k in range(n):
                 for s in range(n if linked[r, k] else 0):
-                    L[c, r, s] += P[r, k, c - 1] * L[c - 1, k, s]
-    V, by_state = np.zeros((rows, cells, order, n)), U.reshape(rows, n, order, cells)
+                    L[r, s, c] += P[r, k, c - 1] * L[k, s, c - 1]
+    for weights in U.reshape(-1, cells):
+        for c in range(young):
+            young = min(young, c) if weights[c] != 0.0 else young
+    V, by_age = np.empty((rows, cells - young, order, n)), np.zeros(cells)
     for row in range(rows):
         for j in range(order):
-            for s in range(n):
-                for r in range(n):
-                    for c in range(cells):
-                        V[row, cells - 1 - c, j, r] += by_state[row, s, j, c] * L[c, s, r]
-                for c in range(young):
-                    young = min(young, c) if by_state[row, s, j, c] != 0.0 else young
-    weights, past = V.reshape(rows, cells * rows), births.reshape(steps * rows)
+            for r in range(n):
+                for s in range(n):
+                    _add_product(by_age, 1.0, by_state[row, s, j], L[s, r])
+                for c in range(np.uint64(cells - young)):
+                    age = np.uint64(cells - 1) - c
+                    V[row, c, j, r], by_age[age] = by_age[age], 0.0
+    window, past = V.reshape(rows, (cells - young) * rows), births.reshape(steps * rows)
     for k in range(cells, steps):
-        window, now = np.uint64((k - cells) * rows), np.uint64(k * rows)
-        for row in range(0, rows, 3):  # three sums at once share their loads
-            u, v, w = np.uint64(row), np.uint64(min(row + 1, rows - 1)), np.uint64(min(row + 2, rows - 1))
-            first = second = third = 0.0
-            for e in range(np.uint64((cells - young) * rows)):
-                born = past[window + e]
-                first, second = first + weights[u, e] * born, second + weights[v, e] * born
-                third += weights[w, e] * born
-            past[now + u], past[now + v], past[now + w] = first, second, third
+        _products(window, past, (k - cells) * rows, past, k * rows)
     for c in range(cells):
         for j in range(order):
             for s in range(n):
                 total = 0.0
                 for r in range(n):
-                    total += L[c, s, r] * births[steps - 1 - c, j, r]
+                    total += L[s, r, c] * births[steps - 1 - c, j, r]
                 flux[(s * order + j) * cells + c] = total
 
 
 @kernel
 def count_by_steps(rates: Rates, width: float, ages: Array, density: Array, births: Array, tally: Tally) -> bool:
-    """Fill the tally, and move `density` on past the steps of `births`. False if a counted cell is not smooth."""
+    """Fill the tally, and move `density` on past the steps of `births`. False as for `lattice.count`."""
     (size, order, cells), (legendre, slots, groups, limit, faint, means, losses) = density.shape, tally
     Phi, P, linked, arrivals, flux = _enter(rates, width, ages, density)
     n, last, people = len(arrivals), cells - 1, density.reshape(size * order * cells)
+    if n > 1 and linked[1, 0] and not _flux_roughness(flux, legendre, n, cells) <= limit:
+        return False
     shifted, series, drain, rough = np.empty(len(flux)), np.empty((1, order, cells)), drains(arrivals), 0
     for k in range(len(births)):
         for r in range(n if slots[k] >= 0 or len(losses) else 0):

@@ -1,9 +1,10 @@
-"""How wide the cells of a lattice may be."""
+"""How wide the cells of a lattice may be, and where things fall on it."""
 
 import numpy as np
 
 from ..arrays import Array, Indices
 from ..compiling import kernel
+from ..curves import refind
 
 
 @kernel
@@ -66,3 +67,19 @@ def least_gap(edges: Array) -> float:
     for c in range(len(edges) - 1):
         least = min(least, edges[c + 1] - edges[c])
     return least
+
+
+@kernel
+def placement(times: Array, edges: Array, width: float, cells: int) -> tuple[Indices, Indices, Indices]:
+    """The step of each time; which time each step is, up to the last; and the group of each cell. -1 is none."""
+    steps, groups, last, group = np.empty(len(times), np.int64), np.empty(cells, np.int64), 0, 0
+    for t in range(len(times)):
+        steps[t] = int(times[t] / width + 0.5)
+        last = max(last, steps[t])
+    slots = np.full(last + 1, -1)
+    for t in range(len(times)):
+        slots[steps[t]] = t
+    for c in range(cells):
+        group = refind(edges, group, (c + 0.5) * width)
+        groups[c] = group if group < len(edges) - 1 else -1
+    return steps, slots, groups

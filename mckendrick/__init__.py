@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from . import _storable, _stored  # noqa: F401
 from ._dynamics import Equilibrium, equilibrium
 from ._errors import AccuracyWarning, DataWarning, InputError, UndefinedError
-from ._model import Counts, Curve, DynamicModel, Model, Steps, Timeline
-from ._projection import Projection, Renewal, momentum, project, solve_renewal
+from ._model import Counts, Curve, DynamicModel, Model, Snapshot, Steps, Timeline
+from ._projection import Flows, Projection, Renewal, momentum, project, solve_renewal
 from ._stable import (
     ByGroup,
     Generations,
@@ -45,6 +45,7 @@ __all__ = [
     "DataWarning",
     "DynamicModel",
     "Equilibrium",
+    "Flows",
     "Generations",
     "InputError",
     "Model",
@@ -52,6 +53,7 @@ __all__ = [
     "Renewal",
     "Roots",
     "Sensitivity",
+    "Snapshot",
     "Stable",
     "StableBatch",
     "Steps",

@@ -2,14 +2,14 @@
 
 from .display import Tabular, group_columns, printable
 from .dynamic import DynamicModel
+from .inflow import Inflow, inflows_by_period
 from .initial import Density, extent, initial_density
 from .layout import Layout, Part, by_state, check_generator, check_no_move, slots
 from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error
-from .sources import FunctionSource, Position, Source, TableSource, source, split
+from .snapshot import Snapshot
+from .sources import ByState, FunctionSource, Position, Source, TableSource, source, split
 from .states import NO_STATES, States, checked_names
 from .tables import SEX_RATIO, Counts, Curve, Steps, broadcast, checked_ages, checked_edges
 from .timeline import Timeline
 from .varying import WATCHES, Rate, Varying, reads
-from .inflow import Inflow, inflows_by_period
-from .snapshot import Snapshot

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,12 +47,12 @@ class Inflow:
             self.reaches.append(stop if rate.varying else _reach(label, given, rate.source.curve, max_age))
             self.rates.append(rate)
         self.where = slots(parts, schedule.states, (1,))
+        self.varies = any(rate.varying for rate in self.rates)
         self.unnamed = self._n > 1 and self.where == [()] and not parts[0].shape and self.reaches[0] > 0
 
-    def density(self) -> Density | None:
-        """All of it as one function of age. None if it varies in time."""
-        if any(rate.varying for rate in self.rates):
-            return None
+    @cached_property
+    def density(self) -> Density:
+        """All of it as one function of age, unless it `varies` in time."""
         sources, stop = [rate.source for rate in self.rates], max(self.reaches)
         if len(sources) == 1 and sources[0].fitted is None and sources[0].curve.edges[0] == 0 and sources[0].curve.edges[-1] < np.inf:
             edges, coefs, lead = sources[0].curve.edges, [sources[0].curve.coef], sources[0].curve.coef.shape[:2]

@@ -11,8 +11,8 @@ from .._numerics.cohorts import Weights, tabulate
 from .._numerics.curves import Piecewise, fit, joined, mesh, on_common_cells
 from .layout import Part, by_state, slots
 from .schedule import LIFETIMES, Schedule
-from .snapshot import Snapshot
 from .singular import DensitySource, mended
+from .snapshot import Snapshot
 from .sources import FunctionSource, source, split
 from .tables import Counts, Curve
 

@@ -1,9 +1,10 @@
 """One number, table or function given by the user, checked and turned into a piecewise polynomial."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics import Array, first_outside, floats
@@ -24,6 +25,8 @@ class Position(NamedTuple):
     of: int
 
 
+# A rate or a population as users give it: a number, an array, `Steps`, `Counts` or a function, or those by state.
+ByState: TypeAlias = ArrayLike | Counts | Callable[..., object] | Mapping[Any, object] | Sequence[object]
 Key = tuple[Hashable, ...]  # the states that a source is for: none, one, or (from, to)
 
 

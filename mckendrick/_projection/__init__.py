@@ -1,10 +1,11 @@
 """The trajectory: births B(t) and the density p(t, a)."""
 
 from .births import forcing
-from .epoch import Chain, Constant, Epoch
+from .flows import Flows
+from .history import History, Step
+from .linear import LinearSolution
 from .momentum import momentum
+from .periods import Period
 from .project import project
 from .renewal import Renewal, solve_renewal
 from .result import Projection, elapsed
-from .step import Moving
-from .succession import Succession, TimelineEpoch

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._model import DynamicModel, Inflow, Layout, Rate, Schedule, Varying, check_no_move, reads
+from .._model import Density, DynamicModel, Inflow, Layout, Rate, Schedule, check_no_move, reads
 from .._numerics import Array, Indices
 from .._numerics.curves import Piecewise, fit, mesh, refine
 from .._numerics.lexis import DEATH, NONE, SLIGHT
@@ -60,6 +61,7 @@ class Columns:
         self.functions: list[Function] = []
         self.totals: Callable[[Array], list[Any]] = lambda values: [None] * len(values)  # E as functions take it
         self.leaving = False  # whether the inflow may be negative
+        self.trending = np.empty(0, np.int64)  # fixed columns that, times t, are the varying ones
         self._links: list[Indices] = []
         every = np.arange(states)
         self.ones = int(self.add(_ONES)[0])
@@ -96,26 +98,36 @@ class Columns:
             self.error += rate.source.fitted.relative_error(singular_end=True)
         return self.add(rate.source.curve)[None].astype(float)
 
-    def add_inflow(self, inflow: Inflow | None, time: float) -> "Columns":
-        for rate, where, reach in zip(inflow.rates, inflow.where, inflow.reaches, strict=True) if inflow else ():
-            columns = self.rate(rate, "inflow", min(reach, self.max_age), (time, None, NONE)).astype(np.int64).ravel()
-            states = np.array(where) if where else np.arange(self.states)
-            self.link(np.resize(columns, len(states)), self.states, states)
-            self.leaving = self.leaving or rate.varying is not None or bool(rate.source.curve.coef.min() < 0)
-        return self
+    def with_inflow(self, inflow: Inflow | Density | None, time: float) -> "Columns":
+        if inflow is None:
+            return self
+        new, every = copy(self), np.arange(self.states)
+        new.curves, new.functions, new._links = self.curves.copy(), self.functions.copy(), self._links.copy()
+        if isinstance(inflow, Density):
+            new.link(new.add(inflow.curve), self.states, every)
+            new.error += inflow.error
+        else:
+            for rate, where, reach in zip(inflow.rates, inflow.where, inflow.reaches, strict=True):
+                columns = new.rate(rate, "inflow", min(reach, self.max_age), (time, None, NONE))
+                states = np.array(where) if where else every
+                new.link(np.resize(columns.astype(np.int64), len(states)), self.states, states)
+        added = new.curves[len(self.curves) :]
+        new.leaving = len(new.functions) > len(self.functions) or any(x.coef.min() < 0 for x in added)
+        return new
 
     @classmethod
-    def of_schedule(cls, schedule: Schedule, fertility: Varying | None = None) -> "Columns":
-        """`fertility` gives the entries of M in place of the schedule's own."""
+    def of_schedule(cls, schedule: Schedule, trend: Array | None = None) -> "Columns":
+        """`trend` is how fast the coefficients of M change with time."""
         n, Q, M = schedule.n, schedule.Q, schedule.M
         self, every = cls(n, schedule.max_age), np.arange(n)
         to, origin = np.nonzero(Q.coef.any((0, 1)) & (every != every[:, None]))
-        columns = self.add(Piecewise(Q.edges, np.concatenate([-Q.coef.sum(2), Q.coef[:, :, to, origin], M.coef * (fertility is None)], 2)))
-        born = columns[n + len(to) :]
-        if fertility is not None:
-            born = self.rate(Rate("fertility", fertility), "fertility", schedule.max_age, (0.0, None, Q.edges[:-1]))[0].astype(np.int64)
+        columns = self.add(Piecewise(Q.edges, np.concatenate([-Q.coef.sum(2), Q.coef[:, :, to, origin]], 2)))
+        born = self.add(schedule.birth_entries)
+        if trend is not None:
+            self.trending = self.add(Piecewise(Q.edges, trend)) - 1
+            self.link(-1 - np.arange(len(born)), M.columns, n + M.rows)
         self.link(columns[:n], every, DEATH)
-        self.link(columns[n : n + len(to)], origin, to)
+        self.link(columns[n:], origin, to)
         self.link(born, M.columns, n + M.rows)
         self.link(self.ones, every, 3 * n)
         self.error = schedule.fit_error()

@@ -24,8 +24,9 @@ class Step(NamedTuple):
 class History:
     """Times count from the start. Arguments are flat arrays, and states come last."""
 
-    def __init__(self, life: float, tolerance: float) -> None:
-        self.life, self.tolerance, self.size = life, tolerance, 0
+    def __init__(self, initial: Piecewise, life: float, tolerance: float) -> None:
+        self.initial, self.life, self.tolerance, self.size = initial, life, tolerance, 0
+        self.several = False  # whether E is an array
         self.steps: list[Step] = []
         self.kept: dict[int, Population] = {}  # at the start of these steps
         self.sharp = 2**62  # up to this step the bands hold the density itself, and later only the people in any span
@@ -48,8 +49,10 @@ class History:
             self._bands = len(after.edges)
         return after
 
-    def close(self, last: Population) -> None:
-        self.kept[len(self.steps)] = Population(last.time, last.edges, last.people[:1].copy())
+    @property
+    def complete(self) -> bool:
+        """False if it was stored with births alone, and without fertility and weights."""
+        return len(self.steps[0].series) > self.steps[0].field.states
 
     @cached_property
     def starts(self) -> Array:
@@ -69,14 +72,14 @@ class History:
     def births(self, times: Array) -> Array:
         return self.outputs(times)[:, : self.steps[0].field.states]
 
-    def totals(self, times: Array) -> Array:
+    def _totals(self, times: Array) -> Array:
         n, curve = self.steps[0].field.states, self._outputs
         found = self.outputs(times)[:, n : 2 * n]
         # A state that is only beginning or ending is small against its own step, so it is counted instead.
-        sizes = np.array([np.abs(self.steps[k].series[n : 2 * n]).sum(1) for k in (np.searchsorted(curve.edges[:-1], times, "right") - 1).tolist()])
-        faint = (np.abs(found) < sizes.reshape(found.shape) / 100).any(1)
+        means = curve.integrals()[:, n : 2 * n] / np.diff(curve.edges)[:, None]
+        faint = (found < means[np.searchsorted(self.starts, times, "right") - 1] / 30).any(1)
         if faint.any():
-            found[faint] = self.counts(times[faint], np.array([0.0, np.inf]))[:, 0]
+            found[faint] = self._counted(times[faint], np.array([0.0, np.inf]))[:, 0]
         return found
 
     def carried(self, step: Step, population: Population, time: float, groups: Array = NONE, tallies: list[tuple[Step, Array]] | None = None) -> Population:
@@ -86,9 +89,13 @@ class History:
             return population
         passage = Passage(population, field, step.kind, time, self.tolerance, groups)
         passage.give_birth(field, step.series[: field.states])
+        arrived, _, error = passage.arrival([field], self.life)
+        if error > 10 * self.tolerance and time - population.time > field.duration / 100:
+            halfway = self.carried(step, population, (population.time + time) / 2, groups, tallies)
+            return self.carried(step, halfway, time, groups, tallies)
         if tallies is not None:
             tallies.append((step, passage.tallies(field, groups)))
-        return passage.arrival([field], self.life)[0]
+        return arrived
 
     def _entering(self, k: int, population: Population) -> Population:
         grid = self.steps[k].field.grid
@@ -96,7 +103,7 @@ class History:
 
     def replay(self, times: Array, groups: Array = NONE, sharp: bool = False) -> Iterator[tuple[Population, list[tuple[Step, Array]]]]:
         """The population at each of the rising times, and with `groups` the tallies since the time before."""
-        kept = [k for k in self.kept if k < len(self.steps) and not (sharp and k > self.sharp)]
+        kept = [k for k in self.kept if not (sharp and k > self.sharp)]
         k, population, bands = -1, self.kept[0], 0
         for index, (time, owner) in enumerate(zip(times.tolist(), (np.searchsorted(self.starts, times, "right") - 1).tolist(), strict=True)):
             tallies: list[tuple[Step, Array]] | None = [] if len(groups) and index else None
@@ -124,6 +131,11 @@ class History:
             yield population, tallies or []
 
     def counts(self, times: Array, groups: Array) -> Array:
+        if self.complete and len(groups) == 2 and groups[0] == 0 and groups[1] == np.inf:
+            return self._totals(times)[:, None]
+        return self._counted(times, groups)
+
+    def _counted(self, times: Array, groups: Array) -> Array:
         distinct, back = np.unique(times, return_inverse=True)
         found = [population.counts(groups) for population, _ in self.replay(distinct)]
         return np.array(found).reshape(len(distinct), len(groups) - 1, self.steps[0].field.states)[back]
@@ -131,16 +143,16 @@ class History:
     def snapshot(self, time: float) -> Piecewise:
         return next(self.replay(np.array([time]), sharp=True))[0].merged(self.tolerance / 100, self.life).density()
 
-    def density(self, times: Array, ages: Array, initial: Piecewise) -> Array:
+    def density(self, times: Array, ages: Array) -> Array:
         """Each point's own cohort, from the last population that was kept before it, or from its birth."""
-        kept = np.array([k for k in self.kept if k < len(self.steps) and k <= self.sharp])
+        kept = np.array([k for k in self.kept if k <= self.sharp])
         owner = np.searchsorted(self.starts, times, "right") - 1
         first, cohorts = kept[np.searchsorted(kept, owner, "right") - 1], ages - times
         out = np.zeros((len(times), self.steps[0].field.states))
         for k in np.unique(first).tolist():
             points = np.flatnonzero(first == k)
             population = self.kept[k]
-            out[points] = population.at(cohorts[points]) if k else initial(cohorts[points])
+            out[points] = population.at(cohorts[points]) if k else self.initial(cohorts[points])
             born = points[cohorts[points] < -population.time]
             out[born] = self.births(-cohorts[born])
             for j in range(k, int(owner[points].max()) + 1):

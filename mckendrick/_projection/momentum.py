@@ -5,8 +5,8 @@ from typing import Any
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol, finite_number
 from .._model import Density, Model, checked_model, initial_density
 from .._stable import Reproduction, Stable, stable
-from .conditions import NONE, Blend
-from .marching import Problem, march
+from .columns import Columns
+from .stepping import Problem, solve_by_steps
 
 
 def at_replacement(model: Model, rtol: float, states: Any = None) -> Model:
@@ -41,9 +41,9 @@ def momentum(model: Model, initial: Any, *, states: Any = None, over: float = 0.
     final, error = at_replacement(model, rtol, states), density.error
     # A span this short changes nothing that a float can show.
     if span > 1e-13 * density.curve.edges[-1]:
-        run, error = march(
-            Problem(0.0, span, [0.0], [Blend(model._schedule, final._schedule, span)], density, NONE), rtol
-        )
-        density = density._replace(curve=run.density)
+        problem = Problem.linear(0.0, span, density, [(0.0, model._schedule, None)])
+        columns = Columns.of_schedule(model._schedule, (final._schedule.M.coef - model._schedule.M.coef) / span)
+        history, error = solve_by_steps(problem._replace(periods=[lambda _: columns]), rtol)
+        density = density._replace(curve=history.snapshot(span))
     check_accuracy("momentum", error, rtol)
     return stable(final, rtol=rtol)._equivalent(density) / size

@@ -1,122 +1,141 @@
 """`project`: the population's whole future."""
 
-from typing import Any
+from bisect import bisect_right
+from functools import partial
 
 import numpy as np
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol, finite_number
-from .._model import Counts, Density, DynamicModel, Layout, Model, Surface, Timeline, initial_density, split
-from .._numerics import Array
+from .._model import (
+    ByState,
+    Counts,
+    Density,
+    DynamicModel,
+    Inflow,
+    Model,
+    Schedule,
+    Timeline,
+    inflows_by_period,
+    initial_density,
+    split,
+)
 from .._numerics.curves import inner_product
-from .conditions import NONE, Conditions, Dynamic, Inflow
-from .epoch import History
-from .linear import LinearSolution, solve_linear
-from .marching import Problem, march
+from .columns import Columns
+from .linear import solve_linear
 from .periods import Period
 from .result import Projection
-from .succession import Succession, TimelineEpoch
-
-INSTANT = 1e-9  # of the ages: how far past `until` to solve where the rates of that very time are needed
+from .stepping import INSTANT, Problem, solve_by_steps
 
 
 def project(
-    model: Model | Timeline | DynamicModel,
-    initial: Any,
+    model: Model | Timeline[Model] | DynamicModel,
+    initial: ByState,
     until: float,
     *,
     start: float | None = None,
-    inflow: Any = None,
+    inflow: ByState | None = None,
     rtol: float = RTOL,
 ) -> Projection:
     """Solve the McKendrick equation from the population `initial` at time `start` up to the time `until`.
 
-    `initial` is a `Counts`, a density as `Steps` or a function of age, or a dict of these by state.
-    `start` is 0 by default, or a timeline's first time. `inflow` is net arrivals per unit of age and
-    time: a rate, or a function `f(t, a)`.
+    Parameters
+    ----------
+    model
+        The rates: constant, by period, or as functions of time and of the population's totals.
+    initial
+        A `Counts`, a density as `Steps` or a function of age, a dict of these by state, or a `Snapshot`.
+    until
+        The last time, and not a duration.
+    start
+        The time of `initial`. By default 0, or a timeline's first time.
+    inflow
+        Net arrivals per unit of age and time, of either sign: a rate, a function `f(t, a)`, `Counts` per
+        unit of time, a dict of these by state, or a `Timeline` of them.
+    rtol
+        The relative error to aim at, in each state against its own size.
+
+    Returns
+    -------
+    Projection
+        Births, totals, counts, densities and flows at any time and age, with an estimated `error`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> future = mk.project(mk.Model(0.02, 0.02), mk.Counts([0, 50], [100]), 30, inflow=mk.Counts([20, 30], [1]))
+    >>> round(future.total(30), 6)
+    130.0
     """
     check_rtol(rtol)
-    if not isinstance(model, Model | Timeline | DynamicModel):
-        raise InputError(f"model is {model!r:.80}; give a mckendrick.Model, Timeline or DynamicModel")
+    if not isinstance(model, Model | Timeline | DynamicModel) or (isinstance(model, Timeline) and not model._of_models):
+        raise InputError(f"model is {model!r:.80}; give a mckendrick.Model, a Timeline of models or a DynamicModel")
     default = model.times[0] if isinstance(model, Timeline) else 0.0
     begin, end = default if start is None else finite_number("start", start), finite_number("until", until)
     if end < begin:
         raise InputError(f"until is {end:g}, before the start at {begin:g}; it is a time, not a duration")
     if isinstance(model, DynamicModel):
-        problem = _dynamic_problem(model, initial, begin, end, inflow)
-        run, error = march(problem, rtol)
-        history: History | LinearSolution = run.history
-        states = problem.conditions[0].layout.states
+        future = _under_dynamic_model(model, initial, begin, end, inflow, rtol)
     else:
-        rates = Succession([0.0], [model._schedule]) if isinstance(model, Model) else _periods(model, begin, end)
-        history, error = _under_schedules(rates, initial, begin, end, inflow, rtol)
-        states = rates.schedules[0].states
-    check_accuracy("project", error, rtol)
-    return Projection(history, states, begin, end, error)
+        future = _under_schedules(model, initial, begin, end, inflow, rtol)
+    check_accuracy("project", future.error, rtol)
+    return future
 
 
-def _periods(timeline: Timeline, begin: float, end: float) -> Succession:
-    later = [(time - begin, model._schedule) for time, model in timeline.items() if begin < time <= end]
-    return Succession([0.0, *(time for time, _ in later)], [timeline.at(begin)._schedule, *(x for _, x in later)])
+def _by_period(
+    times: list[float], schedules: list[Schedule], inflow: ByState | None, end: float
+) -> list[tuple[float, Schedule, Inflow | None]]:
+    """The rates and the inflow from each time, since the start, at which either changes."""
+    if inflow is None:
+        return [(time - times[0], schedule, None) for time, schedule in zip(times, schedules, strict=True)]
+    changes, inflows = inflows_by_period(inflow, times, schedules, end)
+    return [
+        (time - times[0], schedules[bisect_right(times, time) - 1], inflows[bisect_right(changes, time) - 1])
+        for time in sorted({*times, *changes})
+    ]
+
+
+def _span(last_change: float, begin: float, end: float, density: Density) -> float:
+    return end - begin + (INSTANT * max(density.curve.edges[-1], abs(end)) if end - begin == last_change else 0.0)
 
 
 def _under_schedules(
-    rates: Succession, initial: Any, begin: float, end: float, inflow: Any, rtol: float
-) -> tuple[History | LinearSolution, float]:
-    first = rates.schedules[0]
-    density = initial_density(first, initial)
-    until = end - begin
-    if until == rates.starts[-1]:
-        until += INSTANT * max(density.curve.edges[-1], abs(end))
-    arrivals = None if inflow is None else Inflow(inflow, first, rates.max_age, begin, end)
-    if arrivals is None or arrivals.reach == 0:
-        periods = [Period(start, schedule, None) for start, schedule in zip(*rates, strict=True)]
-        found, arrivals = solve_linear(periods, density, until, rtol), None
-        if found is not None and len(rates.starts) == 1:
-            return found, found.error
-        if found is not None:
-            return TimelineEpoch(rates, density.curve, found.birth_curve), found.error
-    conditions = [Conditions(schedule) for schedule in rates.schedules]
-    problem = Problem(begin, until, rates.starts, conditions, density, NONE, arrivals)
-    run, error = march(_with_time_edges(problem, [], None, NONE), rtol)
-    return run.history, error
+    model: Model | Timeline[Model], initial: ByState, begin: float, end: float, inflow: ByState | None, rtol: float
+) -> Projection:
+    models = {begin: model if isinstance(model, Model) else model.at(begin)}
+    if isinstance(model, Timeline):
+        models |= {time: later for time, later in model.items() if begin < time <= end}
+    schedules = [x._schedule for x in models.values()]
+    density, states = initial_density(schedules[0], initial), schedules[0].states
+    periods = _by_period(list(models), schedules, inflow, end)
+    until = _span(periods[-1][0], begin, end, density)
+    if not any(arrivals and arrivals.varies for _, _, arrivals in periods):
+        quick = solve_linear([Period(t, rates, x and x.density) for t, rates, x in periods], density, until, rtol)
+        if quick is not None:
+            return Projection(quick, states, begin, end, quick.error, rtol)
+    history, error = solve_by_steps(Problem.linear(begin, until, density, periods), rtol)
+    return Projection(history, states, begin, end, error, rtol)
 
 
-def _with_time_edges(problem: Problem, surfaces: list[Surface], totals: Any, declared: Array) -> Problem:
-    problem.check_size()
-    origin = problem.origin
-    surfaces = surfaces + ([] if problem.inflow is None else problem.inflow.surfaces)
-    found = [rate.time_edges(origin, origin + problem.until, totals, declared) for rate in surfaces]
-    return problem._replace(
-        time_breaks=np.unique(np.concatenate([declared, *(breaks for breaks, _ in found)])) - origin,
-        time_cells=np.unique(np.concatenate([NONE, *(cells for _, cells in found)])) - origin,
-    )
-
-
-def _dynamic_problem(model: DynamicModel, initial: Any, begin: float, end: float, inflow: Any) -> Problem:
+def _under_dynamic_model(
+    model: DynamicModel, initial: ByState, begin: float, end: float, inflow: ByState | None, rtol: float
+) -> Projection:
     layout = model._layout(begin)
     frame = Model(0.0, max_age=model.max_age, states=layout.states.names or None)._schedule
     frame.breaks = np.unique(np.clip([0.0, *model._breaks, model.max_age], 0, model.max_age))
-    density, totals = _first_population(model, layout, initial_density(frame, initial), initial, begin)
-    conditions = Dynamic(model, layout, begin, totals)
-    arrivals = None if inflow is None else Inflow(inflow, frame, model.max_age, begin, end)
-    until = end - begin or INSTANT * max(model.max_age, abs(end))
-    carried = NONE if conditions.weights is None else totals
-    problem = Problem(
-        begin, until, [0.0], [conditions], density, carried, arrivals if arrivals and arrivals.reach else None
-    )
-    return _with_time_edges(problem, conditions.surfaces, model._as_given(totals), model._time_breaks)
-
-
-def _first_population(
-    model: DynamicModel, layout: Layout, density: Density, initial: Any, begin: float
-) -> tuple[Density, Array]:
-    """The initial density and its totals. An open age group is spread by a life table that depends on those."""
-    weights = model._weight_curves(layout.states)[0]
+    density, weights = initial_density(frame, initial), model._weight_curves(layout.states)[0]
     totals = inner_product(weights, density.curve)
     if any(isinstance(part, Counts) and part.edges[-1] == np.inf for _, _, part in split("initial", initial)):
-        for _ in range(50):
+        for _ in range(50):  # an open age group is spread by a life table that depends on the totals
             density, before = initial_density(model.at(begin, totals)._schedule, initial), totals
             totals = inner_product(weights, density.curve)
             if np.allclose(totals, before, 1e-13, 0):
                 break
-    return density, totals
+    rates, periods = Columns.of_dynamic(model, layout, begin, totals), _by_period([begin], [frame], inflow, end)
+
+    until, starts = _span(periods[-1][0], begin, end, density), [time for time, _, _ in periods]
+    makers = [partial(rates.with_inflow, arrivals) for _, _, arrivals in periods]
+    life = min(model.max_age, max(density.curve.edges[-1], *model._breaks, 0.0) + 10 * until)
+    breaks = (model._time_breaks - begin).tolist()
+    history, error = solve_by_steps(Problem(begin, until, layout.states, density, totals, starts, makers, breaks, life), rtol)
+    history.several = model._several
+    return Projection(history, layout.states, begin, end, error, rtol)

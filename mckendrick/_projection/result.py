@@ -1,15 +1,18 @@
 """`Projection`: the population at any time and age."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError, check_memory
-from .._model import States, Tabular, broadcast, checked_ages, checked_edges, group_columns
-from .._numerics import EPS, Array, Values, first_outside, floats
-from .epoch import History
+from .._errors import InputError, UndefinedError, check_accuracy, check_memory, finite_number
+from .._model import Snapshot, States, Tabular, broadcast, checked_ages, checked_edges, group_columns
+from .._numerics import EPS, Array, Values, first_outside, floats, read_only
+from .flows import Flows, tally
+from .history import History
 from .linear import LinearSolution
+from .stepping import INSTANT, Problem, solve_by_steps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,13 +37,32 @@ def elapsed(t: ArrayLike, start: float, until: float) -> Array:
 
 
 class Projection(Tabular):
-    """The solution from `start` to `until`. Times and ages broadcast, and state axes come last."""
+    """The solution from `start` to `until`, from `project`. Times and ages broadcast, and state axes come last.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> future = mk.project(mk.Model(0), mk.Counts([0, 10], [50]), 20)
+    >>> future.counts(15, [0, 20, 30]).round(6).tolist()
+    [25.0, 25.0]
+    """
 
     def __init__(
-        self, history: History | LinearSolution, states: States, start: float, until: float, error: float
+        self, solution: LinearSolution | History, states: States, start: float, until: float, error: float, rtol: float
     ) -> None:
-        self._history, self._states = history, states
-        self._start, self._until, self._error = start, until, error
+        self._solution, self._states = solution, states
+        self._start, self._until, self._error, self._rtol = start, until, error, rtol
+
+    @cached_property
+    def _history(self) -> History:
+        """The run by steps. A quick route keeps only births, so for what those cannot give it is run when asked."""
+        if isinstance(self._solution, History):
+            return self._solution
+        periods, until = self._solution.periods, self._until - self._start
+        until += INSTANT * max(self._solution.initial.curve.edges[-1], abs(self._until)) * (until == periods[-1].start)
+        history, error = solve_by_steps(Problem.linear(self._start, until, self._solution.initial, periods), self._rtol)
+        check_accuracy("project", error, max(self._rtol, self._error))
+        return history
 
     @property
     def start(self) -> float:
@@ -54,7 +76,7 @@ class Projection(Tabular):
 
     @property
     def error(self) -> float:
-        """An estimate of the relative error: of totals against the total, and of densities against the largest."""
+        """An estimate of the relative error, in each state against its own total, or its own largest density."""
         return self._error
 
     def _shaped(self, values: Array, shape: tuple[int, ...]) -> Values:
@@ -64,24 +86,19 @@ class Projection(Tabular):
     def births(self, t: ArrayLike) -> Values:
         """B(t): births per unit of time, by the newborn's state."""
         times = elapsed(t, self._start, self._until)
-        return self._shaped(self._history.births(times.ravel()), times.shape)
+        return self._shaped(self._solution.births(times.ravel()), times.shape)
 
     def density(self, t: ArrayLike, a: ArrayLike) -> Values:
         """p(t, a): people per unit of age, by state."""
         times, ages = broadcast("t and a", elapsed(t, self._start, self._until), checked_ages(a))
-        density = self._history.density(times.ravel(), ages.ravel())
-        assert density is not None
-        return self._shaped(density, times.shape)
+        found = self._solution.density(times.ravel(), ages.ravel())
+        return self._shaped(self._history.density(times.ravel(), ages.ravel()) if found is None else found, times.shape)
 
     def _counts(self, t: ArrayLike, groups: Array) -> tuple[Array, tuple[int, ...]]:
         times, count = elapsed(t, self._start, self._until), len(groups) - 1
         check_memory("these counts", times.size * count * (self._states.count + 8), "ask for fewer times or groups")
-        if isinstance(self._history, LinearSolution):
-            counts = self._history.counts(times.ravel(), groups)
-            assert counts is not None
-            return counts, times.shape
-        low, high = np.tile(groups[:-1], times.size), np.tile(groups[1:], times.size)
-        return self._history.counts(np.repeat(times.ravel(), count), low, high), times.shape
+        found = self._solution.counts(times.ravel(), groups)
+        return self._history.counts(times.ravel(), groups) if found is None else found, times.shape
 
     def total(self, t: ArrayLike) -> Values:
         """The people of all ages, by state."""
@@ -92,6 +109,90 @@ class Projection(Tabular):
         groups = checked_edges(edges)
         counts, shape = self._counts(t, groups)
         return self._shaped(counts, (*shape, len(groups) - 1))
+
+    def _recorded(self, what: str) -> History:
+        if not self._history.complete:
+            raise UndefinedError(f"{what} cannot be had from this stored projection, which lacks its rates; project it again")
+        return self._history
+
+    def E(self, t: ArrayLike) -> Values:
+        """The totals that a `DynamicModel`'s rates see.
+
+        Parameters
+        ----------
+        t
+            One time, or an array of them.
+
+        Returns
+        -------
+        float or ndarray
+            With a list of `weights`, a last axis runs over them. Otherwise there is one total at each time,
+            which for any other model is everyone.
+
+        Examples
+        --------
+        >>> import mckendrick as mk
+        >>> model = mk.DynamicModel(0, 0, max_age=80, weights=[1, mk.Steps([18, 80], [1])])
+        >>> mk.project(model, mk.Counts([0, 20], [20]), 5).E(5).round(6).tolist()
+        [20.0, 7.0]
+        """
+        if isinstance(self._solution, LinearSolution):
+            return read_only(self._counts(t, np.array([0.0, np.inf]))[0].sum(2).reshape(np.shape(t)))
+        times, history = elapsed(t, self._start, self._until), self._recorded("E")
+        totals = history.outputs(times.ravel())[:, 2 * self._states.count :]
+        return read_only(totals.reshape(times.shape + totals.shape[1:] * history.several))
+
+    def flows(self, times: ArrayLike, edges: ArrayLike = (0.0, np.inf)) -> Flows:
+        """Births, deaths, moves, arrivals and person-time between consecutive times.
+
+        Parameters
+        ----------
+        times
+            Two or more rising times.
+        edges
+            The bounds of age groups. The last may be `inf`.
+
+        Returns
+        -------
+        Flows
+            Arrays by period, age group and state.
+
+        Examples
+        --------
+        >>> import mckendrick as mk
+        >>> future = mk.project(mk.Model(0, max_age=50), mk.Counts([0, 50], [100]), 10)
+        >>> future.flows([0, 10], [0, 25, 50]).deaths.round(6).tolist()
+        [[0.0, 20.0]]
+        """
+        when, groups, n = floats("times", times), checked_edges(edges), self._states.count
+        if when.ndim != 1 or len(when) < 2 or not (np.diff(when) > 0).all():
+            raise InputError(f"times is {times!r:.80}; give a flat list of at least two times, which rise strictly")
+        check_memory("these flows", len(when) * len(groups) * n * (n + 5), "ask for fewer times or groups")
+        found = tally(self._recorded("flows"), elapsed(when, self._start, self._until), groups)
+        return Flows(when, groups, found, self._states, self._error)
+
+    def snapshot(self, t: float) -> Snapshot:
+        """The population at one time.
+
+        Parameters
+        ----------
+        t
+            The time.
+
+        Returns
+        -------
+        Snapshot
+            It is callable at any age, and may be an `initial` without loss of accuracy.
+
+        Examples
+        --------
+        >>> import mckendrick as mk
+        >>> then = mk.project(mk.Model(0), mk.Counts([0, 1e-9], [7]), 20).snapshot(20)
+        >>> round(mk.project(mk.Model(0), then, 30, start=20).total(30), 9)
+        7.0
+        """
+        time = finite_number("t", t)
+        return Snapshot(time, self._history.snapshot(float(elapsed(time, self._start, self._until))), self._states, self._error)
 
     def to_frame(self, times: ArrayLike | None = None, edges: ArrayLike = (0.0, np.inf)) -> "pd.DataFrame":
         """A row for each time, age group and state, with the columns time, age, width, state and population.

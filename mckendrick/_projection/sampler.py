@@ -10,8 +10,8 @@ from numpy.polynomial import legendre
 
 from .._numerics import EPS, Array, read_only
 from .._numerics.compiling import ROW
-from .._numerics.curves import CUT, gauss, lobatto, locate, mesh, refine, sample_points, to_legendre
-from .._numerics.lexis import MARGIN, NONE, SLIGHT, Field, Kind, first_surprise, fit_columns, sign_changes
+from .._numerics.curves import CUT, from_powers, gauss, lobatto, locate, mesh, refine, sample_points, to_legendre
+from .._numerics.lexis import MARGIN, SLIGHT, Field, Kind, first_surprise, fit_columns, sign_changes
 from .columns import MOST_NODES, Columns, Function, nodes_for
 
 WATCHED_AGES = 300  # at least, at every time that a function is checked
@@ -50,12 +50,6 @@ def _transform(count: int, in_time: bool) -> Array:
     return to_legendre(lobatto(count)[0]) if count > 2 else np.array([[0.5, 0.5], [-0.5, 0.5]])
 
 
-@cache
-def _from_powers(count: int) -> Array:
-    f = math.factorial
-    return np.array([[(2 * j + 1) * f(k) ** 2 / (f(k - j) * f(k + j + 1)) if j <= k else 0 for j in range(count)] for k in range(count)])
-
-
 class Sampler:
     """Times count from `origin`. It keeps a grid of ages that holds every jump that stands still."""
 
@@ -75,7 +69,7 @@ class Sampler:
         self.grid = mesh([*(curve.edges for curve in curves), *(f.cells for f in self.functions)], 0.0, max_age)
         self.last_edge, terms = float(self.grid[-2 if max_age == np.inf else -1]), max(x.coef.shape[1] for x in curves)
         parts = [np.swapaxes(curve.on(self.grid).coef, 1, 2) for curve in curves]
-        parts = [part if terms == 1 else part @ _from_powers(terms)[: part.shape[2]] for part in parts]
+        parts = [part if terms == 1 else part @ from_powers(terms)[: part.shape[2]] for part in parts]
         self._fixed = np.ascontiguousarray(np.concatenate(parts, 1))
         self._still = self.grid[:, None].copy(), np.arange(len(self.grid) - 1)
         self._ages: dict[tuple[float, int], Array] = {}
@@ -102,7 +96,10 @@ class Sampler:
     def field(self, start: float, end: float, terms: int, totals: Array, checked: bool = True) -> Field:
         """The rates, given totals[node, total] at the step's Gauss times. It raises `Shorten` if they have no one shape."""
         if not self.functions:
-            return self._blank(start, end, 1, *self._still)
+            field = self._blank(start, end, 1, *self._still)
+            if len(self.columns.trending):
+                field = field._replace(varying=np.ascontiguousarray(self._fixed[:, self.columns.trending, :, None] * [(start + end) / 2, (end - start) / 2]))
+            return field
         if self._step != (start, end, terms):
             self._step, self._times = (start, end, terms), (self._origin + start + (end - start) * gauss(terms)[0]).tolist()
             self._values.clear()

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right, insort
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._errors import InputError, UndefinedError, check_memory
-from .._model import WATCHES, Density, States
+from .._model import WATCHES, Density, Inflow, Schedule, States
 from .._numerics import EPS, Array
 from .._numerics.compiling import ROW, Progress
 from .._numerics.curves import gauss
@@ -22,8 +22,8 @@ from .._numerics.lexis import (
     Field,
     Passage,
     Population,
-    disturb,
     distance,
+    disturb,
     evaluate,
     extrapolate,
     improve,
@@ -40,12 +40,13 @@ MOST_ITERATIONS = 30
 MOST_STEPS = 3_000_000
 PATIENCE = 1500  # attempts between checks that the end is within reach
 MOST_SLIVERS = 12  # in close succession
+INSTANT = 1e-9  # of the ages: how far past the end to solve where the rates of that very time are needed
 FINEST = 3e-14  # tolerance
 E_GAP = 2e-4  # the relative change in E between checks of a function that never reads t
 
 
 class Problem(NamedTuple):
-    """Times count from `origin`. Each period's columns are made when its turn comes, given E then."""
+    """Times count from `origin`. Each period's columns are made when its turn comes, given the time."""
 
     origin: float
     until: float
@@ -53,9 +54,21 @@ class Problem(NamedTuple):
     initial: Density
     totals: Array  # E at the start
     starts: list[float]
-    periods: list[Callable[[float, Array], Columns]]
+    periods: list[Callable[[float], Columns]]
     time_breaks: list[float]
     life: float  # the scale of ages
+
+    @classmethod
+    def linear(
+        cls, origin: float, until: float, initial: Density, periods: Sequence[tuple[float, Schedule, Inflow | Density | None]]
+    ) -> "Problem":
+        def columns(schedule: Schedule, inflow: Inflow | Density | None, time: float) -> Columns:
+            return Columns.of_schedule(schedule).with_inflow(inflow, time)
+
+        oldest = max(float(initial.breaks[-1]), *(schedule.last_edge for _, schedule, _ in periods))
+        life = min(oldest if oldest > 1e-3 * until else until, initial.curve.edges[-1] + 10 * until)
+        starts, makers = [period[0] for period in periods], [partial(columns, *period[1:]) for period in periods]
+        return cls(origin, until, periods[0][1].states, initial, np.array([initial.size()]), starts, makers, [], life)
 
 
 @cache
@@ -86,7 +99,7 @@ class Stepper:
         self._most = min(round(3 - 1.2 * math.log10(tolerance)), ROW - 1)
         self._terms, self._width, self._span = self._most, min(problem.life / 8, problem.until), 0.0
         self._population = Population.of(problem.initial.curve, 0.0, 32 * EPS * (problem.life + problem.until))
-        self.history = History(problem.life, tolerance)
+        self.history = History(problem.initial.curve, problem.life, tolerance)
         self._stops = sorted({*(t for t in problem.time_breaks if 0 < t < problem.until), problem.until})
         self._last: Attempt | None = None
         self._E, self._threshold, self._coupling = problem.totals, 3.0, 1.0
@@ -99,7 +112,7 @@ class Stepper:
         for start, end, period in zip(problem.starts, [*problem.starts[1:], problem.until], problem.periods, strict=True):
             if end - self._population.time < self._shortest() and end < problem.until:
                 continue
-            self._rates = rates = Sampler(period(problem.origin + start, self._E), problem.origin, self._tolerance)
+            self._rates = rates = Sampler(period(problem.origin + start), problem.origin, self._tolerance)
             population = self._population.within(rates.last_edge, rates.columns.max_age)
             if (rates.feedback or rates.columns.leaving) and len(population.people) == 1:
                 population.people, self._pending = np.repeat(population.people, 2, 0), self._pending + self._drift
@@ -109,7 +122,6 @@ class Stepper:
                 stop = self._stops[min(bisect_right(self._stops, self._population.time + self._shortest()), len(self._stops) - 1)]
                 self._advance(end if stop > end - self._shortest() else stop)
                 progress.reach(self._population.time)
-        self.history.close(self._population)
         return self
 
     def _shortest(self) -> float:
@@ -216,9 +228,10 @@ class Stepper:
         past, scales = np.empty((2, DEPTH + 1, totals.size)), np.empty(len(series))
         # What an unfinished iteration leaves behind adds up over all steps.
         share, change, before, least = max((end - time) / self._problem.until, 1e-3), 0.0, series, np.inf
+        passage = None
         for iteration in range(MOST_ITERATIONS):
             field, used = rates.field(time, end, terms, totals, not sliver), totals.copy()
-            if iteration == 0 or field.edges is not passage.cell_edges:
+            if passage is None or field.edges is not passage.cell_edges:
                 passage = Passage(self._population, field, rates.kind, end, tolerance)
             unsettled = passage.outputs(field, series)
             error, fewer, lasting = resolution(series, jitter, scales)

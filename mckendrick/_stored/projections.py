@@ -1,30 +1,25 @@
-"""Projections, and solutions of renewal equations.
+"""Projections, what is taken from them, and solutions of renewal equations.
 
-A projection's `history` has one of two forms. Times count from its start. `initial` and `births` are the pairs
-(edges, coef) of a `Piecewise` with a state axis, by age and by time.
+Times count from a projection's start. A curve is the pair (edges, coef) of a `Piecewise` with a state axis, and a
+density is a curve, its breaks and its error. The `solution` has one of two forms. From a quick route:
 
-Under models that do not change, it is a dict:
+    starts, models, inflows   each `Model`, and each density or None, holds from its start until the next
+    initial, births           a density, and a curve in time that may overshoot the span
 
-    starts, models     each `Model` holds from its start until the next; the first start is 0
-    initial, births    the first density, and births over the whole span, which they may overshoot
+From a run by steps:
 
-Otherwise it is a list with a dict for each step, within which times count from the step's own start:
-
-    start, duration    of the step
-    edges, coef        Q(t, a) is the sum of `coef[c, i, j] x**i y**j` on the age cell c, where x and y run from 0 to 1
-                       across the cell and the step. Steps under the same constant rates share these arrays.
-    unit               if it is not 0, Q has one more state, constant at this level, whose column is the inflow over it
-    max_age            the age that nobody outlives
-    cuts               the ages at which densities may be rough or sharp
-    initial, births    the density at the step's start, and births during it
+    initial, life, tolerance, several, sharp   as in `History`
+    steps                     for each: the parts of its `Field` by name, its `end`, and its `series` of outputs
+    kept                      by step, the (edges, people) of the bands at its start
 """
 
 from typing import Any
 
-from .._model import Model, Schedule, States
-from .._numerics.cohorts import Field
+from .._model import Density, Model, Schedule, Snapshot, States
+from .._numerics import Array
 from .._numerics.curves import Piecewise
-from .._projection import Chain, Constant, Epoch, Moving, Projection, Renewal, Succession, TimelineEpoch
+from .._numerics.lexis import Field, Kind, Population
+from .._projection import Flows, History, LinearSolution, Period, Projection, Renewal, Step
 from .kinds import Data, register
 from .models import Names, Pair, pair
 
@@ -35,54 +30,69 @@ def _model_of(schedule: Schedule) -> Model:
     return model
 
 
-def _save_step(start: float, epoch: Any) -> Data:
-    field, unit, max_age, cuts = epoch.rates
-    return {
-        "start": start,
-        "duration": float(epoch.birth_curve.edges[-1]),
-        "edges": field._edges,
-        "coef": field._coef,
-        "unit": unit,
-        "max_age": max_age,
-        "cuts": cuts,
-        "initial": pair(epoch.initial),
-        "births": pair(epoch.birth_curve),
+def _save_density(density: Density | None) -> tuple[Pair, Array, float] | None:
+    return density and (pair(density.curve), density.breaks, density.error)
+
+
+def _density(data: Any) -> Any:
+    return data and Density(Piecewise(*data[0]), *data[1:])
+
+
+def _save_solution(solution: LinearSolution | History) -> Data:
+    if isinstance(solution, LinearSolution):
+        starts, schedules, inflows = zip(*solution.periods, strict=True)
+        models = {schedule: _model_of(schedule) for schedule in schedules}
+        return {
+            "starts": starts,
+            "models": [models[schedule] for schedule in schedules],
+            "inflows": [_save_density(inflow) for inflow in inflows],
+            "initial": _save_density(solution.initial),
+            "births": pair(solution.birth_curve),
+        }
+    return {name: getattr(solution, name) for name in ("life", "tolerance", "several", "sharp")} | {
+        "initial": pair(solution.initial),
+        "steps": [step.field._asdict() | {"end": step.end, "series": step.series} for step in solution.steps],
+        "kept": {k: (population.edges, population.people) for k, population in solution.kept.items()},
     }
 
 
-def _save_history(history: Any) -> Data | list[Data]:
-    if isinstance(history, Chain):
-        return [_save_step(*step) for step in zip(history.starts.tolist(), history.epochs, strict=True)]
-    starts, schedules = history.rates if isinstance(history, TimelineEpoch) else ([0.0], [history.rates.schedule])
-    models = [_model_of(schedule) for schedule in schedules]
-    return {"starts": starts, "models": models, "initial": pair(history.initial), "births": pair(history.birth_curve)}
-
-
-def _epoch(step: Data) -> Epoch:
-    field = Field(Piecewise(step["edges"], step["coef"]), step["duration"])
-    rates = Moving(field, step["unit"], step["max_age"], step["cuts"])
-    return Epoch(rates, Piecewise(*step["initial"]), Piecewise(*step["births"]))
-
-
-def _history(history: Data | list[Data]) -> Chain | Epoch:
-    if isinstance(history, list):
-        return Chain([step["start"] for step in history], [_epoch(step) for step in history])
-    schedules = [model._schedule for model in history["models"]]
-    curves = Piecewise(*history["initial"]), Piecewise(*history["births"])
-    if len(schedules) == 1:
-        return Epoch(Constant(schedules[0]), *curves)
-    return TimelineEpoch(Succession(history["starts"], schedules), *curves)
+def _solution(data: Data, error: float) -> LinearSolution | History:
+    if "models" in data:
+        parts = zip(data["starts"], data["models"], data["inflows"], strict=True)
+        periods = [Period(start, model._schedule, _density(inflow)) for start, model, inflow in parts]
+        return LinearSolution(periods, _density(data["initial"]), Piecewise(*data["births"]), error)
+    history = History(Piecewise(*data["initial"]), data["life"], data["tolerance"])
+    history.several, history.sharp = data["several"], data["sharp"]
+    for step in data["steps"]:
+        field = Field(*(step[name] for name in Field._fields))
+        history.steps.append(Step(field, Kind.of(field.links, field.states), step["end"], step["series"]))
+    history.kept = {k: Population(history.steps[k].field.start, *bands) for k, bands in data["kept"].items()}
+    return history
 
 
 def _save_projection(result: Projection) -> Data:
-    span = {"start": result._start, "until": result._until}
-    return {"history": _save_history(result._history), "states": result._states.names, "error": result._error} | span
+    numbers = {name: getattr(result, f"_{name}") for name in ("start", "until", "error", "rtol")}
+    return {"solution": _save_solution(result._solution), "states": result._states.names} | numbers
 
 
-def _load_projection(
-    result: Projection, history: Data | list[Data], states: Names, start: float, until: float, error: float
-) -> None:
-    Projection.__init__(result, _history(history), States(states), start, until, error)
+def _load_projection(result: Projection, solution: Data, states: Names, **numbers: float) -> None:
+    Projection.__init__(result, _solution(solution, numbers["error"]), States(states), **numbers)
+
+
+def _save_flows(result: Flows) -> Data:
+    return {name: getattr(result, f"_{name}") for name in ("times", "edges", "flows", "error")} | {"states": result._states.names}
+
+
+def _load_flows(result: Flows, states: Names, **rest: Any) -> None:
+    Flows.__init__(result, states=States(states), **rest)
+
+
+def _save_snapshot(result: Snapshot) -> Data:
+    return {"time": result.time, "curve": pair(result._curve), "states": result._states.names, "error": result.error}
+
+
+def _load_snapshot(result: Snapshot, time: float, curve: Pair, states: Names, error: float) -> None:
+    Snapshot.__init__(result, time, Piecewise(*curve), States(states), error)
 
 
 def _save_renewal(result: Renewal) -> Data:
@@ -93,5 +103,7 @@ def _load_renewal(result: Renewal, curve: Pair, until: float, error: float) -> N
     Renewal.__init__(result, Piecewise(*curve), until, error)
 
 
-register("Projection", Projection, _save_projection, _load_projection, "_history _states _start _until _error")
+register("Projection", Projection, _save_projection, _load_projection, "_solution _history _states _start _until _error _rtol")
+register("Flows", Flows, _save_flows, _load_flows, "_times _edges _flows _states _error")
+register("Snapshot", Snapshot, _save_snapshot, _load_snapshot, "_time _curve _states _error")
 register("Renewal", Renewal, _save_renewal, _load_renewal, "_curve _until _error")

@@ -3,5 +3,5 @@
 from .jit import inlined, inner, kernel, leaf
 from .lanes import BROAD, LANES, WIDE, broad_zeros, load, load_like, plus, store, zeros
 from .progress import Progress
-from .threads import cores, in_parallel
 from .rows import ROW, exp, filled, higher, largest, lower, put, row, summed
+from .threads import cores, in_parallel

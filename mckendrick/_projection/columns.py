@@ -10,7 +10,7 @@ import numpy as np
 
 from .._model import Density, DynamicModel, Inflow, Layout, Rate, Schedule, check_no_move, reads
 from .._numerics import Array, Indices
-from .._numerics.curves import Piecewise, fit, mesh, refine
+from .._numerics.curves import NODES, Piecewise, fit, mesh, refine, sample_points
 from .._numerics.lexis import DEATH, NONE, SLIGHT
 
 _ONES = Piecewise(np.array([0.0, np.inf]), np.ones((1, 1, 1)))
@@ -60,6 +60,7 @@ class Columns:
         self.curves: list[Piecewise] = []
         self.functions: list[Function] = []
         self.totals: Callable[[Array], list[Any]] = lambda values: [None] * len(values)  # E as functions take it
+        self.least = np.zeros(1)  # that each total can be
         self.leaving = False  # whether the inflow may be negative
         self.trending = np.empty(0, np.int64)  # fixed columns that, times t, are the varying ones
         self._links: list[Indices] = []
@@ -149,5 +150,6 @@ class Columns:
         weights = model._weight_curves(layout.states)[0]
         total, state = np.nonzero(weights.coef.any((0, 1)))
         self.link(self.add(Piecewise(weights.edges, weights.coef[:, :, total, state])), state, 3 * n + total)
-        self.totals = model._by_time
+        signed = (weights(sample_points(weights.edges[:-1], weights.edges[1:], NODES).ravel()) < 0).any((0, 2))
+        self.totals, self.least = model._by_time, np.where(signed, -np.inf, 0.0)
         return self

@@ -38,7 +38,7 @@ class History:
         own = step.series.size + step.field.varying.size + 100 + fresh * step.field.fixed.size
         # Keeping the population no more often than it pays for itself makes memory linear in time.
         if not self.steps or 2 * self._since >= before.people[0].size:
-            self.kept[len(self.steps)] = Population(before.time, before.edges, before.people[:1].copy())
+            self.kept[len(self.steps)] = before.first_copy()
             self.size, self._since = self.size + before.people[0].size, 0
         self.steps.append(step)
         self.size, self._since = self.size + own, self._since + max(own, before.people[0].size // 60)
@@ -84,15 +84,12 @@ class History:
 
     def carried(self, step: Step, population: Population, time: float, groups: Array = NONE, tallies: list[tuple[Step, Array]] | None = None) -> Population:
         """The population at a later time in the same step."""
-        field, population = step.field, Population(population.time, population.edges, population.people[:1])
+        field = step.field
         if time - population.time <= 8 * EPS * (self.life + time):
             return population
         passage = Passage(population, field, step.kind, time, self.tolerance, groups)
         passage.give_birth(field, step.series[: field.states])
-        arrived, _, error = passage.arrival([field], self.life)
-        if error > 10 * self.tolerance and time - population.time > field.duration / 100:
-            halfway = self.carried(step, population, (population.time + time) / 2, groups, tallies)
-            return self.carried(step, halfway, time, groups, tallies)
+        arrived = passage.arrival([field], self.life)[0]
         if tallies is not None:
             tallies.append((step, passage.tallies(field, groups)))
         return arrived

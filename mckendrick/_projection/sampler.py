@@ -1,7 +1,6 @@
 """From a period's rates to the field of one step. This is the only place where a run calls the user's functions."""
 
 import math
-from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from numpy.polynomial import legendre
 from .._numerics import EPS, Array, read_only
 from .._numerics.compiling import ROW
 from .._numerics.curves import CUT, from_powers, gauss, lobatto, locate, mesh, refine, sample_points, to_legendre
-from .._numerics.lexis import MARGIN, SLIGHT, Field, Kind, first_surprise, fit_columns, sign_changes
+from .._numerics.lexis import MARGIN, SLIGHT, Field, Kind, evaluate, first_surprise, fit_columns, sign_changes
 from .columns import MOST_NODES, Columns, Function, nodes_for
 
 WATCHED_AGES = 300  # at least, at every time that a function is checked
@@ -20,7 +19,6 @@ MOST_NEW_CELLS = 3000
 SAME = 1e-12  # of the ages: jumps closer than this are one
 VALUES_AT_ONCE = 60_000
 
-Totals = Callable[[Array], Array]  # E[time, total] at times within a step
 
 
 class Shorten(Exception):
@@ -28,6 +26,10 @@ class Shorten(Exception):
 
     def __init__(self, cause: str, time: float | None = None, lasting: bool = False) -> None:
         self.cause, self.time, self.lasting = cause, time, lasting
+
+
+class Again(Exception):
+    """The step must be taken again, now that more is known of the shapes in age."""
 
 
 class Verdict(NamedTuple):
@@ -71,6 +73,7 @@ class Sampler:
         parts = [np.swapaxes(curve.on(self.grid).coef, 1, 2) for curve in curves]
         parts = [part if terms == 1 else part @ from_powers(terms)[: part.shape[2]] for part in parts]
         self._fixed = np.ascontiguousarray(np.concatenate(parts, 1))
+        self.narrowest = float(np.diff(self.grid).min())
         self._still = self.grid[:, None].copy(), np.arange(len(self.grid) - 1)
         self._ages: dict[tuple[float, int], Array] = {}
         self._values.clear()
@@ -104,7 +107,7 @@ class Sampler:
             self._step, self._times = (start, end, terms), (self._origin + start + (end - start) * gauss(terms)[0]).tolist()
             self._values.clear()
             self._jumps.clear()
-        given, surveyed = self.columns.totals(totals), []
+        given, surveyed, self._totals = self.columns.totals(totals), [], totals
         jitter, cells = 4 * EPS * (abs(self._origin) + end) / (end - start), [f.cells for f in self.functions]
         for attempt in range(MOST_ROUNDS):
             edges, home, by_node = self._moving(start, end) if self._jumps else (*self._still, None)
@@ -134,6 +137,15 @@ class Sampler:
             other.cells = kept
         self._regrid()
         raise Shorten(f"{function.name} is rough in age at more places than can be followed")
+
+    def _given(self, function: Function, times: Array) -> list[Any]:
+        """E as the function takes it, at any times in the step: the polynomial through that of the last field."""
+        assert self._step is not None and function.rate.varying is not None
+        if not function.rate.varying.takes_totals:
+            return [None] * len(times)
+        start, end, terms = self._step
+        series = self._totals.T @ _transform(terms, True)[:, :terms]
+        return self.columns.totals(evaluate(series, (times - start) / (end - start), self.columns.least))
 
     def _blank(self, start: float, end: float, terms: int, edges: Array, home: Any) -> Field:
         in_age = max([1, *(function.nodes for function in self.functions if function.nodes > 2)])
@@ -182,12 +194,12 @@ class Sampler:
         function.moves = any(counts)
         if min(counts) < max(counts):
             k = next(k for k in range(len(counts)) if counts[k + 1] != counts[k])
-            low, high, series = times[k], times[k + 1], _transform(len(times), True).T[: len(times)] @ totals
+            low, high = times[k], times[k + 1]
             start, end, _ = self._step or (0.0, 0.0, 0)
             while high - low > max(SAME * (end - start), 8 * EPS * abs(high)):
                 middle = (low + high) / 2
-                E = legendre.legval(2 * (middle - self._origin - start) / (end - start) - 1, series)
-                unchanged = len(self._breaks_at(function, middle, self.columns.totals(E[None])[0])) == counts[k]
+                E = self._given(function, np.array([middle - self._origin]))[0]
+                unchanged = len(self._breaks_at(function, middle, E)) == counts[k]
                 low, high = (middle, high) if unchanged else (low, middle)
             raise Shorten(f"jumps in {function.name} keep appearing or vanishing", high - self._origin)
         self._jumps.pop(function, None)
@@ -228,16 +240,16 @@ class Sampler:
                 worst, culprit = error, function
         return worst, culprit
 
-    def find_break(self, field: Field, totals: Totals) -> None:
-        """Raise `Shorten` at a jump or a kink in time, if the nodes of the step suggest one and there is one."""
+    def find_break(self, field: Field, least: float) -> None:
+        """Raise `Shorten` at a jump or a kink in time, where a function has a relative error above `least` and there is one."""
         for function, verdict in self.verdicts.items():
-            if verdict.in_time > self._tolerance and field.edges.shape[1] == 1:
+            if verdict.in_time > least and field.edges.shape[1] == 1:
                 ages = self._standing(function, False).reshape(-1, function.nodes)[verdict.roughest]
-                self._locate(function, ages, field.start, field.start + field.duration, totals)
+                self._locate(function, ages, field.start, field.start + field.duration)
 
-    def _locate(self, function: Function, ages: Array, low: float, high: float, totals: Totals) -> None:
+    def _locate(self, function: Function, ages: Array, low: float, high: float) -> None:
         def signal(times: Array) -> Array:
-            given = self.columns.totals(totals(times - self._origin)) if function.rate.varying.takes_totals else [None] * len(times)
+            given = self._given(function, times - self._origin)
             return function.rate.over(times.tolist(), given, ages, checked=False).reshape(len(times), -1)
 
         time = locate(signal, self._origin + low, self._origin + high)
@@ -245,7 +257,7 @@ class Sampler:
             cause = "keeps jumping as E changes" if function.takes_totals else "jumps too often in time"
             raise Shorten(f"{function.name} {cause}", time - self._origin, not function.takes_totals)
 
-    def watch(self, field: Field, totals: Totals, gaps: tuple[float, float], instant: float) -> None:
+    def watch(self, field: Field, gaps: tuple[float, float], instant: float) -> None:
         """Check the step between its nodes, at most `gaps` apart for functions with and without t."""
         start, end = field.start, field.start + field.duration
         for function, first in zip(self.functions, self._firsts, strict=False):
@@ -256,7 +268,7 @@ class Sampler:
                 jumps = field.edges[field.edges[:, 1:].any(1)]
                 beside = np.add.outer([jumps.sum(1), legendre.legval(-1, jumps.T)], np.array([-3, 3]) * MARGIN * function.reach)
                 ages = np.union1d(ages, beside[(beside > 0) & (beside < function.reach)])
-            given = self.columns.totals(totals(times)) if function.rate.varying.takes_totals else [None] * len(times)
+            given = self._given(function, times)
             clock, verdict = (self._origin + times).tolist(), self.verdicts[function]
             allowance = max(self._tolerance, 1e-11, 10 * function.noise) + 30 * EPS * (abs(self._origin) + end) / field.duration
             limits = first, allowance, allowance * SLIGHT * verdict.largest + 1e-290
@@ -267,23 +279,23 @@ class Sampler:
                 time, age = first_surprise(values, times[part], ages.copy(), field, *limits)
                 if time >= 0:
                     function.rate.sample(clock[k + time], given[k + time], ages)  # it may be no rate at all
-                    self._explain(function, field, totals, times, k + time, ages[age : age + 1].copy(), limits)
+                    self._explain(function, field, times, k + time, ages[age : age + 1].copy(), limits)
 
     def _explain(
-        self, function: Function, field: Field, totals: Totals, times: Array, k: int, age: Array, limits: tuple[int, float, float]
+        self, function: Function, field: Field, times: Array, k: int, age: Array, limits: tuple[int, float, float]
     ) -> None:
         """Raise `Shorten` for a surprise: a feature in age if the nodes have it too, or else one in time."""
         nodes, ages = np.array(self._times) - self._origin, self._standing(function, True).copy()
-        values = function.rate.over(self._times, self.columns.totals(totals(nodes)), ages, checked=True)
+        values = function.rate.over(self._times, self._given(function, nodes), ages, checked=True)
         missed = first_surprise(values, nodes, ages, field, *limits)[1]
         if missed >= 0:
             function.cells, function.nodes = np.union1d(function.cells, ages[missed]), MOST_NODES
             self._regrid()
-            raise Shorten(f"{function.name} is rough in age", field.start + field.duration)
+            raise Again(f"{function.name} is rough in age")
         if k == 0:
-            self._locate(function, age, times[0], nodes[0], totals)
+            self._locate(function, age, times[0], nodes[0])
         else:
-            self._locate(function, age, max(times[k - 1], nodes[nodes < times[k]].max(initial=0.0)), times[k], totals)
+            self._locate(function, age, max(times[k - 1], nodes[nodes < times[k]].max(initial=0.0)), times[k])
         raise Shorten(f"{function.name} changes too abruptly in time", times[k] if 0 < k < len(times) - 1 else None)
 
     def settle(self) -> None:

@@ -10,7 +10,7 @@ From a run by steps:
 
     initial, life, tolerance, several, sharp   as in `History`
     steps                     for each: the parts of its `Field` by name, its `end`, and its `series` of outputs
-    kept                      by step, the (edges, people) of the bands at its start
+    kept                      by step, the (edges, people, ages) of the bands at its start
 """
 
 from typing import Any
@@ -52,7 +52,7 @@ def _save_solution(solution: LinearSolution | History) -> Data:
     return {name: getattr(solution, name) for name in ("life", "tolerance", "several", "sharp")} | {
         "initial": pair(solution.initial),
         "steps": [step.field._asdict() | {"end": step.end, "series": step.series} for step in solution.steps],
-        "kept": {k: (population.edges, population.people) for k, population in solution.kept.items()},
+        "kept": {k: (x.edges, x.people, x.ages) for k, x in solution.kept.items()},
     }
 
 

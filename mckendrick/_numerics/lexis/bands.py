@@ -112,12 +112,13 @@ def carry(
     """Fill `out` with what becomes of the people, where shares[j, strip] is what becomes of one in state origins[j].
 
     The origin OWN stands for each state itself, and the one after the last state for a unit of width, which
-    gains by the inflow. Returns each band's error as one polynomial, their largest, the shares' error, and the totals.
+    gains by the inflow. Returns errors[0, band] of a band as one polynomial and errors[1, band] of the shares as one,
+    the largest of each, and the totals.
     """
     n, (columns, strips, height, _) = people.shape[1], shares.shape
     flat, series, terms = shares.reshape(-1, ROW), np.empty((columns * n, ROW)), np.zeros(columns * n, np.int64)
     polynomials, tails = np.ones((ROW, ROW)), np.empty(columns * n)
-    errors, younger, roughest, worst = np.zeros(len(people)), np.zeros(n), 0.0, 0.0
+    errors, younger, roughest, worst = np.zeros((2, len(people))), np.zeros(n), 0.0, 0.0
     for k in range(strips):
         first, last, most = marks[k], marks[k + 1], 1
         for j in range(columns):
@@ -141,19 +142,19 @@ def carry(
                 put(out, (b, i), filled(0.0) if size < 1e-300 else total)
                 size = max(size, FAINT * abs(younger[i]) * max(width / life, FAINT), 1e-290)
                 younger[i] += summed(total * row(WEIGHTS, ()))
-                errors[b], worst = max(errors[b], _tail(total) / size), max(worst, largest(doubt) / size)
-            roughest = max(roughest, errors[b])
+                errors[0, b], errors[1, b] = max(errors[0, b], _tail(total) / size), max(errors[1, b], largest(doubt) / size)
+            roughest, worst = max(roughest, errors[0, b]), max(worst, errors[1, b])
     return errors, roughest, worst, younger
 
 
 @kernel
-def disturb(edges: Array, people: Array, keep: float, amount: float, time: float, life: float) -> None:
+def disturb(edges: Array, people: Array, keep: float, amounts: Array, time: float, life: float) -> None:
     """Scale the second copy's distance from the first, and add a share that differs by age and by state."""
     for b in range(people.shape[1]):
         ages = (edges[b] + time + (edges[b + 1] - edges[b]) * row(NODES, ())) / life
         for i in range(people.shape[2]):
             one, share = row(people, (0, b, i)), 1.2 - 0.618 * i % 0.8 + (0.7 - 0.5 * (i % 2)) * ages
-            put(people, (1, b, i), one + keep * (row(people, (1, b, i)) - one) + amount * share * one)
+            put(people, (1, b, i), one + keep * (row(people, (1, b, i)) - one) + amounts[i] * share * one)
 
 
 @kernel

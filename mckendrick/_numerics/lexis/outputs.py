@@ -14,46 +14,45 @@ DEPTH = 8  # earlier iterates that Anderson's acceleration mixes
 
 
 @kernel
-def resolution(series: Array, jitter: float, scales: Array) -> tuple[float, float, float]:
-    """Fill `scales` with each output's own size. Returns the error, that with a term fewer, and the part that lasts.
+def resolution(series: Array, jitter: float, scales: Array, lasting: Array) -> tuple[float, float]:
+    """Fill `scales` with each output's own size, and `lasting` with what it passes on of its error.
 
-    The moments are right even where the series is not, so little of its error is passed on, unless it hides a kink.
+    Returns the largest error, and that with a term fewer. The moments are right even where the series is not, so little of its error is passed on, unless it hides a kink.
     """
-    terms, error, fewer, lasting = series.shape[1] - 1, 0.0, 0.0, 0.0
+    terms, error, fewer = series.shape[1] - 1, 0.0, 0.0
     for o in range(len(series)):
         first = last = top = 0.0
         for j in range(terms):
             first, last, top = first + (-series[o, j] if j % 2 else series[o, j]), last + series[o, j], top + abs(series[o, j])
         if not top < np.inf:
-            return np.inf, np.inf, np.inf
+            return np.inf, np.inf
         scales[o] = max(min(abs(first), abs(last)), top / 30, 1e-4 * series[o, terms], 1e-290)
         noise = jitter * (abs(series[o, 1]) + abs(series[o, 2])) + 10 * terms * EPS * series[o, terms]
         tail, ratio = tail_of(series, o, terms)
-        error, lasting = max(error, (tail - noise) / scales[o]), max(lasting, 0.01 * ratio**4 * (tail - noise) / scales[o])
+        error, lasting[o] = max(error, (tail - noise) / scales[o]), 0.01 * ratio**4 * max(tail - noise, 0.0) / scales[o]
         fewer = max(fewer, (tail_of(series, o, terms - 1)[0] - noise) / scales[o])
-    return error, fewer, lasting
+    return error, fewer
 
 
 @kernel
-def evaluate(series: Array, shares: Array) -> Array:
-    """The outputs [time, output] at these shares of the step. What is made of nothing negative stays so."""
+def evaluate(series: Array, shares: Array, least: Array) -> Array:
+    """The outputs [time, output] at these shares of the step, none below its `least`."""
     out = np.empty((len(shares), len(series)))
     for o in range(len(series)):
         for q in range(len(shares)):
-            found = value(series[:, :-1], o, shares[q])
-            out[q, o] = max(found, 0.0) if series[o, 0] >= 0.999 * series[o, -1] else found
+            out[q, o] = max(value(series, o, shares[q]), least[o])
     return out
 
 
 @kernel
-def distance(one: Array, other: Array, scales: Array, first: int) -> float:
-    """The largest relative gap between two sets of outputs, from the one numbered `first` on."""
+def distances(one: Array, other: Array, scales: Array, out: Array) -> float:
+    """Fill `out` with the relative gaps between two sets of outputs, and return the largest."""
     worst = 0.0
-    for o in range(first, len(one)):
-        gap = 0.0
+    for o in range(len(one)):
+        out[o] = 0.0
         for j in range(one.shape[1] - 1):
-            gap += abs(one[o, j] - other[o, j])
-        worst = max(worst, gap / scales[o])
+            out[o] += abs(one[o, j] - other[o, j]) / scales[o]
+        worst = max(worst, out[o])
     return worst
 
 
@@ -70,7 +69,7 @@ def pin(series: Array, before: Array, after: Array, scales: Array, jitter: float
 
 
 @kernel
-def extrapolate(series: Array, polynomials: Array, times: Array, out: Array) -> None:
+def extrapolate(series: Array, polynomials: Array, times: Array, least: Array, out: Array) -> None:
     """Guess out[node, total] at `times`, in shares of the last step, from its series. Logarithms suit what is positive."""
     terms, nodes = series.shape[1] - 1, polynomials.shape[1]
     own, at_nodes = np.empty((1, terms)), np.empty(nodes)
@@ -97,31 +96,33 @@ def extrapolate(series: Array, polynomials: Array, times: Array, out: Array) -> 
         for q in range(len(times)):
             guess = value(own[:, :kept], 0, times[q]) + shift
             guess = series[k, 0] * np.exp(min(max(guess, -8.0), 8.0)) if positive else guess
-            out[q, k] = max(guess, 0.0) if series[k, 0] >= 0.999 * series[k, -1] else guess
+            out[q, k] = max(guess, least[k])
 
 
 @kernel
-def improve(series: Array, polynomials: Array, scales: Array, totals: Array, past: Array, count: int) -> float:
+def improve(series: Array, polynomials: Array, scales: Array, least: Array, totals: Array, past: Array, count: int, first: bool) -> float:
     """Replace totals[node, total] by a better guess, given the `series` that they led to. Returns their distance from it.
 
-    This is Anderson's acceleration. past[0] keeps the images and past[1] the residuals, of `count` iterates so far.
+    This is Anderson's acceleration. past[0] keeps the images and past[1] the residuals: the last ones, and before
+    them a ring with `count` differences, to which this call adds one unless it is the `first` of its step.
     """
-    (nodes, size), now, change = totals.shape, count % (DEPTH + 1), 0.0
-    for q in range(nodes):
-        for k in range(size):
-            image = 0.0
-            for j in range(series.shape[1] - 1):
-                image += series[k, j] * polynomials[j, q]
-            past[0, now, q * size + k], past[1, now, q * size + k] = image, image - totals[q, k]
-            change, totals[q, k] = max(change, abs(image - totals[q, k]) / scales[k]), image
-    depth, length, flat = min(count, DEPTH), nodes * size, totals.reshape(-1)
+    (nodes, size), change, flat = totals.shape, 0.0, totals.reshape(-1)
+    for e in range(len(flat)):
+        image = 0.0
+        for j in range(series.shape[1] - 1):
+            image += series[e % size, j] * polynomials[j, e // size]
+        for kind, found in enumerate((image, image - flat[e])):
+            if not first:
+                past[kind, count % DEPTH, e] = found - past[kind, DEPTH, e]
+            past[kind, DEPTH, e] = found
+        change, flat[e] = max(change, abs(image - flat[e]) / scales[e % size]), image
+    count += not first
+    depth, length = min(count, DEPTH), nodes * size
     images, residuals = np.empty((depth, length)), np.empty((depth + 1, length))
     for e in range(length):
-        residuals[depth, e] = past[1, now, e] / scales[e % size]
+        residuals[depth, e] = past[1, DEPTH, e] / scales[e % size]
         for d in range(depth):
-            newer, older = (count - d) % (DEPTH + 1), (count - d - 1) % (DEPTH + 1)
-            images[d, e] = past[0, newer, e] - past[0, older, e]
-            residuals[d, e] = (past[1, newer, e] - past[1, older, e]) / scales[e % size]
+            images[d, e], residuals[d, e] = past[0, (count - 1 - d) % DEPTH, e], past[1, (count - 1 - d) % DEPTH, e] / scales[e % size]
     for d in range(depth):  # least squares by Gram and Schmidt, from the newest on
         square = 0.0
         for e in range(length):
@@ -138,7 +139,6 @@ def improve(series: Array, polynomials: Array, scales: Array, totals: Array, pas
                     images[later, e] -= share * images[d, e]
                 else:
                     flat[e] -= share * images[d, e]
-    for k in range(size):  # a total of nothing negative stays so
-        for q in range(nodes if series[k, 0] >= 0.999 * series[k, -1] else 0):
-            totals[q, k] = max(totals[q, k], 0.0)
+    for e in range(length):
+        flat[e] = max(flat[e], least[e % size])
     return change

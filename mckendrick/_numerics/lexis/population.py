@@ -17,13 +17,18 @@ from .tables import cross_tables
 NONE = np.empty(0)
 _NO_SERIES, _NO_TALLIES, _OWN = np.empty((0, 1)), np.empty((0, 0)), np.array([bands.OWN])
 MOST_SPLITS = 8
+MOST_AGES = 100  # at which strips are cut, besides two for each cell; beyond that the old ones are forgotten
+SMOOTHEST = 1e-12  # the least tolerance for a band, above the noise of sixteen terms
 
 
 class Population:
-    """The people at one time, in one or more copies on the same bands."""
+    """The people at one time, in one or more copies on the same bands. Strips have needed cuts at the `ages`."""
 
-    def __init__(self, time: float, edges: Array, people: Array) -> None:
-        self.time, self.edges, self.people = time, edges, people
+    def __init__(self, time: float, edges: Array, people: Array, ages: Array = NONE) -> None:
+        self.time, self.edges, self.people, self.ages = time, edges, people, ages
+
+    def first_copy(self) -> "Population":
+        return Population(self.time, self.edges, self.people[:1].copy(), self.ages)
 
     @classmethod
     def of(cls, density: Piecewise, time: float, narrowest: float) -> "Population":
@@ -56,7 +61,7 @@ class Population:
             edges, people = edges[: marks[0] + 1], np.ascontiguousarray(people[:, : marks[0]])
         if edges[-1] + self.time < oldest - slack:
             edges, people = np.append(edges, oldest - self.time), np.concatenate([people, 0 * people[:, :1]], 1)
-        return Population(self.time, edges, people)
+        return Population(self.time, edges, people, self.ages)
 
     def counts(self, groups: Array) -> Array:
         cuts = np.clip(groups - self.time, self.edges[0], self.edges[-1])
@@ -90,7 +95,7 @@ class Population:
 
     def merged(self, tolerance: float, life: float, blur: float = 0.0) -> "Population":
         edges, people = bands.merge(self.edges, self.people, tolerance, life, blur)
-        return Population(self.time, edges, np.ascontiguousarray(people[:, : len(edges) - 1]))
+        return Population(self.time, edges, np.ascontiguousarray(people[:, : len(edges) - 1]), self.ages)
 
 
 class Kind(NamedTuple):
@@ -114,9 +119,13 @@ class Passage:
         start = population.time
         self.window, self._kind, self.pace = (start, end, tolerance), kind, paces(field)
         self._at_edges = at_edges(field, start, end)
-        self.cell_edges, self.reach, cuts = field.edges, float(self.pace.max()) * (end - start), self._at_edges.flatten()
+        self.cell_edges, self.fastest, cuts = field.edges, float(self.pace.max()), self._at_edges.flatten()
+        self.reach = self.fastest * (end - start)
         if self.reach > MILD:
             cuts, self.reach = with_layers(self._at_edges, self.pace, end - start)
+        self.ages = population.ages if len(population.ages) < MOST_AGES + 2 * len(self.pace) else NONE
+        if len(self.ages):
+            cuts = np.concatenate([cuts, self.ages[self.ages > start - end] - start])
         cuts.sort()
         if len(groups):
             cuts = mesh([cuts, groups - start, groups - end], -end, np.inf)
@@ -124,7 +133,7 @@ class Passage:
         self._strips = self.edges[self._marks]
         self._gathered: dict[int, Array] = {}
         self._shares: dict[int, Array] = {}
-        self.tables = not any(kind) and field.fixed.shape[2] == field.edges.shape[1] == 1 and self.reach <= MILD
+        self.tables = not any(kind) and not len(self.ages) and field.fixed.shape[2] == field.edges.shape[1] == 1 and self.reach <= MILD
 
     def _starts(self, copy: int) -> Array:
         if copy not in self._gathered:
@@ -171,35 +180,42 @@ class Passage:
         return shares, origins
 
     def arrival(self, fields: list[Field], life: float) -> tuple[Population, Array, float]:
-        """Each copy at the end of its own field, once the newborn are in; the first one's totals; and the error."""
-        (_, end, tolerance), n = self.window, fields[0].states
-        edges, people, marks = self.edges, self.people, self._marks
+        """Each copy at the end of its own field, once the newborn are in, and the first copy's totals.
+
+        Bands and strips are cut until each is one polynomial. The last result is the error of the strips as they were.
+        """
+        (start, end, tolerance), n = self.window, fields[0].states
         # With many states, following each band is quicker than following each state in each strip.
-        singly = self._kind.moves and 1.5 * len(edges) < n * len(marks) and n > 3
-        transfers = [] if singly else [self._transfer(field, copy) for copy, field in enumerate(fields)]
+        singly = self._kind.moves and n > 3 and 1.5 * len(self.edges) < n * len(self._marks)
+        tolerance, transfers, error = max(tolerance, SMOOTHEST), [], 0.0
         for attempt in range(MOST_SPLITS + 1):
-            out = np.empty(people.shape)
+            edges, people, out = self.edges, self.people, np.empty(self.people.shape)
+            transfers = transfers or [self._transfer(field, k) for k, field in enumerate(fields) if not singly]
             for copy in range(len(fields) - 1, -1, -1):
                 if singly:
-                    marks = np.arange(len(edges))
-                    ends = self._followed(fields[copy], edges, bands.gather(edges, people[copy], marks))
-                    found = np.ascontiguousarray(ends[:, :n]), marks, np.ones((1, len(ends), n, ROW)), _OWN
+                    every = np.arange(len(edges))
+                    ends = self._followed(fields[copy], edges, bands.gather(edges, people[copy], every))
+                    found = np.ascontiguousarray(ends[:, :n]), every, np.ones((1, len(ends), n, ROW)), _OWN
                 else:
-                    found = people[copy], marks, *transfers[copy]
+                    found = people[copy], self._marks, *transfers[copy]
                 errors, roughest, doubt, totals = bands.carry(edges, *found, life, out[copy])
-            if not roughest > tolerance or doubt > tolerance or attempt == MOST_SPLITS:
+            if not (roughest > tolerance or doubt > tolerance) or attempt == MOST_SPLITS:
                 break
-            widths = np.diff(edges)
-            rough = (errors > tolerance) & (widths > 1e4 * EPS * (np.abs(edges[1:]) + end))
-            if not rough.any():
-                roughest = 0.0
+            errors[:, np.diff(edges) < 1e4 * EPS * (np.abs(edges[1:]) + end)] = 0.0
+            if not errors.max() > tolerance:
                 break
-            edges, people, _ = bands.cut(edges, people, (edges[:-1] + CUT * widths)[rough], end)
-            marks = np.searchsorted(edges, self._strips)
+            strips, error = self._strips, max(error, errors[1].max())
+            new = (strips[:-1] + CUT * np.diff(strips))[np.maximum.reduceat(errors[1], self._marks[:-1]) > tolerance]
+            cuts = new if len(new) else (edges[:-1] + CUT * np.diff(edges))[errors[0] > tolerance]
+            self.edges, self.people, _ = bands.cut(edges, people, cuts, end)
+            if len(new):
+                self.ages, self._gathered, self._shares, transfers = np.append(self.ages, new + start), {}, {}, []
+            self._marks = np.unique(np.abs(self.edges[:, None] - new).argmin(0).tolist() + np.searchsorted(self.edges, strips).tolist())
+            self._strips = self.edges[self._marks]
         last = len(edges) - 1
         if self._at_edges[1, -1] < edges[-1]:
             last = int(np.abs(edges - self._at_edges[1, -1]).argmin())
-        return Population(end, edges[: last + 1], np.ascontiguousarray(out[:, :last])), totals, max(doubt, roughest)
+        return Population(end, edges[: last + 1], np.ascontiguousarray(out[:, :last]), self.ages), totals, error
 
 
 def followed_singly(field: Field, end: float, times: Array, cohorts: Array, density: Array, tolerance: float) -> Array:

@@ -44,7 +44,7 @@ def _by_steps(starts: list[float], epochs: list[Any]) -> Data:
     for k, (step, epoch) in enumerate(zip(steps, epochs, strict=True)):
         grid, population = step["grid"], Population.of(Piecewise(*pair(epoch.initial)), starts[k], 32 * EPS * (life + ends[-1]))
         population = population.within(float(grid[np.isfinite(grid)][-1]), float(grid[-1]))
-        kept[k] = population.edges, population.people
+        kept[k] = population.edges, population.people, population.ages
     limits = {"life": life, "tolerance": 1e-13, "several": False, "sharp": len(steps)}
     return {"initial": pair(epochs[0].initial), "steps": steps, "kept": kept} | limits
 

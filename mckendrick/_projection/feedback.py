@@ -1,0 +1,145 @@
+"""One step's outputs, with totals E that reproduce themselves; and what feedback makes of earlier errors."""
+
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._errors import InputError
+from .._numerics import Array
+from .._numerics.curves import gauss
+from .._numerics.lexis import DEPTH, Field, Passage, Population, distances, disturb, extrapolate, improve, resolution
+from .sampler import Sampler, Shorten
+
+MOST_ITERATIONS = 30
+WEAK = 0.1  # the coupling below which one step's slopes serve the next
+
+
+@cache
+def _polynomials(terms: int) -> Array:
+    """[term, node] at the Gauss nodes, and last their weights."""
+    nodes, weights = gauss(terms)
+    return np.ascontiguousarray(np.vstack([legendre.legvander(2 * nodes - 1, terms - 1).T, weights]))
+
+
+class Attempt(NamedTuple):
+    passage: Passage
+    field: Field
+    series: Array
+    totals: Array  # at the nodes
+    scales: Array
+    error: float  # infinite if the iteration failed
+    fewer: float  # the error with one term fewer
+    lasting: Array  # by state: what the step adds to the error of the population
+    iterations: int
+
+
+class Feedback:
+    """`coupling` is how far each state's total moves for a change in E within a step, both relatively."""
+
+    def __init__(self, states: int, totals: Array, until: float) -> None:
+        self._n, self.E, self._until = states, totals, until
+        self.coupling, self.strongest = np.ones(states), 1.0
+        self._past, self._count, self._shape = np.empty((2, DEPTH + 1, 0)), 0, (0.0, 0)
+
+    def _guess(self, last: Attempt | None, rates: Sampler, span: float, terms: int) -> Array:
+        totals = np.empty((terms, len(self.E)))
+        if last is None or not rates.feedback or span > 30 * last.field.duration:
+            totals[:] = np.maximum(self.E, rates.columns.least)
+        else:
+            times = 1 + span / last.field.duration * gauss(terms)[0]
+            extrapolate(last.series[2 * self._n :], _polynomials(len(last.totals)), times, rates.columns.least, totals)
+        if self.strongest > WEAK or terms != self._shape[1] or not 0.9 < span / self._shape[0] < 1.1:
+            self._past, self._count, self._shape = np.empty((2, DEPTH + 1, totals.size)), 0, (span, terms)
+        return totals
+
+    def solve(
+        self, population: Population, rates: Sampler, last: Attempt | None, end: float, terms: int, limits: tuple[float, float, bool]
+    ) -> Attempt:
+        """`limits` are the tolerance, the rounding of times as a share of the step, and whether it is too short to judge."""
+        (tolerance, jitter, sliver), start, n = limits, population.time, self._n
+        totals, series = self._guess(last, rates, end - start, terms), np.zeros((2 * n + len(self.E), terms + 1))
+        scales, lasting = np.empty((2, len(series)))
+        # What an unfinished iteration leaves behind adds up over all steps.
+        allowed = 0.3 * tolerance * max((end - start) / self._until, 1e-3)
+        passage, change, least, before, used = None, 0.0, np.inf, series, totals
+        for iteration in range(MOST_ITERATIONS):
+            used = totals.copy()
+            field = rates.field(start, end, terms, used, not sliver)
+            if iteration == 0 and rates.feedback and not sliver:  # the guess has not yet felt a switch, so it shows where
+                rates.find_break(field, 1e-4)
+            if passage is None or field.edges is not passage.cell_edges:
+                passage = Passage(population, field, rates.kind, end, tolerance)
+            unsettled = passage.outputs(field, series)
+            error, fewer = resolution(series, jitter, scales, lasting)
+            error = error if unsettled <= tolerance else np.inf
+            if not rates.feedback or error == np.inf:
+                break
+            if iteration == 1 and change > 1e-13:
+                gaps = np.empty(len(series))
+                distances(series, before, scales, gaps)
+                self.coupling = np.minimum(gaps[n : 2 * n] * (2 / change), 1.0)
+                self.strongest = min(max(2 * max(gaps[n:].tolist()) / change, 1e-3), 1.0)
+            before = series.copy() if iteration == 0 else before
+            past = self._past, self._count, iteration == 0
+            change = improve(series[2 * n :], _polynomials(terms), scales[2 * n :], rates.columns.least, totals, *past)
+            self._count += iteration > 0
+            if change < 4e-15 or (change <= tolerance / 2 and (change * self.strongest < allowed or change > least / 3)):
+                break
+            if error > 3 * tolerance and change < error / 3 and not sliver:
+                break  # it is good enough to show that the step is too long
+            if (iteration > 3 and not change < 10 * least) or iteration == MOST_ITERATIONS - 1:
+                error, self._shape = np.inf, (0.0, 0)
+                break
+            least = min(change, least)
+        assert passage is not None
+        passed_on = lasting[:n] + lasting[n : 2 * n]
+        if rates.feedback:
+            passed_on += self.coupling * (change + max(lasting[2 * n :].tolist()))
+        return Attempt(passage, field, series, used, scales, max(error, change), fewer, passed_on, iteration)
+
+
+class Twin:
+    """A second copy of the population, which takes the same steps and is disturbed by `gain` times the error of each.
+
+    Its distance from the first shows what feedback and cancellation have made of those errors.
+    """
+
+    def __init__(self, states: int, totals: int) -> None:
+        self._n, self._gain, self._apart, self._shift = states, 1e4, 0.0, np.zeros(totals)
+
+    def follow(self, attempt: Attempt, rates: Sampler, coupling: float, sliver: bool) -> Field:
+        """Take its step, and return its field. Its distance from the first is needed to two digits."""
+        passage, field, n = attempt.passage, attempt.field, self._n
+        series, terms, gaps = attempt.series.copy(), len(attempt.totals), np.empty(len(attempt.series))
+        totals, past = attempt.totals * (1 + self._shift), np.empty((2, DEPTH + 1, attempt.totals.size))
+        verdicts = rates.verdicts.copy()
+        for iteration in range(MOST_ITERATIONS // 2):
+            if rates.feedback and not sliver:
+                with suppress(InputError, Shorten):  # then it shares the first copy's rates
+                    other = rates.field(field.start, passage.window[1], terms, totals.copy(), field.edges.shape[1] > 1)
+                    field = other if len(other.home) == len(field.home) else field
+            passage.outputs(field, series, 1)
+            self._apart = distances(series, attempt.series, attempt.scales, gaps)
+            if not rates.feedback or sliver:
+                break
+            history = past, max(iteration - 1, 0), iteration == 0
+            change = improve(series[2 * n :], _polynomials(terms), attempt.scales[2 * n :], rates.columns.least, totals, *history)
+            if change * max(coupling, 0.05) < max(0.01 * self._apart, 0.1 * passage.window[2]):
+                break
+        rates.verdicts = verdicts
+        shift = (totals[-1] - attempt.totals[-1]) / attempt.totals[-1]
+        self._shift = np.where(np.abs(shift) < 0.1, shift, 0.0)
+        passage.give_birth(field, series[:n, :-1].copy(), 1)
+        return field
+
+    def disturb(self, population: Population, errors: Array, tolerance: float, life: float) -> float:
+        """Add a step's errors by state, keep the distance small enough to be linear, and return the error so far."""
+        error, level = self._apart / self._gain, min(max(1e-6, 1e3 * tolerance), 1e-3)
+        keep = min(1.0, level / max(self._apart, self._gain * max(errors.tolist())))
+        self._gain, self._shift = max(self._gain * keep, 1e-200), self._shift * keep
+        oldest = max(life, population.edges[-1] + population.time)
+        disturb(population.edges, population.people, keep, self._gain * errors, population.time, oldest)
+        return error

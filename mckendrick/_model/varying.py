@@ -14,7 +14,7 @@ from .._numerics import Array
 from .sources import FunctionSource, Source, source
 from .tables import Curve, Steps
 
-WATCHES = 5400  # times in a run at which a function is checked: in a century, more than one a week
+WATCHES = 5300  # times in a run at which a function is checked: in a century, more than one a week
 
 
 def arguments_of(function: Any, most: int) -> int:

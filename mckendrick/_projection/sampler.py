@@ -78,6 +78,11 @@ class Sampler:
         self._ages: dict[tuple[float, int], Array] = {}
         self._values.clear()
 
+    @property
+    def tabular(self) -> bool:
+        """Whether steps within the narrowest cell take the quick way of tables."""
+        return not any(self.kind) and self._fixed.shape[2] == 1 and all(f.nodes == 2 and not f.moves for f in self.functions)
+
     def _nodes(self, function: Function, edges: Array) -> Array:
         edges, count = edges[edges <= function.reach], function.nodes
         return sample_points(edges[:-1], edges[1:], lobatto(count)[0] if count > 2 else np.array([0.0, 1.0])).ravel()
@@ -272,7 +277,7 @@ class Sampler:
             clock, verdict = (self._origin + times).tolist(), self.verdicts[function]
             allowance = max(self._tolerance, 1e-11, 10 * function.noise) + 30 * EPS * (abs(self._origin) + end) / field.duration
             limits = first, allowance, allowance * SLIGHT * verdict.largest + 1e-290
-            stride = VALUES_AT_ONCE // (len(ages) * function.entries) + 1
+            stride = 1 if field.edges.shape[1] > 1 else VALUES_AT_ONCE // (len(ages) * function.entries) + 1
             for k in range(0, len(times), stride):
                 part = slice(k, k + stride)
                 values = function.rate.over(clock[part], given[part], ages, checked=False)
@@ -286,8 +291,8 @@ class Sampler:
     ) -> None:
         """Raise `Shorten` for a surprise: a feature in age if the nodes have it too, or else one in time."""
         nodes, ages = np.array(self._times) - self._origin, self._standing(function, True).copy()
-        values = function.rate.over(self._times, self._given(function, nodes), ages, checked=True)
-        missed = first_surprise(values, nodes, ages, field, *limits)[1]
+        values = function.rate.over(self._times, self.columns.totals(self._totals), ages, checked=True)
+        missed = max(first_surprise(values[j : j + 1], nodes[j : j + 1], ages, field, *limits)[1] for j in range(len(nodes)))
         if missed >= 0:
             function.cells, function.nodes = np.union1d(function.cells, ages[missed]), MOST_NODES
             self._regrid()

@@ -14,7 +14,7 @@ from .._model import WATCHES, Density, Inflow, Schedule, States
 from .._numerics import EPS, Array
 from .._numerics.compiling import ROW, Progress
 from .._numerics.curves import gauss
-from .._numerics.lexis import MILD, MOST_AGES, NONE, WEIGHTS, Population, next_kink, pin
+from .._numerics.lexis import MILD, MOST_AGES, NONE, WEIGHTS, Population, next_kink, paces, pin
 from .columns import Columns
 from .feedback import Attempt, Feedback, Twin
 from .history import History, Step
@@ -83,12 +83,21 @@ class Stepper:
                 population.people, self._pending = np.repeat(population.people, 2, 0), self._pending + self._drift
             self._population, self._sizes = population, (population.people[0] @ WEIGHTS).sum(0)
             self._ahead = None if rates.functions else rates.field(start, end, 1, NONE)
+            self._width = self._width if self._last else self._first_width()
             while self._population.time < end:
                 later = bisect_right(self._stops, self._population.time + self._shortest())
                 stop = self._stops[min(later, len(self._stops) - 1)]
                 self._advance(end if stop > end - self._shortest() else stop)
                 progress.reach(self._population.time)
         return self
+
+    def _first_width(self) -> float:
+        """From the rates at the start, since a step that is far too long is slow to fail."""
+        rates, width = self._rates, self._width
+        field = rates.field(0.0, self._instant(), FEWEST_TERMS, np.tile(self._feedback.E, (FEWEST_TERMS, 1)), False)
+        pace = paces(field)
+        width = min([width, *(MILD / pace[pace * np.diff(rates.grid) > 2 * MILD]).tolist()])
+        return min(width, rates.narrowest) if rates.tabular and 200 * rates.narrowest > self._problem.life else width
 
     def _shortest(self) -> float:
         return 16 * EPS * (self._problem.life + self._population.time)
@@ -102,7 +111,7 @@ class Stepper:
     def _cheapest(self, last: Attempt) -> float:
         """The width of step to aim at, where the accuracy would allow a longer one at a higher price."""
         width, pace = self._width, last.passage.pace
-        if last.passage.tables and width < self._rates.narrowest * min(len(pace) / 8, 8):
+        if self._rates.tabular and width < self._rates.narrowest * min(len(pace) / 8, 8):
             return min(width, self._rates.narrowest)
         if last.passage.fastest * width > 2 * MILD:  # fast rates need short steps, or thin strips and short parts
             reach = pace * np.minimum(np.diff(last.field.edges[:, 0]), width)
@@ -127,7 +136,7 @@ class Stepper:
 
     def _advance(self, stop: float) -> None:
         time, end, failures = self._population.time, self._first_end(stop), []
-        most = self._most + (self._last is not None and self._last.passage.tables)
+        most = self._most + (self._rates.tabular and end - time < 1.001 * self._rates.narrowest)
         terms = min(self._terms, most) if end - time < 1.01 * self._span else most
         while True:
             self._check_pace()
@@ -219,7 +228,9 @@ class Stepper:
         problem, rates, span, resolved = self._problem, self._rates, attempt.field.duration, error <= self._tolerance
         step = Step(attempt.field, rates.kind, arrived.time, attempt.series[:, :-1].copy())
         inherited = rates.columns.error + sum(function.noise for function in rates.functions)
-        errors = attempt.lasting + (self._pending + EPS * (1 + attempt.passage.reach / 4) + inherited * 2 * span / problem.life)
+        errors = attempt.lasting + (self._pending + EPS * (2 + attempt.passage.reach / 4) + inherited * 2 * span / problem.life)
+        if rates.columns.leaving:  # they were made on what was there before
+            errors *= np.clip(2 * self._sizes / (np.abs(sizes) + 1e-290), 1.0, 100.0)
         if len(arrived.people) == 1:
             self._drift += max(errors.tolist())
         else:

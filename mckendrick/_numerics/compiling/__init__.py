@@ -1,6 +1,6 @@
 """Compiling, vector registers, threads and progress."""
 
-from .jit import inlined, inner, kernel, leaf
+from .jit import inlined, inner, kernel, leaf, small
 from .lanes import BROAD, LANES, WIDE, broad_zeros, load, load_like, plus, store, zeros
 from .progress import Progress
 from .rows import ROW, exp, filled, higher, largest, lower, put, row, summed

@@ -57,6 +57,11 @@ def leaf(function: F) -> F:
     return _compiled(function, no_cpython_wrapper=True, _nrt=False)
 
 
+def small(function: F) -> F:
+    """A leaf that is copied into its callers, because passing its arguments would cost more than its work."""
+    return _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
 def inlined(function: F) -> F:
     """A thin wrapper around leaves. Compiled on its own, it would have them all optimised once more."""
     return _compiled(function, no_cpython_wrapper=True, _nrt=False, inline="always")

@@ -2,7 +2,7 @@
 
 from .bands import disturb
 from .crossings import next_kink
-from .field import DEATH, MILD, Field, sign_changes
+from .field import DEATH, MILD, Field, paces, sign_changes
 from .legendre import AT_NODES, WEIGHTS
 from .outputs import DEPTH, distances, evaluate, extrapolate, improve, pin, resolution
 from .population import MOST_AGES, NONE, Kind, Passage, Population, followed_singly

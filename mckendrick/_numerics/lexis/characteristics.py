@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..compiling import ROW, exp, filled, higher, inner, kernel, largest, leaf, lower, put, row, summed
+from ..compiling import ROW, exp, filled, higher, inner, kernel, largest, leaf, lower, put, row, small, summed
 from ..curves import find, radau, running_integral
 from .field import DEATH, MILD, Field, at_edges, meeting
 from .legendre import NODES, WEIGHTS, basis, combine, value
@@ -92,7 +92,7 @@ def follow(
                     series[o, j] = found
             if o < n and moved > 0:
                 change = max(change, moved / (series[o, terms] + 1e-290))
-        if born == 0 or (attempt > 0 and not change > max(1e-4 * window[2], 5e-15)):
+        if born == 0 or (attempt > 0 and not change > max(1e-4 * window[2], 5e-15)) or (attempt > 12 and change > 0.1):
             break
     return change
 
@@ -146,14 +146,14 @@ def _prepare(
         np.empty((ROW * ROW, ROW)),
         np.empty((4 * ROW, ROW)),
         np.empty((ROW + 1, n + 1, ROW)),
-        np.empty((ROW, n + 1, ROW)),
+        np.empty((ROW, n + 2, ROW)),
         np.empty((unknowns, unknowns + 1, ROW)),
         np.zeros((len(series), series.shape[1], ROW)),
         tallies,
     )
 
 
-@leaf
+@small
 def _explicit(n: int) -> float:
     """The pace times span up to which many short parts cost less than a few that need elimination."""
     return 100.0 + 10.0 * n * n
@@ -191,7 +191,7 @@ def _strip(field: Field, work: Work, low: float, high: float, span: float, peopl
             work.tallies[g, len(field.links) + i] += summed(row(work.path, (ROW, i)) * row(WEIGHTS, ()))
 
 
-@leaf
+@small
 def _crossing(field: Field, work: Work, edge: int, low: float, offsets: Array) -> Array:
     """When each cohort meets an edge, counted from the window's start."""
     put(work.ages, (0,), work.cuts[0, edge] - low - offsets)
@@ -201,13 +201,13 @@ def _crossing(field: Field, work: Work, edge: int, low: float, offsets: Array) -
     return row(work.ages, (0,))
 
 
-@leaf
+@small
 def _shortened(terms: int, share: float) -> float:
     """The terms that a series needs on this share of its interval."""
     return terms if terms < 3 or share >= 1.0 else 30.0 / (30.0 / terms - math.log(share + 1e-30))
 
 
-@leaf
+@small
 def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Array, stay: Array) -> None:
     """One stay in cell c, by cohorts that were `depth` above its lower edge at the window's start."""
     n, links, in_age = field.states, field.links, field.varying.shape[2]
@@ -246,7 +246,7 @@ def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Arr
         done = done + share if size >= 1e-300 else 1.0
 
 
-@leaf
+@small
 def _rates(
     field: Field, work: Work, c: int, stages: int, in_age: int, in_time: int, depth: Array, first: Array, length: Array
 ) -> None:
@@ -282,16 +282,23 @@ def _rates(
             put(work.path, (g, i), row(work.path, (ROW, i)))
 
 
-@leaf
-def _integral(slopes: Array, stages: int, g: int, i: int) -> Array:
-    even = odd = filled(0.0)
-    for h in range(0, stages - 1, 2):
-        even = even + _INTEGRALS[stages, g, h] * row(slopes, (h, i))
-        odd = odd + _INTEGRALS[stages, g, h + 1] * row(slopes, (h + 1, i))
-    return even + odd + (_INTEGRALS[stages, g, stages - 1] * (stages % 2)) * row(slopes, (stages - 1, i))
+@small
+def _integrate(slopes: Array, stages: int, i: int, spare: int) -> None:
+    """Put the integrals of slopes[:, i] up to each stage into slopes[:, spare], four at a time to share the loads."""
+    for g in range(0, stages, 4):
+        first = second = third = fourth = filled(0.0)
+        weights = _INTEGRALS[stages, g : g + 4]
+        for h in range(stages):
+            slope = row(slopes, (h, i))
+            first, second = first + weights[0, h] * slope, second + weights[1, h] * slope
+            third, fourth = third + weights[2, h] * slope, fourth + weights[3, h] * slope
+        put(slopes, (g, spare), first)
+        put(slopes, (g + 1, spare), second)
+        put(slopes, (g + 2, spare), third)
+        put(slopes, (g + 3, spare), fourth)
 
 
-@leaf
+@small
 def _decay(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
     """Where nobody changes state, survival is the exponential of an integral."""
     n, links, path, slopes = field.states, field.links, work.path, work.slopes
@@ -302,8 +309,9 @@ def _decay(field: Field, work: Work, c: int, stages: int, length: Array) -> None
         if dying:
             for g in range(stages):
                 put(slopes, (g, n), row(work.rates, (slot + g * stride,)) * length)
+            _integrate(slopes, stages, n, n + 1)
             for g in range(stages):
-                survival = exp(0.0 - _integral(slopes, stages, g, n))
+                survival = exp(0.0 - row(slopes, (g, n + 1)))
                 put(slopes, (g, i), survival)
                 put(path, (g, i), row(path, (g, i)) * survival)
         else:
@@ -314,11 +322,12 @@ def _decay(field: Field, work: Work, c: int, stages: int, length: Array) -> None
                 put(slopes, (g, i), row(slopes, (g, i)) if mortal else filled(1.0))
                 arriving = row(work.rates, (slot + g * stride,)) * row(path, (ROW, n))
                 put(slopes, (g, n), arriving * length / row(slopes, (g, i)))
+            _integrate(slopes, stages, n, n + 1)
             for g in range(stages):
-                put(path, (g, i), row(path, (g, i)) + row(slopes, (g, i)) * _integral(slopes, stages, g, n))
+                put(path, (g, i), row(path, (g, i)) + row(slopes, (g, i)) * row(slopes, (g, n + 1)))
 
 
-@leaf
+@small
 def _substitute(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
     """Solve the collocation equations by substitution, until each state stands still against its own size."""
     n, links, path, slopes = field.states, field.links, work.path, work.slopes
@@ -339,8 +348,9 @@ def _substitute(field: Field, work: Work, c: int, stages: int, length: Array) ->
         settled = True
         for i in range(n):
             start, before = row(path, (ROW, i)), row(path, (stages - 1, i))
+            _integrate(slopes, stages, i, n + 1)
             for g in range(stages):
-                put(path, (g, i), start + length * _integral(slopes, stages, g, i))
+                put(path, (g, i), start + length * row(slopes, (g, n + 1)))
             end = row(path, (stages - 1, i))
             settled = settled and largest(abs(end - before)) <= allowed * largest(higher(abs(start), abs(end)))
         if settled:
@@ -383,7 +393,7 @@ def _eliminate(field: Field, work: Work, c: int, stages: int, length: Array) -> 
         put(work.path, (p // n, p % n), row(system, (p, size)))
 
 
-@leaf
+@small
 def _observe(field: Field, work: Work, c: int, group: int, stages: int, length: Array) -> None:
     """Add this part of the paths to the outputs' moments, and to the tallies."""
     n, links, outputs, moments = field.states, field.links, work.outputs, work.outputs.shape[1] - 1
@@ -403,8 +413,7 @@ def _observe(field: Field, work: Work, c: int, group: int, stages: int, length: 
             work.tallies[group, link] += summed(flow)
             continue
         put(outputs, (o, moments), row(outputs, (o, moments)) + gross)
-        for j in range(moments if fresh else 0):
-            total = row(outputs, (o, j))
-            for g in range(stages):
-                total = total + row(work.slopes, (g, 0)) * row(work.times, (g * ROW + j,))
-            put(outputs, (o, j), total)
+        for g in range(stages if fresh else 0):
+            part = row(work.slopes, (g, 0))
+            for j in range(moments):
+                put(outputs, (o, j), row(outputs, (o, j)) + part * row(work.times, (g * ROW + j,)))

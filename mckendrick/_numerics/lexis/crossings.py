@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..compiling import ROW, kernel, largest, leaf, row, summed
+from ..compiling import ROW, kernel, largest, small, row, summed
 from ..curves import find
 from .field import DEATH, Field, at_edges, meeting
 from .legendre import TO_TERMS
@@ -16,7 +16,7 @@ _AT_END = np.array([[math.comb(k, d) * math.comb(k + d, d) for k in range(2 * RO
 _FROM_NODES = np.array([_AT_END[:, :ROW] @ TO_TERMS.T, _AT_END[:, :ROW] @ TO_TERMS.T[:, ::-1]])
 
 
-@leaf
+@small
 def _rate_jump(field: Field, edge: int, column: int, reach: float) -> float:
     """How far a column's two sides of an edge differ, within `reach` of it."""
     fixed, jump = field.fixed.shape[1], 0.0
@@ -36,7 +36,7 @@ def _rate_jump(field: Field, edge: int, column: int, reach: float) -> float:
     return jump
 
 
-@leaf
+@small
 def _density_jump(edges: Array, people: Array, b: int, i: int, reach: float, orders: int) -> float:
     """The same for a state's density, at the edge before band b."""
     jump, left, right = 0.0, row(people, (b - 1, i)) / (edges[b] - edges[b - 1]), row(people, (min(b, len(people) - 1), i))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..arrays import Array, Indices
-from ..compiling import kernel, leaf
+from ..compiling import kernel, small
 from .legendre import value
 
 DEATH = -1
@@ -45,7 +45,7 @@ def at_edges(field: Field, start: float, end: float) -> Array:
     return out
 
 
-@leaf
+@small
 def meeting(field: Field, edge: int, gap: float, start: float, span: float, rises: bool) -> float:
     """How long after `start` a cohort that is then `gap` below an edge meets it."""
     moves = False
@@ -61,7 +61,7 @@ def meeting(field: Field, edge: int, gap: float, start: float, span: float, rise
     return time
 
 
-@leaf
+@small
 def size_of(field: Field, c: int, column: int) -> float:
     """A bound on a column's values in cell c."""
     size, fixed = 0.0, field.fixed.shape[1]

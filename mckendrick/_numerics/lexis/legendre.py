@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiling import ROW, filled, leaf, put, row
+from ..compiling import ROW, filled, small, put, row
 from ..curves import gauss, to_legendre
 
 NODES, WEIGHTS = gauss(ROW)
@@ -14,7 +14,7 @@ _RISE = np.array([(2 * k - 1) / max(k, 1) for k in range(32)])
 _FALL = np.array([(k - 1) / max(k, 1) for k in range(32)])
 
 
-@leaf
+@small
 def basis(x: Array, terms: int, out: Array, first: int) -> None:
     """Put the first polynomials at the row x into `out`, from its row `first` on."""
     z = 2.0 * x - 1.0
@@ -24,7 +24,7 @@ def basis(x: Array, terms: int, out: Array, first: int) -> None:
         before, now = now, _RISE[k + 1] * z * now - _FALL[k + 1] * before
 
 
-@leaf
+@small
 def value(series: Array, k: int, x: float) -> float:
     """The sum of series[k] at x."""
     total, before, now = series[k, 0], 1.0, 2 * x - 1
@@ -34,7 +34,7 @@ def value(series: Array, k: int, x: float) -> float:
     return float(total)
 
 
-@leaf
+@small
 def expand(values: Array, k: int, out: Array, o: int) -> int:
     """Put the series of the row values[k] into out[o], and return its terms. A constant has exactly one."""
     first, total = values[k, 0], filled(0.0)
@@ -48,7 +48,7 @@ def expand(values: Array, k: int, out: Array, o: int) -> int:
     return terms
 
 
-@leaf
+@small
 def combine(series: Array, k: int, terms: int, polynomials: Array) -> Array:
     """The sum of series[k] at the points of a `basis`."""
     total = filled(0.0)

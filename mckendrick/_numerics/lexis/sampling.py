@@ -3,16 +3,16 @@
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..compiling import ROW, filled, kernel, leaf, put, row
+from ..compiling import ROW, filled, kernel, small, put, row
 from ..curves import SLIVER, refind
-from .field import Field, at_edges
-from .legendre import basis, combine
+from .field import Field
+from .legendre import basis, combine, value
 
 SLIGHT = 1e-10  # of a rate's largest value in a step: smaller ones are held to an absolute tolerance
 MARGIN = 1e-9  # of the ages: so near an edge that moves, a function may take either side
 
 
-@leaf
+@small
 def tail_of(series: Array, k: int, terms: int) -> tuple[float, float]:
     """The error of stopping series[k] at so many terms, and the ratio by which they fall."""
     last, before = abs(series[k, terms - 1]), abs(series[k, terms - 2])
@@ -81,51 +81,48 @@ def fit_columns(
 def first_surprise(
     values: Array, times: Array, ages: Array, field: Field, first: int, allowance: float, floor: float
 ) -> tuple[int, int]:
-    """The first time, and an age, at which values[time, age, entry] are not what the field says. Otherwise -1."""
-    (count, points, entries), out, terms = values.shape, field.varying, field.varying.shape[3]
-    series, allowed = np.zeros((terms, points * entries)), np.empty(points * entries)
-    polynomials, gaps = np.empty((ROW + 1, ROW)), np.empty(points * entries)
-    seen, moving, one = values.reshape(count, -1), field.edges.shape[1] > 1, np.empty((1, ROW))
-    for k in range(count):
-        if k == 0 or moving:
-            edges, c, done, margin = at_edges(field, times[k], times[k])[0], 0, -1, MARGIN * ages[-1] * moving
-            for p in range(points):
-                c = min(max(refind(edges, c, ages[p] - times[k]) if moving else refind(field.grid, c, ages[p]), 0), len(out) - 1)
-                above = ages[p] - times[k] - edges[c] if moving else ages[p] - field.grid[c]
-                width = edges[c + 1] - edges[c] if moving else field.grid[c + 1] - field.grid[c]
-                if out.shape[2] > 1:
-                    basis(filled(above / width), out.shape[2], polynomials, 0)
-                for e in range(p * entries, (p + 1) * entries):
-                    if c == done and out.shape[2] == 1 and not moving:
-                        for j in range(terms):
-                            series[j, e] = series[j, e - entries]
-                        allowed[e] = allowed[e - entries]
-                        continue
-                    size = tail = 0.0
-                    for i in range(out.shape[2]):
-                        factor = polynomials[i, 0] if i else 1.0
-                        for j in range(terms):
-                            one[0, j] = out[c, first + e - p * entries, i, j]
-                            series[j, e], size = (series[j, e] if i else 0.0) + factor * one[0, j], size + abs(one[0, j])
-                        tail += abs(one[0, terms - 1]) + 0.3 * abs(one[0, terms - 2])
-                    allowed[e] = (allowance + 200 * EPS * ages[p] / width) * size + 10 * tail + floor
-                    if min(above, width - above) < margin or width <= SLIVER * ages[p]:
-                        allowed[e] = np.inf
-                done = c
-        basis(filled((times[k] - field.start) / field.duration), terms, polynomials, 0)
-        for e in range(len(gaps)):
-            gaps[e] = seen[k, e]
-        for j in range(terms):
-            factor = polynomials[j, 0]
-            for e in range(len(gaps)):
-                gaps[e] -= factor * series[j, e]
-        wrong = 0
-        for e in range(len(gaps)):
-            wrong += not abs(gaps[e]) <= allowed[e]
-        if wrong:
-            worst = 0
-            for e in range(len(gaps)):
-                if not abs(gaps[e]) / allowed[e] <= abs(gaps[worst]) / allowed[worst]:
-                    worst = e
-            return k, worst // entries
-    return -1, -1
+    """The first time, and an age, at which values[time, age, entry] are not what the field says. Otherwise -1.
+
+    If edges move, there must be just one time.
+    """
+    (count, points, entries), out, (in_age, terms) = values.shape, field.varying, field.varying.shape[2:]
+    rows, shares = (count + ROW - 1) // ROW, np.zeros((1, ROW))
+    in_time, polynomials, series = np.empty((rows * ROW, ROW)), np.empty((in_age, ROW)), np.empty((1, terms))
+    for r in range(rows):
+        for k in range(min(ROW, count - r * ROW)):
+            shares[0, k] = (times[r * ROW + k] - field.start) / field.duration
+        basis(row(shares, (0,)), terms, in_time, r * ROW)
+    edges, margin = field.grid, 0.0
+    if field.edges.shape[1] > 1:
+        edges, margin = np.empty(len(field.edges)), MARGIN * ages[-1]
+        for c in range(len(edges)):
+            edges[c] = value(field.edges, c, shares[0, 0])
+    expected, when, where, worst = np.empty((rows, ROW)), count, -1, 0.0
+    flat, seen = expected.reshape(-1), values.reshape(count, -1)
+    for e in range(entries):
+        c, done, allowed = 0, -1, 0.0
+        for p in range(points):
+            c = min(max(refind(edges, c, ages[p]), 0), len(out) - 1)
+            above, width = ages[p] - edges[c], edges[c + 1] - edges[c]
+            if min(above, width - above) < margin or width <= SLIVER * ages[p]:
+                continue
+            if c != done or in_age > 1:
+                basis(filled(above / width), in_age, polynomials, 0)
+                size = tail = 0.0
+                for i in range(in_age):
+                    for j in range(terms):
+                        size += abs(out[c, first + e, i, j])
+                        series[0, j] = (series[0, j] if i else 0.0) + polynomials[i, 0] * out[c, first + e, i, j]
+                    tail += abs(out[c, first + e, i, terms - 1]) + 0.3 * abs(out[c, first + e, i, terms - 2])
+                for r in range(rows):
+                    put(expected, (r,), combine(series, 0, terms, in_time[r * ROW :]))
+                done, allowed = c, (allowance + 200 * EPS * edges[c + 1] / width) * size + 10 * tail + floor
+            column, wrong = np.uint64(p * entries + e), False
+            for k in range(count):
+                wrong |= not abs(seen[k, column] - flat[k]) <= allowed
+            for k in range(min(when + 1, count) if wrong else 0):
+                excess = abs(seen[k, column] - flat[k]) / allowed
+                if not excess <= (1.0 if k < when else worst):
+                    when, where, worst = k, p, excess
+                    break
+    return (when, where) if where >= 0 else (-1, -1)

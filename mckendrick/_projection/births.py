@@ -16,6 +16,8 @@ from .on_lattice import Births, Lattice
 
 NARROWEST = 1e-5  # of the ages reached: rounding in t - a costs a narrower cohort its digits
 CHECKED_STEPS = 48
+MOST_REMEMBERED = 300  # generations
+LONGEST_CHAIN = 6  # births in a state further from everyone begin too steeply for the own mesh
 
 
 def fertile_ages(schedules: list[Schedule]) -> tuple[float, float]:
@@ -33,39 +35,56 @@ def solve_births(lattice: Lattice, fertile: tuple[float, float], until: float, r
         error = max(schedule.error for schedule in schedules) + given_error
         nobody = Piecewise(np.array([0.0, 2 * until]), np.zeros((1, 1, n)))
         return None if _has_narrow_cohort(lattice, until) else Births(nobody, error)
-    span, cut = last, False
+    span, reach = last, 0.0
     if last == np.inf:
-        reach = min(_open_reach(schedules[0]), until) if constant else until
+        reach = _open_reach(schedules[0]) if constant else math.inf
         ends = [density.curve.edges[-1] for density in [initial, *lattice.inflows]]
-        span, cut = float(max(*ends, *(x.last_edge for x in schedules)) + reach), reach < until
+        span = float(max(*ends, *(x.last_edge for x in schedules)) + min(reach, until))
     pace, fertility = lattice.paces(span)
     generations = until * min(1 / first if first > 0 else math.inf, fertility + 1 / span)
     check_memory(f"a projection over {until:g}", 4 * generations * 3 * volterra.TERMS * n, "shorten `until`")
     if _has_narrow_cohort(lattice, until):
         return None
     found = lattice.births(span, last < np.inf, pace, until, rtol)
-    if found is None and not constant:
-        return None
+    if found is None:
+        # Where every past birth matters, the own mesh takes time as the square of the horizon.
+        endless = reach == math.inf and generations > MOST_REMEMBERED
+        if not constant or endless or _longest_chain(schedules[0], initial) > LONGEST_CHAIN:
+            return None
     curve, error = found or _on_own_mesh(schedules[0], initial, span, until, rtol)
     if error == np.inf:
         raise overflow(curve.edges[-1])
-    if n > 1 and (found is None or cut):
+    residual = 0.0
+    if n > 1 and (found is None or 0 < reach < until):
         # The kernel's series and the open cell's reach are chosen for the largest state.
         residual = _residual(Cohorts(schedules[0], initial.curve, curve), until)
         if not residual <= max(rtol / 2, 50 * _tolerance(schedules[0], rtol)):
             return None
-        error = max(error, residual)
-    reach = pace * span if pace * span < 100 else min(pace * span, 4 * max(x.error for x in schedules) / EPS)
+    exits = pace * span if pace * span < 100 else min(pace * span, 4 * max(x.error for x in schedules) / EPS)
     # An error in the rates is made again in every generation.
-    inherited = max([x.fit_error() for x in schedules]) + rounding_error(reach, len(schedules[0].Q.coef))
-    return Births(curve, error + given_error + inherited * (1 + generations / 2))
+    inherited = max([x.fit_error() for x in schedules]) + rounding_error(exits, len(schedules[0].Q.coef))
+    return Births(curve, max(error + inherited * (1 + generations / 2), residual) + given_error)
 
 
 def _has_narrow_cohort(lattice: Lattice, until: float) -> bool:
     """Whether the first density has a very narrow cell, as a singular one does too."""
-    edges = lattice.initial.curve.edges
-    oldest = min(max(edges[-1], until), lattice.max_age)
-    return bool(least_gap(edges) < NARROWEST * oldest)
+    curve, breaks, _ = lattice.initial
+    least = NARROWEST * min(max(curve.edges[-1], until), lattice.max_age)
+    if least_gap(curve.edges) >= least:
+        return False
+    # Fast moves leave narrow cells in the spread of an open group, across which it hardly changes.
+    narrow = np.diff(curve.edges) < least
+    values, following = curve.coef[narrow, 0], curve(curve.edges[1:][narrow])
+    return bool(least_gap(breaks) < least or (np.abs(following - values) > 1e-3 * np.abs(values)).any())
+
+
+def _longest_chain(schedule: Schedule, initial: Density) -> int:
+    """The most moves and births that it takes to reach a state from those that hold people at the start."""
+    links = schedule.Q.coef.any((0, 1)) | (schedule.M.dense(np.abs(schedule.M.coef).sum((0, 1))) > 0)
+    reached, length = initial.curve.coef.any((0, 1)), 0
+    while (links @ reached & ~reached).any():
+        reached, length = reached | links @ reached, length + 1
+    return length
 
 
 def _residual(cohorts: Cohorts, until: float) -> float:

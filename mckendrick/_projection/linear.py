@@ -58,15 +58,15 @@ def solve_linear(periods: list[Period], initial: Density, until: float, rtol: fl
         return None
     leavers = bool(lattice.inflows) and np.concatenate([x.curve.coef for x in lattice.inflows]).min() < 0
     fertile = fertile_ages(lattice.schedules)
-    births = solve_births(lattice, fertile, until, rtol / 2 if leavers else rtol)
-    if births is None:
-        return None
-    error = births.error
-    if leavers:
-        factor = lattice.magnification(births, fertile, until)
-        if factor is None or factor > MOST_MAGNIFIED or error <= rtol < factor * error:
+    for aim in rtol, rtol / MOST_MAGNIFIED:
+        births = solve_births(lattice, fertile, until, aim)
+        if births is None:
             return None
-        error *= factor
-    solution = LinearSolution(periods, initial, births.curve, error)
+        factor = lattice.magnification(births, fertile, until) if leavers else 1.0
+        if factor is None or factor > MOST_MAGNIFIED:
+            return None
+        solution = LinearSolution(periods, initial, births.curve, factor * births.error)
+        if not births.error <= rtol < solution.error:
+            break
     solution._lattice = lattice
     return solution

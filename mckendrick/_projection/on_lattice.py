@@ -14,7 +14,7 @@ from .._numerics.renewal import lattice, narrowest, paces, placement, spacing
 from .periods import Period
 
 HIGHEST_ORDER = 14
-SMOOTH_ORDER = 12  # the first try for births, where rates or densities are functions
+SMOOTH_ORDER = 13  # the first try for births, where rates or densities are functions
 WIDEST = 2.0  # a cell's width times the largest rate
 MOST_CELLS = 400  # for births; or eight for each break, if that is more
 MOST_COUNTED_CELLS = 4000

@@ -307,3 +307,23 @@ def test_four_attributes_rebuild_a_solution():
     for times in (np.arange(5.0), np.zeros(1), np.empty(0)):
         assert_array_equal(rebuilt.counts(times, ALL), found.counts(times, ALL))
     assert_allclose(found.counts(np.zeros(1), ALL)[0, 0], people.sum(0), 1e-14)
+
+
+@pytest.mark.parametrize("n", [2, 9])
+def test_long_periods_with_leavers_between_short_ones(n):
+    random, ages = np.random.default_rng(n), np.arange(5)[:, None, None]
+    moves, inflow = 0.1 / n * random.random((5, n, n)) * (1 - np.eye(n)), np.outer([0.1, -0.003, 0.05], np.ones(n))
+    eras = [
+        Era(start, random.uniform(0, 0.2, (5, n)), 0.3 * (ages >= first) * np.eye(n), moves, inflow, False)
+        for start, first in [(0, 0), (40, 2), (41, 1)]
+    ]
+    counts, births = extrapolated(eras, np.ones((5, n)), 80)
+    found = solve_linear([era.period() for era in eras], table([0, 5], np.ones(n)), 80.0, 1e-10)
+    assert_honest(found, found.births(np.arange(80) + 0.5), births)
+    assert_honest(found, found.counts(np.arange(81.0), np.arange(6.0)), counts[:, :5])
+
+
+def test_long_horizons_that_must_remember_every_birth_are_declined():
+    model, people = mk.Model([0.05, 0.06], [0.051, 0.06]), mk.Counts([0, 10], [[1, 1]])
+    assert solve(model, people, 3000) is not None
+    assert solve(model, people, 30_000) is None

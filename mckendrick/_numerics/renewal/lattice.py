@@ -21,7 +21,7 @@ from ..cohorts import Weights
 from ..compiling import kernel
 from ..curves import Piecewise, gauss, lagrange, to_legendre, to_powers
 from ..matrices import multiply
-from .lattice_blocks import count_in_blocks, enter, march_in_blocks, maternity
+from .lattice_blocks import count_in_blocks, enter, enter_table, march_in_blocks, maternity
 from .lattice_cells import fertility, next_term, on_cells, propagators, roughness
 from .lattice_steps import count_by_steps, march
 
@@ -111,8 +111,9 @@ def _enter_blocks(stretch: Stretch, width: float, density: Array) -> tuple[Array
     inflow, alive = stretch.inflow or _no_inflow(n), round(min(Q.edges[-1] / width, cells))
     density[alive:, :, :n] = 0.0
     arrivals = width * on_cells(inflow.edges, inflow.coef, width, cells, alive)
-    Phi, P = propagators(Q.edges, Q.coef, arrivals, width, _rules(order)[0], size)
-    return Phi, P, arrivals, enter(Phi, density)
+    problem = Q.edges, Q.coef, arrivals, width, _rules(order)[0]
+    Phi, P = propagators(*problem, size)
+    return Phi, P, arrivals, enter_table(*problem, density) if Q.coef.shape[1] == 1 else enter(Phi, density)
 
 
 def _renew_in_blocks(stretch: Stretch, width: float, density: Array, births: Array) -> float:

@@ -5,11 +5,11 @@ Arrays run over [cell, node, state]. A flux is a row for each node, so the march
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import EPS, Array, Indices
 from ..compiling import inner, kernel
-from ..curves import vanishes
+from ..curves import find, vanishes
 from ..matrices import copy, eliminate, multiply
-from .lattice_cells import Tally, drains, share_lost, within_step
+from .lattice_cells import Tally, drains, living, share_lost, within_step
 
 
 @kernel
@@ -22,6 +22,30 @@ def enter(Phi: Array, density: Array) -> Array:
             copy(Phi[c], j, A, 0)
             if not eliminate(A[0], flux[c, j].reshape(n, 1)):
                 flux[c, j, 0] = np.nan
+    return flux
+
+
+@kernel
+def enter_table(edges: Array, Q: Array, arrivals: Array, width: float, ages: Array, density: Array) -> Array:
+    """`enter` for a table, by the series of exp(-Q x), which needs no elimination."""
+    (cells, order, size), n = density.shape, len(arrivals)
+    flux, back, terms = density.copy(), np.zeros((1, size, size)), np.empty((2, order, size))
+    for c in range(living(edges, width, cells)):
+        rates = Q[find(edges, (c + 0.5) * width), 0]
+        for s in range(size):
+            for r in range(n):
+                back[0, s, r] = -width * rates[r, s] if s < n else -arrivals[r, c]
+        copy(density, c, terms, 0)
+        for k in range(1, 60 + n):
+            multiply(terms, 0, back, 0, terms, 1)
+            unsettled = 0
+            for j in range(order):
+                for s in range(size):
+                    terms[0, j, s] = terms[1, j, s] * (ages[j] / k)
+                    flux[c, j, s] += terms[0, j, s]
+                    unsettled += abs(terms[0, j, s]) > EPS * abs(flux[c, j, s])
+            if not unsettled:
+                break
     return flux
 
 

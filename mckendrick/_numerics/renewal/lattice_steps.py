@@ -2,6 +2,7 @@
 
 Arrays run over [state, node, cell] with the last two joined, so that every loop is long enough for
 vector registers. `linked[r, s]` is false where a matrix's entry is zero in every cell, and is never read.
+The state that holds an inflow never changes, so the matrices have a column for it but no row.
 """
 
 import numpy as np
@@ -30,7 +31,7 @@ def _apply(A: Array, linked: Mask, X: Array, out: Array, shift: int) -> None:
         to = own + np.uint64(shift)
         for e in range(length):
             out[to + e] = A[r, r, e] * X[own + e]
-        for s in range(len(A)):
+        for s in range(A.shape[1]):
             source = np.uint64(s) * length
             if linked[r, s] and s != r:
                 for e in range(length):
@@ -81,7 +82,7 @@ def _has_moves(Q: Array) -> bool:
 @inner
 def _exponentials(edges: Array, Q: Array, arrivals: Array, width: float, ages: Array, Phi: Array, P: Array) -> None:
     """`propagators` for a table without moves, whose series are those of numbers: a nation's timeline is one."""
-    (n, cells), order, size = arrivals.shape, len(ages), len(Phi)
+    (n, cells), order, size = arrivals.shape, len(ages), Phi.shape[1]
     rates = on_cells(edges, Q.reshape(len(Q), 1, n * n), width, cells, cells)
     crossed, reach = living(edges, width, cells + 1) - 1, 0.0
     for r in range(n):
@@ -109,9 +110,6 @@ def _exponentials(edges: Array, Q: Array, arrivals: Array, width: float, ages: A
             for c in range(cells if size > n else 0):
                 Phi[r, n, j, c] = arrivals[r, c] * lived[0, j, c]
                 P[r, n, j, c] = arrivals[r, c] * lived[0, order, c] * (c < crossed)
-    for j in range(order if size > n else 0):
-        for c in range(cells):
-            Phi[n, n, j, c] = P[n, n, j, c] = 1.0
 
 
 @inner
@@ -126,31 +124,31 @@ def _enter(rates: Rates, width: float, ages: Array, density: Array) -> tuple[Arr
         for c in range(alive, cells):
             for j in range(order):
                 density[r, j, c] = 0.0
-    Phi, P = np.empty((size, size, order, cells)), np.empty((size, size, order, cells))
-    linked, moves = np.empty((size, size), np.bool_), Q.shape[1] > 1 or _has_moves(Q)
-    for r in range(size):
+    Phi, P = np.empty((n, size, order, cells)), np.empty((n, size, order, cells))
+    linked, moves = np.empty((n, size), np.bool_), Q.shape[1] > 1 or _has_moves(Q)
+    for r in range(n):
         for s in range(size):
-            linked[r, s] = r == s or s == n or (moves and r < n)
+            linked[r, s] = r == s or s == n or moves
     if moves:
         by_cell, across = propagators(edges, Q, arrivals, width, ages, size)
-        for r, s, j in np.ndindex(size, size, order):
+        for r, s, j in np.ndindex(n, size, order):
             for c in range(cells):
                 Phi[r, s, j, c], P[r, s, j, c] = by_cell[c, j, r, s], across[c, r, s]
     else:
         _exponentials(edges, Q, arrivals, width, ages, Phi, P)
-    flat, flux, people = Phi.reshape(size, size, length), np.empty(size * length + 1), density.reshape(size * length)
+    flat, flux, people = Phi.reshape(n, size, length), np.empty(size * length + 1), density.reshape(size * length)
     for e in range(size * length):
         flux[e] = people[e]
     _solve(flat.copy() if moves else flat, linked, flux[:-1].reshape(size, length))
-    return flat, P.reshape(size, size, length), linked, arrivals, flux
+    return flat, P.reshape(n, size, length), linked, arrivals, flux
 
 
 @leaf
 def _solve(A: Array, linked: Mask, X: Array) -> None:
     """`eliminate` at every node of every cell. It leaves an upper triangular A as it is."""
-    size, length = X.shape
-    for p in range(size):
-        for r in range(p + 1, size):
+    n, size, length = A.shape
+    for p in range(n):
+        for r in range(p + 1, n):
             if linked[r, p]:
                 factor, pivot = A[r, p], A[p, p]
                 for e in range(length):
@@ -158,7 +156,7 @@ def _solve(A: Array, linked: Mask, X: Array) -> None:
                 for s in range(p + 1, size):
                     _add_product(A[r, s], -1.0, factor, A[p, s])
                 _add_product(X[r], -1.0, factor, X[p])
-    for p in range(size - 1, -1, -1):
+    for p in range(n - 1, -1, -1):
         for s in range(p + 1, size):
             if linked[p, s]:
                 _add_product(X[p], -1.0, A[p, s], X[s])
@@ -177,25 +175,35 @@ def _weights(psi: Array, P: Array, linked: Mask, T: Array, width: float) -> Arra
         for j in range(order):
             for q in range(order):
                 rule[i, j, q], rule[i, j, order + q] = width * T[0, i, q, j], width * T[1, i, q, j]
-    U, both, implicit = np.empty((order * size * size, order, cells)), np.empty((2, length)), False
+    U, both, implicit = np.zeros((order * size * size, order, cells)), np.empty((2, length)), False
+    by_node = both.reshape(1, 2 * order, cells)
     for r in range(n):
         for s in range(size):
             # A cohort gives birth in the next cell after crossing, and in its own before.
             for e in range(length):
                 both[0, e], both[1, e] = 0.0, psi[r, s, e]
-            for k in range(size):
+            for e in range(length - 1 if s == n else 0):
+                both[0, e] = psi[r, n, e + 1]
+            for k in range(n):
                 if linked[k, s]:
                     _add_product(both[0], 1.0, psi[r, k, 1:], P[k, s])
             for q in range(order):
                 both[0, q * cells + cells - 1], first[q, r, s] = 0.0, psi[r, s, q * cells]
                 implicit |= first[q, r, s] != 0.0
-            for i in range(order):
-                multiply(rule, i, both.reshape(1, 2 * order, cells), 0, U, (i * size + r) * size + s)
+            fertile = False
+            for q in range(2 * order):
+                total = 0.0
+                for c in range(cells):
+                    total += by_node[0, q, c]
+                fertile |= total != 0.0
+                for i in range(order if s == n else 0):  # the inflow's flux is 1 everywhere, so one weight will do
+                    for j in range(order):
+                        U[(i * size + r) * size + n, 0, 0] += rule[i, j, q] * total
+            for i in range(order if fertile and s < n else 0):
+                multiply(rule, i, by_node, 0, U, (i * size + r) * size + s)
     rows = U.reshape(order * size, size * length)
-    for i in range(order if size > n else 0):  # the state that holds the inflow repeats its last step
-        for e in range(size * length):
-            rows[i * size + n, e] = 0.0
-        rows[i * size + n, n * length + i * cells] = 1.0
+    for i in range(order if size > n else 0):
+        rows[i * size + n, n * length] = 1.0
     if implicit and not eliminate(within_step(first, T, width), rows):
         rows[0, 0] = np.nan
     return rows
@@ -210,7 +218,7 @@ def march(
     density: Array,
     births: Array,
 ) -> float:
-    """Fill `births`, and move `density` on past those steps. Returns the `roughness` of the worst state."""
+    """Fill `births`, and move `density` on past those steps. Returns the `roughness` of flux and functions."""
     (rows, columns, coef), (ages, legendre, T), (size, order, cells) = M, rules, density.shape
     Phi, P, linked, arrivals, flux = _enter(rates, width, ages, density)
     n, length, entries = len(arrivals), order * cells, fertility(rates[0], coef, width, ages, cells)
@@ -219,10 +227,10 @@ def march(
         for s in range(size):
             if linked[columns[e], s]:
                 _add_product(psi[rows[e], s], 1.0, entries[e], Phi[columns[e], s])
-    for r in range(n):
+    for r in range(n if rates[1].shape[1] + coef.shape[1] > 2 else 0):
         error = max(error, roughness(psi[r, :n].reshape(n, order, cells), legendre, cells, cells))
     error += _flux_roughness(flux, legendre, n, cells)
-    U, shifted = _weights(psi, P, linked, T, width), np.empty(len(flux))
+    U, shifted = _weights(psi, P, linked, T, width), flux.copy()
     # Once all who were present have left, the past births are the whole state, and nothing needs moving.
     followed = cells if len(births) > cells + 8 * size else len(births)
     for k in range(followed):
@@ -244,7 +252,8 @@ def _continue(U: Array, P: Array, linked: Mask, flux: Array, births: Array) -> N
     for s in range(n):
         L[s, s, 0] = 1.0
     for c in range(1, cells):
-        for r in range(n):
+        L[n - 1, n - 1, c] = len(P) < n
+        for r in range(len(P)):
             for k in range(n):
                 for s in range(n if linked[r, k] else 0):
                     L[r, s, c] += P[r, k, c - 1] * L[k, s, c - 1]
@@ -256,7 +265,8 @@ def _continue(U: Array, P: Array, linked: Mask, flux: Array, births: Array) -> N
         for j in range(order):
             for r in range(n):
                 for s in range(n):
-                    _add_product(by_age, 1.0, by_state[row, s, j], L[s, r])
+                    for c in range(cells):
+                        by_age[c] += by_state[row, s, j, c] * L[s, r, c]
                 for c in range(np.uint64(cells - young)):
                     age = np.uint64(cells - 1) - c
                     V[row, c, j, r], by_age[age] = by_age[age], 0.0
@@ -280,7 +290,7 @@ def count_by_steps(rates: Rates, width: float, ages: Array, density: Array, birt
     n, last, people = len(arrivals), cells - 1, density.reshape(size * order * cells)
     if n > 1 and linked[1, 0] and not _flux_roughness(flux, legendre, n, cells) <= limit:
         return False
-    shifted, series, drain, rough = np.empty(len(flux)), np.empty((1, order, cells)), drains(arrivals), 0
+    shifted, series, drain, rough = flux.copy(), np.empty((1, order, cells)), drains(arrivals), 0
     for k in range(len(births)):
         for r in range(n if slots[k] >= 0 or len(losses) else 0):
             multiply(legendre, 0, density, r, series, 0)

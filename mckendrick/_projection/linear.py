@@ -14,7 +14,7 @@ from .periods import Period
 
 MOST_MAGNIFIED = 10.0  # by leavers, of a relative error
 QUADRATURE_COST = 100  # of one smooth piece of an integral, in cells of a lattice
-QUADRATURE_START = 30_000
+QUADRATURE_START = 30_000  # and of setting it up
 
 
 class LinearSolution:
@@ -22,6 +22,9 @@ class LinearSolution:
 
     def __init__(self, periods: list[Period], initial: Density, birth_curve: Piecewise, error: float) -> None:
         self.periods, self.initial, self.birth_curve, self.error = periods, initial, birth_curve, error
+
+    def __reduce__(self) -> tuple[type, tuple[list[Period], Density, Piecewise, float]]:
+        return LinearSolution, (self.periods, self.initial, self.birth_curve, self.error)
 
     @cached_property
     def _lattice(self) -> Lattice:
@@ -43,10 +46,11 @@ class LinearSolution:
         """People by [time, group, state]. The last edge may be infinite."""
         if not len(times):
             return np.empty((0, len(edges) - 1, self.initial.curve.shape[0]))
-        cohorts, most_work = self._cohorts, np.inf
-        if cohorts is not None:
-            pieces = len(edges) + len(cohorts.schedule.Q.edges) + min(len(self.birth_curve.edges), 100)
-            most_work = QUADRATURE_START + QUADRATURE_COST * len(times) * pieces
+        # A lattice much finer than the model's own would be slower than quadrature, or than the general engine.
+        cohorts, steps = self._cohorts, len(self.birth_curve.edges)
+        pieces = len(edges) + len(self.periods[0].schedule.Q.edges) + min(steps, 100)
+        rows = max(len(times), steps, 200) if cohorts is None else len(times)
+        most_work = QUADRATURE_START + QUADRATURE_COST * rows * pieces
         found = self._lattice.counts(Births(self.birth_curve, self.error), times, edges, most_work)
         return cohorts.counts(times, edges) if found is None and cohorts is not None else found
 

@@ -13,6 +13,7 @@ from ..compiling import inner, kernel, leaf
 from ..matrices import eliminate, multiply
 from .lattice_cells import Tally, drains, fertility, living, on_cells, propagators, roughness, share_lost, within_step
 
+UNROLLED = 32  # a sum of a multiple of this many terms leaves no slow remainder to its vector loop
 Rates = tuple[Array, Array, Array, Array]  # the edges and coefficients of Q, and those of the inflow
 
 
@@ -260,7 +261,10 @@ def _continue(U: Array, P: Array, linked: Mask, flux: Array, births: Array) -> N
     for weights in U.reshape(-1, cells):
         for c in range(young):
             young = min(young, c) if weights[c] != 0.0 else young
-    V, by_age = np.empty((rows, cells - young, order, n)), np.zeros(cells)
+    length = min(((cells - young) * rows + UNROLLED - 1) // UNROLLED * UNROLLED, cells * rows)
+    room, by_age, past = np.zeros(rows * length + 8), np.zeros(cells), births.reshape(steps * rows)
+    skip = -(np.int64(room.ctypes.data) // 8) % 8  # so that no vector of weights straddles two cache lines
+    window = room[skip : skip + rows * length].reshape(rows, length)
     for row in range(rows):
         for j in range(order):
             for r in range(n):
@@ -269,8 +273,7 @@ def _continue(U: Array, P: Array, linked: Mask, flux: Array, births: Array) -> N
                         by_age[c] += by_state[row, s, j, c] * L[s, r, c]
                 for c in range(np.uint64(cells - young)):
                     age = np.uint64(cells - 1) - c
-                    V[row, c, j, r], by_age[age] = by_age[age], 0.0
-    window, past = V.reshape(rows, (cells - young) * rows), births.reshape(steps * rows)
+                    window[row, c * np.uint64(rows) + np.uint64(j * n + r)], by_age[age] = by_age[age], 0.0
     for k in range(cells, steps):
         _products(window, past, (k - cells) * rows, past, k * rows)
     for c in range(cells):

@@ -93,15 +93,18 @@ class Rate:
         """The values [time, age, entry], at one array of ages or at a row of them for each time."""
         assert self.varying is not None and isinstance(self.source, FunctionSource)
         function, out = self.varying.function, np.empty((len(times), ages.shape[-1], *self.shape))
-        if self._plain and self.source.function.takes_arrays and not checked and ages.ndim == 1:
+        if self._plain and self.source.function.takes_arrays and not checked:
             try:
-                if self.varying.takes_totals:
+                if ages.ndim > 1:
+                    for k, t in enumerate(times):
+                        out[k] = self.varying.at(t, totals[k])(ages[k].copy())
+                elif self.varying.takes_totals:
                     for k, t in enumerate(times):
                         out[k] = function(t, ages, totals[k])
                 else:
                     for k, t in enumerate(times):
                         out[k] = function(t, ages)
-                return out.reshape(len(times), len(ages), -1)
+                return out.reshape(*out.shape[:2], -1)
             except Exception:  # the careful way says what is wrong, if anything is
                 self._plain = False
         for k, t in enumerate(times):

@@ -23,9 +23,6 @@ class LinearSolution:
     def __init__(self, periods: list[Period], initial: Density, birth_curve: Piecewise, error: float) -> None:
         self.periods, self.initial, self.birth_curve, self.error = periods, initial, birth_curve, error
 
-    def __reduce__(self) -> tuple[type, tuple[list[Period], Density, Piecewise, float]]:
-        return LinearSolution, (self.periods, self.initial, self.birth_curve, self.error)
-
     @cached_property
     def _lattice(self) -> Lattice:
         return Lattice(self.periods, self.initial)

@@ -64,6 +64,7 @@ class Sampler:
         self._step: tuple[float, float, int] | None = None
         self._values: dict[Function, Array] = {}  # of the functions without E, in this step
         self._jumps: dict[Function, Array] = {}  # [node, jump]: the ages of those that move
+        self._tracks: dict[Function, tuple[Array, Array]] = {}  # the times and the ages at which they were last seen
         self._regrid()
 
     def _regrid(self) -> None:
@@ -112,7 +113,7 @@ class Sampler:
             self._step, self._times = (start, end, terms), (self._origin + start + (end - start) * gauss(terms)[0]).tolist()
             self._values.clear()
             self._jumps.clear()
-        given, surveyed, self._totals = self.columns.totals(totals), [], totals
+        given, surveyed, tracked, self._totals = self.columns.totals(totals), [], [], totals
         jitter, cells = 4 * EPS * (abs(self._origin) + end) / (end - start), [f.cells for f in self.functions]
         for attempt in range(MOST_ROUNDS):
             edges, home, by_node = self._moving(start, end) if self._jumps else (*self._still, None)
@@ -127,6 +128,9 @@ class Sampler:
             self._values.pop(function, None)
             if function.nodes < MOST_NODES and not function.moves:
                 function.nodes = MOST_NODES
+            elif function not in tracked and function in self._tracks:
+                tracked.append(function)
+                self._track(function, given)
             elif function not in surveyed and (function.moves or verdict.in_age > 1e-7 or attempt > 2):
                 surveyed.append(function)
                 self._survey(function, totals)
@@ -208,8 +212,36 @@ class Sampler:
                 low, high = (middle, high) if unchanged else (low, middle)
             raise Shorten(f"jumps in {function.name} keep appearing or vanishing", high - self._origin)
         self._jumps.pop(function, None)
+        self._tracks.pop(function, None)
         if function.moves:
             self._jumps[function] = np.array(found)
+            self._tracks[function] = np.array(times), self._jumps[function]
+
+    def _track(self, function: Function, given: list[Any]) -> None:
+        """Close in on jumps near where they are expected, which is much quicker than a survey. The fit tells if it worked."""
+        (before, ages), times = self._tracks[function], np.array(self._times)
+        if not np.array_equal(before, times):
+            ages = ages[-1] + np.outer(times - before[-1], (ages[-1] - ages[-3]) / (before[-1] - before[-3] + 1e-300))
+        if not (ages.min() > 0 and ages.max() < function.reach):
+            return
+        cell, width = np.searchsorted(self.grid, ages) - 1, min([0.03 * function.reach, *(np.diff(ages).ravel() / 2)])
+        low, high = np.maximum(ages - width, self.grid[cell] * (1 + 8 * EPS)), np.minimum(ages + width, self.grid[cell + 1] * (1 - 8 * EPS))
+        for attempt in range(10):
+            points = low[..., None] + (high - low)[..., None] * np.linspace(0, 1, 65)
+            values = function.rate.over(self._times, given, points.reshape(len(times), -1), checked=False)
+            changes = np.diff(values.reshape(*points.shape, -1), axis=2)
+            changes -= np.median(changes, 2, keepdims=True) if attempt < 2 else 0.0
+            k = np.abs(changes).max(3).argmax(2)[..., None]
+            low, high = np.take_along_axis(points, k, 2)[..., 0], np.take_along_axis(points, k + 1, 2)[..., 0]
+            if (high - low <= EPS * high).all():
+                break
+        if self._is_smooth(high) and np.abs(changes).max(3).max(2).min() > 1e-11 * np.abs(values).max():
+            self._jumps[function], self._tracks[function] = high, (times, high)
+
+    def _is_smooth(self, jumps: Array) -> bool:
+        terms = len(jumps)
+        tails = (jumps - jumps[0]).T @ _transform(terms, True)[:, terms - 2 : terms]
+        return bool(np.abs(tails).max() <= max(0.02 * self._tolerance, 100 * EPS) * self.last_edge + 8 * EPS * abs(self._origin))
 
     def _moving(self, start: float, end: float) -> tuple[Array, Any, Array]:
         """The edges as series in time, the cell of the grid that holds each cell, and the edges at each node."""
@@ -221,11 +253,11 @@ class Sampler:
         by_node, fixed = np.ascontiguousarray(by_node[:, kept]), fixed[kept]
         edges = np.zeros((len(fixed), terms))
         edges[~fixed] = (by_node[:, ~fixed] - by_node[0, ~fixed]).T @ _transform(terms, True)[:, :terms]
-        edges[np.abs(edges) < 32 * EPS * by_node[0, :, None]] = 0.0
+        edges[np.abs(edges) < 32 * EPS * by_node[0, :, None] + 4 * EPS * abs(self._origin)] = 0.0
         edges[:, 0] += by_node[0]
         turns = legendre.legder(edges[~fixed], axis=1, scl=2) - np.eye(1, terms - 1) * (end - start)
         found = sign_changes(np.diff(edges[np.isfinite(edges[:, 0])], axis=0), self.last_edge) + sign_changes(turns, 100 * self.last_edge)
-        if np.abs(edges[:, -2:]).max() > max(0.02 * self._tolerance, 100 * EPS) * self.last_edge:
+        if not self._is_smooth(jumps):
             raise Shorten("the age of a jump in a rate does not move smoothly")
         if found:
             raise Shorten("jumps in the rates keep meeting", start + min(found) * (end - start))
@@ -248,12 +280,16 @@ class Sampler:
     def find_break(self, field: Field, least: float) -> None:
         """Raise `Shorten` at a jump or a kink in time, where a function has a relative error above `least` and there is one."""
         for function, verdict in self.verdicts.items():
-            if verdict.in_time > least and field.edges.shape[1] == 1:
-                ages = self._standing(function, False).reshape(-1, function.nodes)[verdict.roughest]
-                self._locate(function, ages, field.start, field.start + field.duration)
+            if verdict.in_time > least:
+                c, shares = verdict.roughest, np.array([[0.03], [CUT], [0.97]])
+                self._locate(function, field, (1 - shares) * field.edges[c] + shares * field.edges[c + 1], field.start, field.start + field.duration)
 
-    def _locate(self, function: Function, ages: Array, low: float, high: float) -> None:
+    def _locate(self, function: Function, field: Field, paths: Array, low: float, high: float) -> None:
+        """Look along `paths`, whose ages are series in time."""
+
         def signal(times: Array) -> Array:
+            shares = (times - self._origin - field.start) / field.duration
+            ages = evaluate(paths, shares, np.zeros(len(paths))) if paths.shape[1] > 1 else read_only(paths[:, 0])
             given = self._given(function, times - self._origin)
             return function.rate.over(times.tolist(), given, ages, checked=False).reshape(len(times), -1)
 
@@ -298,9 +334,9 @@ class Sampler:
             self._regrid()
             raise Again(f"{function.name} is rough in age")
         if k == 0:
-            self._locate(function, age, times[0], nodes[0])
+            self._locate(function, field, age[:, None], times[0], nodes[0])
         else:
-            self._locate(function, age, max(times[k - 1], nodes[nodes < times[k]].max(initial=0.0)), times[k])
+            self._locate(function, field, age[:, None], max(times[k - 1], nodes[nodes < times[k]].max(initial=0.0)), times[k])
         raise Shorten(f"{function.name} changes too abruptly in time", times[k] if 0 < k < len(times) - 1 else None)
 
     def settle(self) -> None:

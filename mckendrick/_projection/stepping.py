@@ -115,8 +115,8 @@ class Stepper:
             return min(width, self._rates.narrowest)
         if last.passage.fastest * width > 2 * MILD:  # fast rates need short steps, or thin strips and short parts
             reach = pace * np.minimum(np.diff(last.field.edges[:, 0]), width)
-            thin = (36 * np.log1p(reach / MILD**2) * np.minimum(reach / 3, 35))[reach > MILD].sum()
-            if reach.max() > 2 * MILD and (reach.max() / MILD - 1) * (2 * len(pace) + 300) < thin:
+            thin = (36 * np.log1p(reach / MILD**2) * np.minimum(reach / 3, 300))[reach > MILD].sum()
+            if reach.max() > 2 * MILD and (reach.max() / MILD - 1) * (2 * len(pace) + 100) < thin:
                 return float(0.9 * MILD / pace[reach.argmax()])
         return width
 

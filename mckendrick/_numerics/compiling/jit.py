@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,14 +19,14 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def _folder_digest() -> str:
+@cache
+def _digest(lexis: bool) -> str:
+    """Of the sources that a kernel may call. Only its own kernels call those in `lexis`."""
     digest = 0
     for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        digest = zlib.crc32(path.read_bytes(), digest)
+        if lexis or path.parent.name != "lexis":
+            digest = zlib.crc32(path.read_bytes(), digest)
     return f"{digest:08x}"
-
-
-_DIGEST = _folder_digest()
 
 
 def _compiled(function: F, **options: Any) -> F:
@@ -40,7 +41,7 @@ def _compiled(function: F, **options: Any) -> F:
 def kernel(function: F) -> F:
     """Compile on first call, and cache wherever something is writable."""
     # Numba notices edits only in a function's own file, but names its cache after the function.
-    function.__qualname__ += "_" + _DIGEST
+    function.__qualname__ += "_" + _digest(".lexis." in str(function.__module__))
     try:
         return _compiled(function, cache=True, _nrt=True)
     except RuntimeError:

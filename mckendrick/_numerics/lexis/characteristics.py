@@ -1,4 +1,4 @@
-"""Strips of cohorts along their characteristics, sixteen cohorts to a strip, by Radau collocation in each cell.
+"""Strips of cohorts along their characteristics, sixteen cohorts to a strip, on Radau nodes in each cell.
 
 The outputs are found as Legendre moments in time. Those are integrals along each cohort's own path, so an edge is
 just a cut in that path, and nothing is ever inverted.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..compiling import ROW, exp, filled, higher, inner, kernel, largest, leaf, lower, put, row, small, summed
 from ..curves import find, radau, running_integral
 from .field import DEATH, MILD, Field, at_edges, meeting
@@ -17,6 +17,7 @@ from .legendre import NODES, WEIGHTS, basis, combine, value
 
 FEWEST = 3  # stages
 MOST_ROUNDS = 60  # of the iteration for births
+STIFF_STAGES = 11
 GROWTH = 0.3  # of the time already spent in a stiff cell: the length of the next part
 _STAGES, _INTEGRALS = np.zeros((ROW + 1, ROW)), np.zeros((ROW + 1, ROW, ROW))
 for _count in range(FEWEST, ROW + 1):
@@ -40,6 +41,7 @@ class Work(NamedTuple):
     ages: Array
     path: Array  # [stage, state]; the last stage is the start, and the last state is the inflow's
     slopes: Array
+    stale: Mask  # by state
     system: Array
     outputs: Array  # [output, term]; last, the integral of its size
     tallies: Array
@@ -130,7 +132,7 @@ def _prepare(
         slots[column, 0], used = used, used + 1 + slots[column, 1] * (ROW - 1)
     reaches = np.zeros(ROW + 1)
     for stages in range(ROW + 1):
-        reaches[stages] = min(4 * (_FACTORIALS[stages] * window[2] / 4) ** (1 / (stages + 1)), 0.33 * stages, MILD)
+        reaches[stages] = min(4 * (_FACTORIALS[stages] * window[2] / 4) ** (1 / (stages + 1)), MILD)
     unknowns = n * ROW if stiffest > _explicit(n) else 0
     return Work(
         window[0],
@@ -147,6 +149,7 @@ def _prepare(
         np.empty((4 * ROW, ROW)),
         np.empty((ROW + 1, n + 1, ROW)),
         np.empty((ROW, n + 2, ROW)),
+        np.empty(n, np.bool_),
         np.empty((unknowns, unknowns + 1, ROW)),
         np.zeros((len(series), series.shape[1], ROW)),
         tallies,
@@ -156,7 +159,7 @@ def _prepare(
 @small
 def _explicit(n: int) -> float:
     """The pace times span up to which many short parts cost less than a few that need elimination."""
-    return 100.0 + 10.0 * n * n
+    return 200.0 + 50.0 * n * n
 
 
 @leaf
@@ -202,6 +205,13 @@ def _crossing(field: Field, work: Work, edge: int, low: float, offsets: Array) -
 
 
 @small
+def _link(field: Field, work: Work, c: int, k: int) -> tuple[int, int, int]:
+    """The column, the source and the target of a cell's link."""
+    link = np.uint64(work.active[c, 2 + k])
+    return field.links[link, 0], field.links[link, 1], field.links[link, 2]
+
+
+@small
 def _shortened(terms: int, share: float) -> float:
     """The terms that a series needs on this share of its interval."""
     return terms if terms < 3 or share >= 1.0 else 30.0 / (30.0 / terms - math.log(share + 1e-30))
@@ -210,30 +220,27 @@ def _shortened(terms: int, share: float) -> float:
 @small
 def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Array, stay: Array) -> None:
     """One stay in cell c, by cohorts that were `depth` above its lower edge at the window's start."""
-    n, links, in_age = field.states, field.links, field.varying.shape[2]
+    n, in_age = field.states, field.varying.shape[2]
     age_terms = time_terms = 1
     moves = arrivals = False
     for k in range(work.active[c, 0]):
-        column, source, target = links[work.active[c, 2 + k], 0], links[work.active[c, 2 + k], 1], links[work.active[c, 2 + k], 2]
+        column, source, target = _link(field, work, c, k)
         age_terms, time_terms = max(age_terms, work.terms[c, column, in_age]), max(time_terms, work.terms[c, column, 0])
         moves, arrivals = moves or (source < n and DEATH < target < n), arrivals or source == n
     longest, moments, moving = largest(stay), work.outputs.shape[1] - 1, field.edges.shape[1] > 1
-    by_age = _shortened(age_terms, 1.0 if moving else longest / (work.cuts[0, c + 1] - work.cuts[0, c]))
-    by_time = _shortened(time_terms, longest / field.duration)
-    least = 0.6 * max(by_age, by_time) + 0.2 * min(by_age, by_time) + 2.5
-    stages = min(max(int(least), moments if longest > 0.03 * work.span else 2 * moments // 3), ROW)
-    reach = work.pace[c] * longest
-    parts = math.ceil(reach / work.reaches[ROW - 2]) if reach <= _explicit(n) else 0
-    while stages < ROW and reach > parts * work.reaches[stages]:
-        stages += 1
+    reach, width = work.pace[c] * longest, longest if moving else work.cuts[0, c + 1] - work.cuts[0, c]
+    parts = max(math.ceil(reach / work.reaches[ROW - 2]), 1) if reach <= (_explicit(n) if moves or arrivals else 50.0) else 0
     done = 0.0
     while done < 1.0 - 1e-14:
-        share = 1.0 / parts if parts else min(max(work.reaches[ROW] / reach, GROWTH * done), 1.0 - done) if reach else 1.0
-        length, mild = stay * share, reach * share <= 1.01 * MILD
+        share = 1.0 / parts if parts else min(max(work.reaches[ROW] / reach, GROWTH * done), 1.0 - done)
+        length, mild, span = stay * share, reach * share <= 1.01 * MILD, longest * share
+        by_age, by_time = _shortened(age_terms, span / width), _shortened(time_terms, span / field.duration)
+        least = int(0.6 * max(by_age, by_time) + 0.2 * min(by_age, by_time) + 2.5)
+        stages = min(max(least, moments if span > 0.25 * work.span else 2 * moments // 3, 0 if mild else STIFF_STAGES), ROW)
+        while mild and stages < ROW and reach * share > work.reaches[stages]:
+            stages += 1
         _rates(field, work, c, stages, age_terms, max(moments, field.varying.shape[3]), depth, entry + stay * done, length)
-        if not moves and (mild or not arrivals):
-            _decay(field, work, c, stages, length)
-        elif mild:
+        if mild or not (moves or arrivals):
             _substitute(field, work, c, stages, length)
         else:
             _eliminate(field, work, c, stages, length)
@@ -299,77 +306,68 @@ def _integrate(slopes: Array, stages: int, i: int, spare: int) -> None:
 
 
 @small
-def _decay(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
-    """Where nobody changes state, survival is the exponential of an integral."""
-    n, links, path, slopes = field.states, field.links, work.path, work.slopes
-    for k in range(work.active[c, 1]):  # deaths come before arrivals
-        link = work.active[c, 2 + k]
-        slot, stride, dying = work.slots[links[link, 0], 0], work.slots[links[link, 0], 1], links[link, 1] < n
-        i = links[link, 1] if dying else links[link, 2]
-        if dying:
-            for g in range(stages):
-                put(slopes, (g, n), row(work.rates, (slot + g * stride,)) * length)
-            _integrate(slopes, stages, n, n + 1)
-            for g in range(stages):
-                survival = exp(0.0 - row(slopes, (g, n + 1)))
-                put(slopes, (g, i), survival)
-                put(path, (g, i), row(path, (g, i)) * survival)
-        else:
-            mortal = False
-            for other in range(k):
-                mortal = mortal or links[work.active[c, 2 + other], 1] == i
-            for g in range(stages):
-                put(slopes, (g, i), row(slopes, (g, i)) if mortal else filled(1.0))
-                arriving = row(work.rates, (slot + g * stride,)) * row(path, (ROW, n))
-                put(slopes, (g, n), arriving * length / row(slopes, (g, i)))
-            _integrate(slopes, stages, n, n + 1)
-            for g in range(stages):
-                put(path, (g, i), row(path, (g, i)) + row(slopes, (g, i)) * row(slopes, (g, n + 1)))
-
-
-@small
 def _substitute(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
-    """Solve the collocation equations by substitution, until each state stands still against its own size."""
-    n, links, path, slopes = field.states, field.links, work.path, work.slopes
-    allowed = max(1e-5 * work.tolerance, 1e-15)
-    for _ in range(n + MOST_ROUNDS):
+    """Each state is its own survival S times (its start + the integral of its gains over S).
+
+    A state is solved again whenever one that feeds it has changed. Moves that run one way thus take one round,
+    and nothing is subtracted, so the smallest state keeps its digits.
+    """
+    n, path, slopes, stale = field.states, work.path, work.slopes, work.stale
+    for i in range(n):
+        stale[i] = False
         for g in range(stages):
-            for i in range(n):
-                put(slopes, (g, i), 0.0)
+            put(slopes, (g, i), 0.0)
+    for k in range(work.active[c, 1]):
+        column, source, target = _link(field, work, c, k)
+        slot, stride = work.slots[column, 0], work.slots[column, 1]
+        if target != DEATH and largest(abs(row(path, (ROW, source)))) > 0:
+            stale[target] = True
+        for g in range(stages if source < n else 0):
+            put(slopes, (g, source), row(slopes, (g, source)) + row(work.rates, (slot + g * stride,)))
+    for i in range(n):
+        _integrate(slopes, stages, i, n + 1)
+        for g in range(stages):
+            put(slopes, (g, i), exp((0.0 - length) * row(slopes, (g, n + 1))))
+            put(path, (g, i), row(path, (ROW, i)) * row(slopes, (g, i)))
+    allowed, rounds, busy = max(1e-6 * work.tolerance, 3e-16), 0, True
+    while busy and rounds < n + MOST_ROUNDS:
+        busy, rounds, fresh = False, rounds + 1, True
         for k in range(work.active[c, 1]):
-            link = work.active[c, 2 + k]
-            slot, stride = work.slots[links[link, 0], 0], work.slots[links[link, 0], 1]
-            source, target = links[link, 1], links[link, 2]
+            column, source, target = _link(field, work, c, k)
+            if target == DEATH or not stale[target]:
+                continue
+            slot, stride = work.slots[column, 0], work.slots[column, 1]
             for g in range(stages):
-                flow = row(work.rates, (slot + g * stride,)) * row(path, (g, source))
-                put(slopes, (g, source), row(slopes, (g, source)) - flow)
-                if target != DEATH:
-                    put(slopes, (g, target), row(slopes, (g, target)) + flow)
-        settled = True
-        for i in range(n):
-            start, before = row(path, (ROW, i)), row(path, (stages - 1, i))
-            _integrate(slopes, stages, i, n + 1)
-            for g in range(stages):
-                put(path, (g, i), start + length * row(slopes, (g, n + 1)))
-            end = row(path, (stages - 1, i))
-            settled = settled and largest(abs(end - before)) <= allowed * largest(higher(abs(start), abs(end)))
-        if settled:
-            break
+                gain = row(work.rates, (slot + g * stride,)) * row(path, (g, source))
+                put(slopes, (g, n), gain if fresh else row(slopes, (g, n)) + gain)
+            fresh = k + 1 == work.active[c, 1] or _link(field, work, c, k + 1)[2] != target
+            if fresh:
+                for g in range(stages):
+                    put(slopes, (g, n), row(slopes, (g, n)) / row(slopes, (g, target)))
+                _integrate(slopes, stages, n, n + 1)
+                before, start = row(path, (stages - 1, target)), row(path, (ROW, target))
+                for g in range(stages):
+                    put(path, (g, target), row(slopes, (g, target)) * (start + length * row(slopes, (g, n + 1))))
+                end, stale[target] = row(path, (stages - 1, target)), False
+                changed = largest(abs(end - before)) > allowed * largest(abs(end))
+                for other in range(work.active[c, 1] if changed else 0):
+                    _, origin, fed = _link(field, work, c, other)
+                    if origin == target and fed != DEATH:
+                        stale[fed], busy = True, True
 
 
 @leaf
 def _eliminate(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
-    """Solve them by elimination. There is no pivoting, which would mix a large state's rounding into a small one."""
-    n, links, system = field.states, field.links, work.system
+    """Radau collocation, for a part that is stiff. There is no pivoting, which would mix a large state's rounding into a small one."""
+    n, system = field.states, work.system
     size = n * stages
     for r in range(size):
         for s in range(size):
             put(system, (r, s), 1.0 if r == s else 0.0)
         put(system, (r, size), row(work.path, (ROW, r % n)))
     for k in range(work.active[c, 1]):
-        link = work.active[c, 2 + k]
-        slot, stride = work.slots[links[link, 0], 0], work.slots[links[link, 0], 1]
-        source, target = links[link, 1], links[link, 2]
+        column, source, target = _link(field, work, c, k)
+        slot, stride = work.slots[column, 0], work.slots[column, 1]
         for g in range(stages):
             for h in range(stages):
                 flow = _INTEGRALS[stages, g, h] * length * row(work.rates, (slot + h * stride,))

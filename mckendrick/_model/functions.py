@@ -24,23 +24,19 @@ class Vectorised:
 
     def __init__(self, name: str, function: Callable[..., Any], variable: str = "age") -> None:
         self.name, self.function, self.variable = name, function, variable
-        self._age_axis: int | None = None  # None: one age at a time
+        self.age_axis: int | None = None  # None: one age at a time
         self._shape: tuple[int, ...] | None = None
-
-    @property
-    def takes_arrays(self) -> bool:
-        return self._age_axis == 0
 
     def __call__(self, ages: Array) -> Array:
         with np.errstate(all="ignore"):
             return self._first(ages) if self._shape is None else self._again(ages)
 
     def _again(self, ages: Array) -> Array:
-        values = self._whole(ages) if self._age_axis is not None and len(ages) else None
+        values = self._whole(ages) if self.age_axis is not None and len(ages) else None
         if values is not None and self._shape is not None:
             if values.shape in ((), self._shape):
                 return np.broadcast_to(values, (len(ages), *self._shape)).copy()
-            values = np.moveaxis(values, -1, 0) if self._age_axis else values
+            values = np.moveaxis(values, -1, 0) if self.age_axis else values
             if values.shape == (len(ages), *self._shape):
                 return np.ascontiguousarray(values)
         return self._singly(ages)
@@ -50,19 +46,19 @@ class Vectorised:
             return self._first(np.resize(ages if len(ages) else np.zeros(1), _FEW + 7))[: len(ages)]
         values = self._whole(ages)
         if values is not None and values.shape[:1] == ages.shape:
-            self._age_axis, self._shape = 0, values.shape[1:]
+            self.age_axis, self._shape = 0, values.shape[1:]
             return values
         if values is not None and values.shape[-1:] == ages.shape:
             # `.T` on a matrix literal would also put ages last; single ages tell which was meant.
             values, sample = np.moveaxis(values, -1, 0), slice(None, None, len(ages) // 7)
             single = self._singly(ages[sample])
             if single.shape == values[sample].shape and np.allclose(single, values[sample], 1e-12, 0):
-                self._age_axis = -1
+                self.age_axis = -1
                 return np.ascontiguousarray(values)
             return self._singly(ages)
         singles = self._singly(ages)
         if values is not None and values.shape == singles.shape[1:] and (singles == values).all():
-            self._age_axis = 0  # it takes arrays, and ignores them
+            self.age_axis = 0  # it takes arrays, and ignores them
         return singles
 
     def _whole(self, ages: Array) -> Array | None:
@@ -98,7 +94,7 @@ class Vectorised:
             if alone is not None and alone.shape[:1] == (1,):
                 return np.asarray(alone[0])
             cause = error
-            if alone is None and self._age_axis is not None:
+            if alone is None and self.age_axis is not None:
                 try:
                     self.function(np.array([age]))
                 except Exception as on_array:

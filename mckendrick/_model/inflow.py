@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import DataWarning, InputError, warn
-from .._numerics import Array
+from .._numerics import EPS, Array
 from .._numerics.curves import Piecewise, mesh, on_common_cells
 from .initial import Density, extent, from_counts
 from .layout import Part, by_state, slots
@@ -29,7 +29,11 @@ class Inflow:
         self.reaches: list[float] = []
         self._n, parts = schedule.n, []
         for key, label, given in split(name, inflow):
-            rate = Rate(label, _as_steps(label, given, max_age) if isinstance(given, Counts) else classified(label, given, 2), signed=True)
+            rate = Rate(
+                label,
+                _as_steps(label, given, max_age) if isinstance(given, Counts) else classified(label, given, 2),
+                signed=True,
+            )
             rate.source.names, stop = schedule.states.names, max_age
             if max_age == np.inf and callable(given) and not isinstance(given, Steps | Curve):
                 stop = _extent(rate, schedule, start, end)
@@ -54,7 +58,12 @@ class Inflow:
     def density(self) -> Density:
         """All of it as one function of age, unless it `varies` in time."""
         sources, stop = [rate.source for rate in self.rates], max(self.reaches)
-        if len(sources) == 1 and sources[0].fitted is None and sources[0].curve.edges[0] == 0 and sources[0].curve.edges[-1] < np.inf:
+        if (
+            len(sources) == 1
+            and sources[0].fitted is None
+            and sources[0].curve.edges[0] == 0
+            and sources[0].curve.edges[-1] < np.inf
+        ):
             edges, coefs, lead = sources[0].curve.edges, [sources[0].curve.coef], sources[0].curve.coef.shape[:2]
             return Density(Piecewise(edges, by_state(coefs, self.where, lead, self._n)), edges, 0.0)
         edges, coefs, lead = on_common_cells([x.curve for x in sources], stop)
@@ -143,8 +152,11 @@ def _extent(rate: Rate, schedule: Schedule, start: float, end: float) -> float:
         for chunk in np.array_split(watched, 100):
             with suppress(InputError), np.errstate(all="ignore"):  # the run itself reports a fault, with its first time
                 sizes = np.abs(rate.over(chunk.tolist(), [None] * len(chunk), ages, checked=False)).max(2)
-                when, largest = np.where(sizes.max(0) > largest, chunk[sizes.argmax(0)], when), np.fmax(largest, sizes.max(0))
-        times += np.unique(when).tolist()
+                when, largest = (
+                    np.where(sizes.max(0) > largest, chunk[sizes.argmax(0)], when),
+                    np.fmax(largest, sizes.max(0)),
+                )
+        times += np.unique(when[largest * ages > 1e-3 * EPS * (largest * ages).max()][-20:]).tolist()
 
     def envelope(ages: Array) -> Array:
         return np.asarray(np.max([np.abs(rate.sample(t, None, ages)).reshape(len(ages), -1).max(1) for t in times], 0))

@@ -39,6 +39,10 @@ def _frozen(function: Callable[..., Any], t: float, extra: tuple[Any, ...], a: A
     return function(t, a, *extra)
 
 
+def _transposed(function: Callable[..., Any], *arguments: Any) -> Any:
+    return np.transpose(function(*arguments))
+
+
 class Varying(NamedTuple):
     """A function of (t, a) or of (t, a, E), as the user gave it."""
 
@@ -77,7 +81,7 @@ class Rate:
             FunctionSource(name, None, rate.function, signed) if self.varying else source(name, rate, signed=signed)
         )
         self.shape: tuple[int, ...] = ()
-        self._plain = True  # it takes an array of ages, leaves it alone, and returns them first
+        self._plain = True  # it takes an array of ages and leaves it alone
 
     def sample(self, t: float, E: Any, ages: Array, *, checked: bool = True) -> Array:
         rate = self.source
@@ -93,11 +97,13 @@ class Rate:
         """The values [time, age, entry], at one array of ages or at a row of them for each time."""
         assert self.varying is not None and isinstance(self.source, FunctionSource)
         function, out = self.varying.function, np.empty((len(times), ages.shape[-1], *self.shape))
-        if self._plain and self.source.function.takes_arrays and not checked:
+        axis = self.source.function.age_axis
+        if self._plain and (axis == 0 or (axis == -1 and out.ndim == 3)) and not checked:
             try:
+                function = function if axis == 0 else partial(_transposed, function)
                 if ages.ndim > 1:
                     for k, t in enumerate(times):
-                        out[k] = self.varying.at(t, totals[k])(ages[k].copy())
+                        out[k] = function(t, ages[k].copy(), *totals[k : k + self.varying.takes_totals])
                 elif self.varying.takes_totals:
                     for k, t in enumerate(times):
                         out[k] = function(t, ages, totals[k])

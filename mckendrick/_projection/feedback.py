@@ -56,7 +56,13 @@ class Feedback:
         return totals
 
     def solve(
-        self, population: Population, rates: Sampler, last: Attempt | None, end: float, terms: int, limits: tuple[float, float, bool]
+        self,
+        population: Population,
+        rates: Sampler,
+        last: Attempt | None,
+        end: float,
+        terms: int,
+        limits: tuple[float, float, bool],
     ) -> Attempt:
         """`limits` are the tolerance, the rounding of times as a share of the step, and whether it is too short to judge."""
         (tolerance, jitter, sliver), start, n = limits, population.time, self._n
@@ -68,7 +74,9 @@ class Feedback:
         for iteration in range(MOST_ITERATIONS):
             used = totals.copy()
             field = rates.field(start, end, terms, used, not sliver)
-            if iteration == 0 and rates.feedback and not sliver:  # the guess has not yet felt a switch, so it shows where
+            if (
+                iteration == 0 and rates.feedback and not sliver
+            ):  # the guess has not yet felt a switch, so it shows where
                 rates.find_break(field, 1e-4)
             if passage is None or field.edges is not passage.cell_edges:
                 passage = Passage(population, field, rates.kind, end, tolerance)
@@ -86,7 +94,9 @@ class Feedback:
             past = self._past, self._count, iteration == 0
             change = improve(series[2 * n :], _polynomials(terms), scales[2 * n :], rates.columns.least, totals, *past)
             self._count += iteration > 0
-            if change < 4e-15 or (change <= tolerance / 2 and (change * self.strongest < allowed or change > least / 3)):
+            if change < 4e-15 or (
+                change <= tolerance / 2 and (change * self.strongest < allowed or change > least / 3)
+            ):
                 break
             if error > 3 * tolerance and change < error / 3 and not sliver:
                 break  # it is good enough to show that the step is too long
@@ -126,7 +136,9 @@ class Twin:
             if not rates.feedback or sliver:
                 break
             history = past, max(iteration - 1, 0), iteration == 0
-            change = improve(series[2 * n :], _polynomials(terms), attempt.scales[2 * n :], rates.columns.least, totals, *history)
+            change = improve(
+                series[2 * n :], _polynomials(terms), attempt.scales[2 * n :], rates.columns.least, totals, *history
+            )
             if change * max(coupling, 0.05) < max(0.01 * self._apart, 0.1 * passage.window[2]):
                 break
         rates.verdicts = verdicts

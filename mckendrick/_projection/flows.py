@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._errors import interruptible
 from .._model import States, Tabular, group_columns
 from .._numerics import Array, Values, read_only
 from .._numerics.lexis import DEATH
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 _BIRTHS, _DEATHS, _ARRIVALS, _PERSON_TIME, _UNUSED, _MOVES = range(6)  # and one more for each further state entered
 
 
+@interruptible()
 def tally(history: History, times: Array, groups: Array) -> Array:
     """flows[period, group, kind, state] between rising times."""
     n = history.steps[0].field.states

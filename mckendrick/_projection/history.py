@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import interruptible
 from .._numerics import EPS, Array
 from .._numerics.curves import Piecewise, to_powers
 from .._numerics.lexis import NONE, Field, Kind, Passage, Population, followed_singly, sign_changes
@@ -45,7 +46,10 @@ class History:
         if len(after.edges) > 1.3 * self._bands + 8:
             after = after.merged(self.tolerance / 100, self.life)
             if len(after.edges) > max(MOST_BANDS, 10 * len(step.field.home)):
-                after, self.sharp = after.merged(self.tolerance / 10, self.life, self.life / 100), min(self.sharp, len(self.steps) - 1)
+                after, self.sharp = (
+                    after.merged(self.tolerance / 10, self.life, self.life / 100),
+                    min(self.sharp, len(self.steps) - 1),
+                )
             self._bands = len(after.edges)
         return after
 
@@ -60,7 +64,9 @@ class History:
 
     @cached_property
     def _outputs(self) -> Piecewise:
-        series = np.zeros((len(self.steps), max(step.series.shape[1] for step in self.steps), len(self.steps[0].series)))
+        series = np.zeros(
+            (len(self.steps), max(step.series.shape[1] for step in self.steps), len(self.steps[0].series))
+        )
         for terms, step in zip(series, self.steps, strict=True):
             terms[: step.series.shape[1]] = step.series.T
         return Piecewise(np.append(self.starts, self.steps[-1].end), to_powers(series.shape[1]) @ series)
@@ -82,7 +88,14 @@ class History:
             found[faint] = self._counted(times[faint], np.array([0.0, np.inf]))[:, 0]
         return found
 
-    def carried(self, step: Step, population: Population, time: float, groups: Array = NONE, tallies: list[tuple[Step, Array]] | None = None) -> Population:
+    def carried(
+        self,
+        step: Step,
+        population: Population,
+        time: float,
+        groups: Array = NONE,
+        tallies: list[tuple[Step, Array]] | None = None,
+    ) -> Population:
         """The population at a later time in the same step."""
         field = step.field
         if time - population.time <= 8 * EPS * (self.life + time):
@@ -98,11 +111,15 @@ class History:
         grid = self.steps[k].field.grid
         return population.within(float(grid[-2 if grid[-1] == np.inf else -1]), float(grid[-1]))
 
-    def replay(self, times: Array, groups: Array = NONE, sharp: bool = False) -> Iterator[tuple[Population, list[tuple[Step, Array]]]]:
+    def replay(
+        self, times: Array, groups: Array = NONE, sharp: bool = False
+    ) -> Iterator[tuple[Population, list[tuple[Step, Array]]]]:
         """The population at each of the rising times, and with `groups` the tallies since the time before."""
         kept = [k for k in self.kept if not (sharp and k > self.sharp)]
         k, population, bands = -1, self.kept[0], 0
-        for index, (time, owner) in enumerate(zip(times.tolist(), (np.searchsorted(self.starts, times, "right") - 1).tolist(), strict=True)):
+        for index, (time, owner) in enumerate(
+            zip(times.tolist(), (np.searchsorted(self.starts, times, "right") - 1).tolist(), strict=True)
+        ):
             tallies: list[tuple[Step, Array]] | None = [] if len(groups) and index else None
             nearest = kept[bisect_right(kept, owner) - 1]
             if nearest > k and tallies is None:
@@ -111,9 +128,13 @@ class History:
                 step = self.steps[k]
                 stop = min(time, step.end)
                 if tallies is not None and step.field.edges.shape[1] > 1:  # a moving edge must not cross a group's
-                    gaps = step.field.edges[:, None] - groups[np.isfinite(groups), None] * np.eye(1, step.field.edges.shape[1])
+                    gaps = step.field.edges[:, None] - groups[np.isfinite(groups), None] * np.eye(
+                        1, step.field.edges.shape[1]
+                    )
                     for share in sign_changes(gaps[np.isfinite(gaps[..., 0])], self.life):
-                        population = self.carried(step, population, min(step.field.start + share * step.field.duration, stop), groups, tallies)
+                        population = self.carried(
+                            step, population, min(step.field.start + share * step.field.duration, stop), groups, tallies
+                        )
                 population = self.carried(step, population, stop, groups if tallies is not None else NONE, tallies)
                 if k == owner:
                     break
@@ -123,7 +144,9 @@ class History:
                     tallies.append((step, np.hstack([np.zeros((len(dying), len(step.field.links))), dying])))
                 population = self.kept[k] if k in self.kept and k <= nearest else self._entering(k, population)
                 if len(population.edges) > 1.3 * bands + 8:
-                    population = population.merged(self.tolerance / 100, self.life, 0.0 if sharp or k <= self.sharp else self.life / 100)
+                    population = population.merged(
+                        self.tolerance / 100, self.life, 0.0 if sharp or k <= self.sharp else self.life / 100
+                    )
                     bands = len(population.edges)
             yield population, tallies or []
 
@@ -132,6 +155,7 @@ class History:
             return self._totals(times)[:, None]
         return self._counted(times, groups)
 
+    @interruptible()
     def _counted(self, times: Array, groups: Array) -> Array:
         distinct, back = np.unique(times, return_inverse=True)
         found = [population.counts(groups) for population, _ in self.replay(distinct)]
@@ -140,6 +164,7 @@ class History:
     def snapshot(self, time: float) -> Piecewise:
         return next(self.replay(np.array([time]), sharp=True))[0].merged(self.tolerance / 100, self.life).density()
 
+    @interruptible()
     def density(self, times: Array, ages: Array) -> Array:
         """Each point's own cohort, from the last population that was kept before it, or from its birth."""
         kept = np.array([k for k in self.kept if k <= self.sharp])

@@ -136,6 +136,8 @@ def _under_dynamic_model(
     makers = [partial(rates.with_inflow, arrivals) for _, _, arrivals in periods]
     life = min(model.max_age, max(density.curve.edges[-1], *model._breaks, 0.0) + 10 * until)
     breaks = (model._time_breaks - begin).tolist()
-    history, error = solve_by_steps(Problem(begin, until, layout.states, density, totals, starts, makers, breaks, life), rtol)
+    history, error = solve_by_steps(
+        Problem(begin, until, layout.states, density, totals, starts, makers, breaks, life), rtol
+    )
     history.several = model._several
     return Projection(history, layout.states, begin, end, error, rtol)

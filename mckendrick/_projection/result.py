@@ -112,7 +112,9 @@ class Projection(Tabular):
 
     def _recorded(self, what: str) -> History:
         if not self._history.complete:
-            raise UndefinedError(f"{what} cannot be had from this stored projection, which lacks its rates; project it again")
+            raise UndefinedError(
+                f"{what} cannot be had from this stored projection, which lacks its rates; project it again"
+            )
         return self._history
 
     def E(self, t: ArrayLike) -> Values:
@@ -192,7 +194,9 @@ class Projection(Tabular):
         7.0
         """
         time = finite_number("t", t)
-        return Snapshot(time, self._history.snapshot(float(elapsed(time, self._start, self._until))), self._states, self._error)
+        return Snapshot(
+            time, self._history.snapshot(float(elapsed(time, self._start, self._until))), self._states, self._error
+        )
 
     def to_frame(self, times: ArrayLike | None = None, edges: ArrayLike = (0.0, np.inf)) -> "pd.DataFrame":
         """A row for each time, age group and state, with the columns time, age, width, state and population.

@@ -20,7 +20,6 @@ SAME = 1e-12  # of the ages: jumps closer than this are one
 VALUES_AT_ONCE = 60_000
 
 
-
 class Shorten(Exception):
     """The step must end sooner: at `time`, if that is known. `lasting` says that the time does not depend on E."""
 
@@ -82,7 +81,11 @@ class Sampler:
     @property
     def tabular(self) -> bool:
         """Whether steps within the narrowest cell take the quick way of tables."""
-        return not any(self.kind) and self._fixed.shape[2] == 1 and all(f.nodes == 2 and not f.moves for f in self.functions)
+        return (
+            not any(self.kind)
+            and self._fixed.shape[2] == 1
+            and all(f.nodes == 2 and not f.moves for f in self.functions)
+        )
 
     def _nodes(self, function: Function, edges: Array) -> Array:
         edges, count = edges[edges <= function.reach], function.nodes
@@ -98,7 +101,9 @@ class Sampler:
                 gaps = np.ceil((ends[:, 1] - ends[:, 0]) * WATCHED_AGES / function.reach).astype(int)
                 cell = np.repeat(np.arange(len(ends)), gaps + 1)
                 place = np.arange(len(cell)) - np.repeat(np.cumsum(gaps + 1) - gaps - 1, gaps + 1)
-                ages = np.minimum(ends[cell, 0] + np.diff(ends)[cell, 0] * place / np.maximum(gaps[cell], 1), ends[cell, 1])
+                ages = np.minimum(
+                    ends[cell, 0] + np.diff(ends)[cell, 0] * place / np.maximum(gaps[cell], 1), ends[cell, 1]
+                )
             self._ages[key] = read_only(ages)
         return self._ages[key]
 
@@ -107,10 +112,17 @@ class Sampler:
         if not self.functions:
             field = self._blank(start, end, 1, *self._still)
             if len(self.columns.trending):
-                field = field._replace(varying=np.ascontiguousarray(self._fixed[:, self.columns.trending, :, None] * [(start + end) / 2, (end - start) / 2]))
+                field = field._replace(
+                    varying=np.ascontiguousarray(
+                        self._fixed[:, self.columns.trending, :, None] * [(start + end) / 2, (end - start) / 2]
+                    )
+                )
             return field
         if self._step != (start, end, terms):
-            self._step, self._times = (start, end, terms), (self._origin + start + (end - start) * gauss(terms)[0]).tolist()
+            self._step, self._times = (
+                (start, end, terms),
+                (self._origin + start + (end - start) * gauss(terms)[0]).tolist(),
+            )
             self._values.clear()
             self._jumps.clear()
         given, surveyed, tracked, self._totals = self.columns.totals(totals), [], [], totals
@@ -162,9 +174,20 @@ class Sampler:
         return Field(start, end - start, self.columns.states, edges, home, self.grid, self._fixed, varying, self.links)
 
     def _fit(
-        self, function: Function, field: Field, first: int, given: list[Any], by_node: Array | None, jitter: float, by_cell: Array
+        self,
+        function: Function,
+        field: Field,
+        first: int,
+        given: list[Any],
+        by_node: Array | None,
+        jitter: float,
+        by_cell: Array,
     ) -> Verdict:
-        ages = self._standing(function, False) if by_node is None else np.array([self._nodes(function, x) for x in by_node])
+        ages = (
+            self._standing(function, False)
+            if by_node is None
+            else np.array([self._nodes(function, x) for x in by_node])
+        )
         rules = _transform(len(self._times), True), _transform(function.nodes, False)
         values = self._values.get(function)
         if values is None:
@@ -193,7 +216,11 @@ class Sampler:
         """Find a function's jumps and kinks at each node. Those that stand still join the grid."""
         times, same = self._times, SAME * function.reach
         found = [self._breaks_at(function, *x) for x in zip(times, self.columns.totals(totals), strict=True)]
-        pairs = zip(found[: len(found) // 2 - 1] + found[len(found) // 2 : -1], found[1 : len(found) // 2] + found[len(found) // 2 + 1 :], strict=True)
+        pairs = zip(
+            found[: len(found) // 2 - 1] + found[len(found) // 2 : -1],
+            found[1 : len(found) // 2] + found[len(found) // 2 + 1 :],
+            strict=True,
+        )
         still = np.concatenate([np.intersect1d(one, other) for one, other in pairs])
         if len(still):
             function.cells = np.union1d(function.cells, still)
@@ -225,7 +252,10 @@ class Sampler:
         if not (ages.min() > 0 and ages.max() < function.reach):
             return
         cell, width = np.searchsorted(self.grid, ages) - 1, min([0.03 * function.reach, *(np.diff(ages).ravel() / 2)])
-        low, high = np.maximum(ages - width, self.grid[cell] * (1 + 8 * EPS)), np.minimum(ages + width, self.grid[cell + 1] * (1 - 8 * EPS))
+        low, high = (
+            np.maximum(ages - width, self.grid[cell] * (1 + 8 * EPS)),
+            np.minimum(ages + width, self.grid[cell + 1] * (1 - 8 * EPS)),
+        )
         for attempt in range(10):
             points = low[..., None] + (high - low)[..., None] * np.linspace(0, 1, 65)
             values = function.rate.over(self._times, given, points.reshape(len(times), -1), checked=False)
@@ -237,11 +267,14 @@ class Sampler:
                 break
         if self._is_smooth(high) and np.abs(changes).max(3).max(2).min() > 1e-11 * np.abs(values).max():
             self._jumps[function], self._tracks[function] = high, (times, high)
+            self._values.clear()
 
     def _is_smooth(self, jumps: Array) -> bool:
         terms = len(jumps)
         tails = (jumps - jumps[0]).T @ _transform(terms, True)[:, terms - 2 : terms]
-        return bool(np.abs(tails).max() <= max(0.02 * self._tolerance, 100 * EPS) * self.last_edge + 8 * EPS * abs(self._origin))
+        return bool(
+            np.abs(tails).max() <= max(0.02 * self._tolerance, 100 * EPS) * self.last_edge + 8 * EPS * abs(self._origin)
+        )
 
     def _moving(self, start: float, end: float) -> tuple[Array, Any, Array]:
         """The edges as series in time, the cell of the grid that holds each cell, and the edges at each node."""
@@ -256,7 +289,8 @@ class Sampler:
         edges[np.abs(edges) < 32 * EPS * by_node[0, :, None] + 4 * EPS * abs(self._origin)] = 0.0
         edges[:, 0] += by_node[0]
         turns = legendre.legder(edges[~fixed], axis=1, scl=2) - np.eye(1, terms - 1) * (end - start)
-        found = sign_changes(np.diff(edges[np.isfinite(edges[:, 0])], axis=0), self.last_edge) + sign_changes(turns, 100 * self.last_edge)
+        gaps = (edges[~fixed, None] - edges[np.isfinite(edges[:, 0])]).reshape(-1, terms)
+        found = sign_changes(gaps, self.last_edge + abs(self._origin) / 100) + sign_changes(turns, 100 * self.last_edge)
         if not self._is_smooth(jumps):
             raise Shorten("the age of a jump in a rate does not move smoothly")
         if found:
@@ -282,7 +316,13 @@ class Sampler:
         for function, verdict in self.verdicts.items():
             if verdict.in_time > least:
                 c, shares = verdict.roughest, np.array([[0.03], [CUT], [0.97]])
-                self._locate(function, field, (1 - shares) * field.edges[c] + shares * field.edges[c + 1], field.start, field.start + field.duration)
+                self._locate(
+                    function,
+                    field,
+                    (1 - shares) * field.edges[c] + shares * field.edges[c + 1],
+                    field.start,
+                    field.start + field.duration,
+                )
 
     def _locate(self, function: Function, field: Field, paths: Array, low: float, high: float) -> None:
         """Look along `paths`, whose ages are series in time."""
@@ -304,14 +344,21 @@ class Sampler:
         for function, first in zip(self.functions, self._firsts, strict=False):
             margin = instant if function.takes_totals else 16 * EPS * (abs(self._origin) + end)
             count = math.ceil(field.duration / gaps[not function.takes_time])
-            times, ages = start + margin + (field.duration - 2 * margin) / count * np.arange(count + 1), self._standing(function, True)
+            times, ages = (
+                start + margin + (field.duration - 2 * margin) / count * np.arange(count + 1),
+                self._standing(function, True),
+            )
             if field.edges.shape[1] > 1:
                 jumps = field.edges[field.edges[:, 1:].any(1)]
-                beside = np.add.outer([jumps.sum(1), legendre.legval(-1, jumps.T)], np.array([-3, 3]) * MARGIN * function.reach)
+                beside = np.add.outer(
+                    [jumps.sum(1), legendre.legval(-1, jumps.T)], np.array([-3, 3]) * MARGIN * function.reach
+                )
                 ages = np.union1d(ages, beside[(beside > 0) & (beside < function.reach)])
             given = self._given(function, times)
             clock, verdict = (self._origin + times).tolist(), self.verdicts[function]
-            allowance = max(self._tolerance, 1e-11, 10 * function.noise) + 30 * EPS * (abs(self._origin) + end) / field.duration
+            allowance = (
+                max(self._tolerance, 1e-11, 10 * function.noise) + 30 * EPS * (abs(self._origin) + end) / field.duration
+            )
             limits = first, allowance, allowance * SLIGHT * verdict.largest + 1e-290
             stride = 1 if field.edges.shape[1] > 1 else VALUES_AT_ONCE // (len(ages) * function.entries) + 1
             for k in range(0, len(times), stride):
@@ -328,7 +375,9 @@ class Sampler:
         """Raise `Shorten` for a surprise: a feature in age if the nodes have it too, or else one in time."""
         nodes, ages = np.array(self._times) - self._origin, self._standing(function, True).copy()
         values = function.rate.over(self._times, self.columns.totals(self._totals), ages, checked=True)
-        missed = max(first_surprise(values[j : j + 1], nodes[j : j + 1], ages, field, *limits)[1] for j in range(len(nodes)))
+        missed = max(
+            first_surprise(values[j : j + 1], nodes[j : j + 1], ages, field, *limits)[1] for j in range(len(nodes))
+        )
         if missed >= 0:
             function.cells, function.nodes = np.union1d(function.cells, ages[missed]), MOST_NODES
             self._regrid()
@@ -336,7 +385,9 @@ class Sampler:
         if k == 0:
             self._locate(function, field, age[:, None], times[0], nodes[0])
         else:
-            self._locate(function, field, age[:, None], max(times[k - 1], nodes[nodes < times[k]].max(initial=0.0)), times[k])
+            self._locate(
+                function, field, age[:, None], max(times[k - 1], nodes[nodes < times[k]].max(initial=0.0)), times[k]
+            )
         raise Shorten(f"{function.name} changes too abruptly in time", times[k] if 0 < k < len(times) - 1 else None)
 
     def settle(self) -> None:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import MEMORY_LIMIT, InputError, UndefinedError, check_memory
+from .._errors import MEMORY_LIMIT, InputError, UndefinedError, check_memory, interruptible
 from .._model import WATCHES, Density, Inflow, Schedule, States
 from .._numerics import EPS, Array
 from .._numerics.compiling import ROW, Progress
 from .._numerics.curves import gauss
-from .._numerics.lexis import MILD, MOST_AGES, NONE, WEIGHTS, Population, next_kink, paces, pin
+from .._numerics.lexis import MILD, MOST_AGES, NONE, WEIGHTS, Population, layers, next_kink, paces, pin
 from .columns import Columns
 from .feedback import Attempt, Feedback, Twin
 from .history import History, Step
@@ -44,7 +44,11 @@ class Problem(NamedTuple):
 
     @classmethod
     def linear(
-        cls, origin: float, until: float, initial: Density, periods: Sequence[tuple[float, Schedule, Inflow | Density | None]]
+        cls,
+        origin: float,
+        until: float,
+        initial: Density,
+        periods: Sequence[tuple[float, Schedule, Inflow | Density | None]],
     ) -> "Problem":
         def columns(schedule: Schedule, inflow: Inflow | Density | None, time: float) -> Columns:
             return Columns.of_schedule(schedule).with_inflow(inflow, time)
@@ -65,16 +69,22 @@ class Stepper:
         self._population = Population.of(problem.initial.curve, 0.0, 32 * EPS * (problem.life + problem.until))
         self.history, self.error, self.noisy = History(problem.initial.curve, problem.life, tolerance), 0.0, False
         self._stops = sorted({*(t for t in problem.time_breaks if 0 < t < problem.until), problem.until})
-        self._feedback, self._twin = Feedback(self._n, problem.totals, problem.until), Twin(self._n, len(problem.totals))
+        self._feedback, self._twin = (
+            Feedback(self._n, problem.totals, problem.until),
+            Twin(self._n, len(problem.totals)),
+        )
         self._last: Attempt | None = None
         self._drift, self._pending = 0.0, problem.initial.error  # the error passed on, and that not yet in the twin
         self._threshold = 3.0  # in tolerances: a step ends at a kink that is stronger
+        self._fewest, self._daring = float(FEWEST_TERMS), 0.3  # both learn from failures
         self._attempts, self._checked, self._cause = 0, 0.0, ""
         self._slivers: deque[float] = deque(maxlen=MOST_SLIVERS)
 
     def solve(self, progress: Progress) -> "Stepper":
         problem = self._problem
-        for start, end, period in zip(problem.starts, [*problem.starts[1:], problem.until], problem.periods, strict=True):
+        for start, end, period in zip(
+            problem.starts, [*problem.starts[1:], problem.until], problem.periods, strict=True
+        ):
             if end - self._population.time < self._shortest() and end < problem.until:
                 continue
             self._rates = rates = Sampler(period(problem.origin + start), problem.origin, self._tolerance)
@@ -105,7 +115,9 @@ class Stepper:
     def _instant(self) -> float:
         """A time too short to matter, within which a switch may be misplaced."""
         problem, verdicts = self._problem, self._rates.verdicts
-        fastest = max([1 / problem.life, 1 / problem.until, *(x.largest for f, x in verdicts.items() if f.role != "inflow")])
+        fastest = max(
+            [1 / problem.life, 1 / problem.until, *(x.largest for f, x in verdicts.items() if f.role != "inflow")]
+        )
         return max(0.03 * self._tolerance / fastest, 4 * self._shortest() + 4 * EPS * abs(problem.origin))
 
     def _cheapest(self, last: Attempt) -> float:
@@ -114,10 +126,10 @@ class Stepper:
         if self._rates.tabular and width < self._rates.narrowest * min(len(pace) / 8, 8):
             return min(width, self._rates.narrowest)
         if last.passage.fastest * width > 2 * MILD:  # fast rates need short steps, or thin strips and short parts
-            reach = pace * np.minimum(np.diff(last.field.edges[:, 0]), width)
-            thin = (36 * np.log1p(reach / MILD**2) * np.minimum(reach / 3, 300))[reach > MILD].sum()
-            if reach.max() > 2 * MILD and (reach.max() / MILD - 1) * (2 * len(pace) + 100) < thin:
-                return float(0.9 * MILD / pace[reach.argmax()])
+            fast, reach = layers(last.field, pace, width).T
+            thin = (12 * np.log1p(reach / 10) * np.minimum(reach / 3, 80))[reach > MILD].sum()
+            if reach.max() > 2 * MILD and (reach.max() / MILD - 1) * (2 * len(pace) + 40) < thin:
+                return float(0.9 * MILD / fast[reach.argmax()])
         return width
 
     def _first_end(self, stop: float) -> float:
@@ -169,18 +181,24 @@ class Stepper:
                     end = max(reason.time, time + instant)
             else:
                 if terms < most and error < 1e6 * self._tolerance:
-                    terms = min(terms + 2 + (error > 100 * self._tolerance), most)
+                    self._fewest, terms = terms + 1.9, min(terms + 2 + (error > 100 * self._tolerance), most)
                     continue
                 failures.append((span, error))
                 if len(failures) > 5 and failures[-6][1] < 5 * error < 1e-4 and span < failures[-6][0] / 10:
-                    self._tolerance, self.noisy = 3 * max(error for _, error in failures[-6:]), True  # no step cures noise
+                    self._tolerance, self.noisy = (
+                        3 * max(error for _, error in failures[-6:]),
+                        True,
+                    )  # no step cures noise
                 end, terms = self._earlier_end(attempt, end, error), most
 
     def _earlier_end(self, attempt: Attempt, end: float, error: float) -> float:
         population, time = self._population, self._population.time
+        self._daring *= 0.8 if attempt.passage.reach > 10 * MILD else 1.0
         if error < np.inf:
             window = time, end, end - time
-            kink, strength = next_kink(attempt.field, population.edges, population.people[0], attempt.scales, window, 0.0)
+            kink, strength = next_kink(
+                attempt.field, population.edges, population.people[0], attempt.scales, window, 0.0
+            )
             if strength > error / 300 and min(kink - time, end - kink) > self._shortest():
                 self._threshold = min(self._threshold, max(strength / self._tolerance / 3, 0.003))
                 return kink
@@ -202,7 +220,9 @@ class Stepper:
         lasting = attempt.lasting + 1e-3 * in_time
         if sliver:
             lasting[:] = sum(x.exposure for function, x in rates.verdicts.items() if function.role != "inflow") / 10
-        return attempt._replace(error=max(attempt.error, in_time), fewer=max(attempt.fewer, 30 * in_time), lasting=lasting)
+        return attempt._replace(
+            error=max(attempt.error, in_time), fewer=max(attempt.fewer, 30 * in_time), lasting=lasting
+        )
 
     def _finish(self, attempt: Attempt, sliver: bool, instant: float) -> tuple[Population, Array, float]:
         """Check a step between its nodes, and take everyone to its end."""
@@ -214,9 +234,17 @@ class Stepper:
             moved = max((np.abs(series[2 * n :, 1:-1]).sum(1) / attempt.scales[2 * n :]).tolist())
             self._rates.watch(field, (gap, max(gap, field.duration * E_GAP / (2 * moved + 1e-30))), instant)
         passage.give_birth(field, series[:n, :-1].copy())
-        twin = [self._twin.follow(attempt, self._rates, self._feedback.strongest, sliver)] if len(passage.people) > 1 else []
+        twin = (
+            [self._twin.follow(attempt, self._rates, self._feedback.strongest, sliver)]
+            if len(passage.people) > 1
+            else []
+        )
         arrived, sizes, doubt = passage.arrival([field, *twin], self._problem.life)
-        if doubt > 30 * max(self._tolerance, 1e-12) and not sliver and len(self._population.ages) < len(arrived.ages) < MOST_AGES:
+        if (
+            doubt > 30 * max(self._tolerance, 1e-12)
+            and not sliver
+            and len(self._population.ages) < len(arrived.ages) < MOST_AGES
+        ):
             self._population.ages = arrived.ages
             raise Again("the rates change too fast with age")
         if sliver:
@@ -228,32 +256,44 @@ class Stepper:
         problem, rates, span, resolved = self._problem, self._rates, attempt.field.duration, error <= self._tolerance
         step = Step(attempt.field, rates.kind, arrived.time, attempt.series[:, :-1].copy())
         inherited = rates.columns.error + sum(function.noise for function in rates.functions)
-        errors = attempt.lasting + (self._pending + EPS * (2 + attempt.passage.reach / 4) + inherited * 2 * span / problem.life)
+        errors = attempt.lasting + (
+            self._pending + EPS * (2 + attempt.passage.reach / 4) + inherited * 2 * span / problem.life
+        )
         if rates.columns.leaving:  # they were made on what was there before
             errors *= np.clip(2 * self._sizes / (np.abs(sizes) + 1e-290), 1.0, 100.0)
         if len(arrived.people) == 1:
             self._drift += max(errors.tolist())
         else:
             self._drift = max(self._twin.disturb(arrived, errors, self._tolerance, problem.life), self._pending)
-        self._pending, self.error = 0.0, max(self.error, min(self._drift + inherited + (error if resolved else 0.0), 1e100))
+        self._pending, self.error = (
+            0.0,
+            max(self.error, min(self._drift + inherited + (error if resolved else 0.0), 1e100)),
+        )
         if rates.columns.leaving:
             self._check_sign(step, arrived)
         self._population, self._sizes, self._last = self.history.add(step, self._population, arrived), sizes, attempt
         self._feedback.E = step.series[2 * self._n :].sum(1)
         rates.settle()
         if 8 * self.history.size > MEMORY_LIMIT:
-            check_memory(f"the projection up to time {problem.origin + arrived.time:g}", self.history.size, "shorten `until`")
+            check_memory(
+                f"the projection up to time {problem.origin + arrived.time:g}", self.history.size, "shorten `until`"
+            )
         if not resolved:
             self._slivers.append(arrived.time)
             if len(self._slivers) == MOST_SLIVERS and arrived.time - self._slivers[0] < 1e6 * self._instant():
                 raise self._failure()
             return
         terms = len(attempt.totals)
-        growth = min(2.5 if attempt.iterations < 13 else 1.0, 0.9 * (self._tolerance / (error + 1e-30)) ** (1 / (terms - 1)))
+        growth = min(
+            2.5 if attempt.iterations < 13 else 1.0, 0.9 * (self._tolerance / (error + 1e-30)) ** (1 / (terms - 1))
+        )
         held = span < 0.9 * self._width or terms < self._most
         self._width = max(self._width, span * growth) if held else span * max(growth, 0.8)
+        if (growth > 2 or terms < self._most - 3) and attempt.passage.fastest * span > MILD / 2:
+            self._width = min((1 + self._daring) * self._width, problem.until)  # only fast rates keep the steps short
         spare = (attempt.fewer < self._tolerance / 3) + (attempt.fewer < self._tolerance / 100 and terms > 9)
-        self._terms = max(terms - spare, FEWEST_TERMS) if held else terms
+        self._fewest = max(self._fewest - 0.05, FEWEST_TERMS)
+        self._terms = min(max(terms - spare, int(self._fewest)), terms) if held else terms
         self._span, self._threshold = span, min(1.05 * self._threshold, 3.0)
         if span > 1e6 * self._instant():
             self._cause = ""
@@ -269,10 +309,16 @@ class Stepper:
         for _ in range(30):
             middle = (low + high) / 2
             trial = self.history.carried(step, start, middle)
-            low, high, arrived = (low, middle, trial) if (trial.extremes()[0] < limits).any() else (middle, high, arrived)
+            low, high, arrived = (
+                (low, middle, trial) if (trial.extremes()[0] < limits).any() else (middle, high, arrived)
+            )
         state, names = int((arrived.extremes()[0] / (1e-290 - limits)).argmin()), self._problem.states.names
         band = int((arrived.people[0, :, state].min(1) / np.diff(arrived.edges)).argmin())
-        age = arrived.edges[band] + np.diff(arrived.edges)[band] * gauss(ROW)[0][arrived.people[0, band, state].argmin()] + high
+        age = (
+            arrived.edges[band]
+            + np.diff(arrived.edges)[band] * gauss(ROW)[0][arrived.people[0, band, state].argmin()]
+            + high
+        )
         raise InputError(
             f"inflow makes the density negative at time {self._problem.origin + high:.6g}, age {age:.6g}"
             f"{f', state {names[state]!r}' if names else ''}: more people leave than are there; "
@@ -298,7 +344,9 @@ class Stepper:
 
     def _failure(self, symptom: str = "") -> UndefinedError:
         when, cause = self._problem.origin + self._population.time, self._cause or "it changes too fast"
-        return self._blow_up() or UndefinedError(f"the solution cannot be continued past time {when:.7g}: {cause}{symptom}")
+        return self._blow_up() or UndefinedError(
+            f"the solution cannot be continued past time {when:.7g}: {cause}{symptom}"
+        )
 
 
 def solve_by_steps(problem: Problem, rtol: float) -> tuple[History, float]:
@@ -306,7 +354,7 @@ def solve_by_steps(problem: Problem, rtol: float) -> tuple[History, float]:
     numbers = 4e3 * problem.states.count * problem.until / problem.life
     check_memory(f"a projection over {problem.until:g}", numbers, "shorten `until`")
     tolerance = min(max(rtol / 2, FINEST), 1e-4)
-    with Progress(problem.until) as progress, np.errstate(all="ignore"):
+    with Progress(problem.until) as progress, interruptible(), np.errstate(all="ignore"):
         run = Stepper(problem, tolerance).solve(progress)
         if rtol < run.error < 1e6 * rtol and tolerance > 3 * FINEST and not run.noisy:
             finer = Stepper(problem, max(tolerance * min(0.1, 0.3 * rtol / run.error), FINEST)).solve(progress)

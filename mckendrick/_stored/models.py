@@ -59,7 +59,7 @@ def _save_rate(rate: Any) -> Data:
     return _save_function(rate.function.function) | {
         "name": rate.name,
         "edges": rate.edges,
-        "age_axis": rate.function._age_axis,
+        "age_axis": rate.function.age_axis,
         "curve": pair(rate.curve),
         "fit": None if fit is None else (pair(fit.curve), fit.breaks, fit.error, fit.size),
     }
@@ -76,7 +76,7 @@ def _rate(data: Data, names: Names | None, signed: bool = False) -> Source:
         rate = FunctionSource(data["name"], data["edges"], function, signed)
         rate.curve = Piecewise(*data["curve"])
         rate.fitted = None if fit is None else Fit(Piecewise(*fit[0]), *fit[1:])
-        rate.function._age_axis, rate.function._shape = data["age_axis"], rate.curve.shape
+        rate.function.age_axis, rate.function._shape = data["age_axis"], rate.curve.shape
     rate.names = names
     return rate
 

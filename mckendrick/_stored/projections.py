@@ -80,7 +80,9 @@ def _load_projection(result: Projection, solution: Data, states: Names, **number
 
 
 def _save_flows(result: Flows) -> Data:
-    return {name: getattr(result, f"_{name}") for name in ("times", "edges", "flows", "error")} | {"states": result._states.names}
+    return {name: getattr(result, f"_{name}") for name in ("times", "edges", "flows", "error")} | {
+        "states": result._states.names
+    }
 
 
 def _load_flows(result: Flows, states: Names, **rest: Any) -> None:
@@ -103,7 +105,13 @@ def _load_renewal(result: Renewal, curve: Pair, until: float, error: float) -> N
     Renewal.__init__(result, Piecewise(*curve), until, error)
 
 
-register("Projection", Projection, _save_projection, _load_projection, "_solution _history _states _start _until _error _rtol")
+register(
+    "Projection",
+    Projection,
+    _save_projection,
+    _load_projection,
+    "_solution _history _states _start _until _error _rtol",
+)
 register("Flows", Flows, _save_flows, _load_flows, "_times _edges _flows _states _error")
 register("Snapshot", Snapshot, _save_snapshot, _load_snapshot, "_time _curve _states _error")
 register("Renewal", Renewal, _save_renewal, _load_renewal, "_curve _until _error")

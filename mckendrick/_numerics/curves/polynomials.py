@@ -59,7 +59,12 @@ def to_powers(count: int) -> Array:
 @cache
 def from_powers(count: int) -> Array:
     """The reverse, for coefficients along a row. Its entries are at most 1."""
-    return np.array([[(2 * j + 1) * comb(2 * k + 1, k - j) / (2 * k + 1) / comb(2 * k, k) if j <= k else 0 for j in range(count)] for k in range(count)])
+    return np.array(
+        [
+            [(2 * j + 1) * comb(2 * k + 1, k - j) / (2 * k + 1) / comb(2 * k, k) if j <= k else 0 for j in range(count)]
+            for k in range(count)
+        ]
+    )
 
 
 def lagrange(nodes: Array, x: Array) -> Array:

@@ -1,7 +1,7 @@
 """Stepping a population through the Lexis diagram, under rates that vary with age and time."""
 
 from .bands import disturb
-from .crossings import next_kink
+from .crossings import layers, next_kink
 from .field import DEATH, MILD, Field, paces, sign_changes
 from .legendre import AT_NODES, WEIGHTS
 from .outputs import DEPTH, distances, evaluate, extrapolate, improve, pin, resolution

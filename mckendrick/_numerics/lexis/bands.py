@@ -25,7 +25,9 @@ def cut(edges: Array, people: Array, cuts: Array, time: float) -> tuple[Array, A
     for j in range(len(cuts) + 1):
         place = min(cuts[j], edges[-1]) if j < len(cuts) else edges[-1]
         slack = 4 * EPS * (abs(place) + abs(time))
-        while k < len(edges) and (edges[k] <= place or (edges[k] <= place + slack and (used == 0 or finer[used - 1] < place - slack))):
+        while k < len(edges) and (
+            edges[k] <= place or (edges[k] <= place + slack and (used == 0 or finer[used - 1] < place - slack))
+        ):
             finer[used], parents[used], used, k = edges[k], k, used + 1, k + 1
         if used == 0 or finer[used - 1] < place - slack:
             finer[used], parents[used], used = place, k - 1, used + 1
@@ -134,15 +136,24 @@ def carry(
             for i in range(n):
                 total, gross, doubt = filled(0.0), filled(0.0), filled(0.0)
                 for j in range(columns):
-                    source = filled(width) if origins[j] == n else row(people, (b, i if origins[j] == OWN else origins[j]))
-                    share = combine(series, j * n + i, terms[j * n + i], polynomials) if last > first + 1 else row(shares, (j, k, i))
+                    source = (
+                        filled(width) if origins[j] == n else row(people, (b, i if origins[j] == OWN else origins[j]))
+                    )
+                    share = (
+                        combine(series, j * n + i, terms[j * n + i], polynomials)
+                        if last > first + 1
+                        else row(shares, (j, k, i))
+                    )
                     total, gross = total + share * source, gross + abs(share * source)
                     doubt = doubt + tails[j * n + i] * abs(source)
                 size = largest(gross)
                 put(out, (b, i), filled(0.0) if size < 1e-300 else total)
                 size = max(size, FAINT * abs(younger[i]) * max(width / life, FAINT), 1e-290)
                 younger[i] += summed(total * row(WEIGHTS, ()))
-                errors[0, b], errors[1, b] = max(errors[0, b], _tail(total) / size), max(errors[1, b], largest(doubt) / size)
+                errors[0, b], errors[1, b] = (
+                    max(errors[0, b], _tail(total) / size),
+                    max(errors[1, b], largest(doubt) / size),
+                )
             roughest, worst = max(roughest, errors[0, b]), max(worst, errors[1, b])
     return errors, roughest, worst, younger
 
@@ -178,7 +189,10 @@ def merge(edges: Array, people: Array, tolerance: float, life: float, blur: floa
             if k < n:
                 size = max(largest(abs(one)) / first, largest(abs(other)) / second)
                 size = max(size, FAINT * younger[k] * max(width / life, FAINT), 1e-290)
-                gaps = abs(combine(series, k, ROW, left) - one / first), abs(combine(series, k, ROW, right) - other / second)
+                gaps = (
+                    abs(combine(series, k, ROW, left) - one / first),
+                    abs(combine(series, k, ROW, right) - other / second),
+                )
                 gap = max(largest(gaps[0]), largest(gaps[1]))
                 error = max(error, gap / size * (min(width / (2 * ROW * blur), 1.0) if blur else 1.0))
                 if spent + error > tolerance:
@@ -189,6 +203,10 @@ def merge(edges: Array, people: Array, tolerance: float, life: float, blur: floa
         used, spent = (used, max(spent, error) + 0.1 * min(spent, error)) if fits else (used + 1, 0.0)
         joined[used] = joined[used] if fits else edges[b]
         for k in range(copies * n):
-            put(out, (k // n, used, k % n), combine(series, k, ROW, AT_NODES) if fits else row(people, (k // n, b, k % n)))
+            put(
+                out,
+                (k // n, used, k % n),
+                combine(series, k, ROW, AT_NODES) if fits else row(people, (k // n, b, k % n)),
+            )
     joined[used + 1] = edges[bands]
     return joined[: used + 2], out

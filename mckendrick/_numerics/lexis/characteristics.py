@@ -18,7 +18,7 @@ from .legendre import NODES, WEIGHTS, basis, combine, value
 FEWEST = 3  # stages
 MOST_ROUNDS = 60  # of the iteration for births
 STIFF_STAGES = 11
-GROWTH = 0.3  # of the time already spent in a stiff cell: the length of the next part
+GROWTH = 1.0  # of the time already spent in a stiff cell: the length of the next part
 _STAGES, _INTEGRALS = np.zeros((ROW + 1, ROW)), np.zeros((ROW + 1, ROW, ROW))
 for _count in range(FEWEST, ROW + 1):
     _STAGES[_count, :_count] = radau(_count)
@@ -130,9 +130,10 @@ def _prepare(
                 active[c, 1] += links[k, 2] < n
     for column in range(columns):
         slots[column, 0], used = used, used + 1 + slots[column, 1] * (ROW - 1)
-    reaches = np.zeros(ROW + 1)
+    # The ends of a path are far more accurate than the stages, which only the high moments feel.
+    reaches, allowed = np.zeros(ROW + 1), window[2] * (1e-4 if series.shape[1] > 1 else 0.02)
     for stages in range(ROW + 1):
-        reaches[stages] = min(4 * (_FACTORIALS[stages] * window[2] / 4) ** (1 / (stages + 1)), MILD)
+        reaches[stages] = min(4 * (_FACTORIALS[stages] * allowed) ** (1 / (stages + 1)), MILD)
     unknowns = n * ROW if stiffest > _explicit(n) else 0
     return Work(
         window[0],
@@ -159,7 +160,7 @@ def _prepare(
 @small
 def _explicit(n: int) -> float:
     """The pace times span up to which many short parts cost less than a few that need elimination."""
-    return 200.0 + 50.0 * n * n
+    return 100.0 + 10.0 * n * n
 
 
 @leaf
@@ -229,17 +230,23 @@ def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Arr
         moves, arrivals = moves or (source < n and DEATH < target < n), arrivals or source == n
     longest, moments, moving = largest(stay), work.outputs.shape[1] - 1, field.edges.shape[1] > 1
     reach, width = work.pace[c] * longest, longest if moving else work.cuts[0, c + 1] - work.cuts[0, c]
-    parts = max(math.ceil(reach / work.reaches[ROW - 2]), 1) if reach <= (_explicit(n) if moves or arrivals else 50.0) else 0
+    parts = (
+        max(math.ceil(reach / work.reaches[ROW]), 1) if reach <= (_explicit(n) if moves or arrivals else 50.0) else 0
+    )
     done = 0.0
     while done < 1.0 - 1e-14:
         share = 1.0 / parts if parts else min(max(work.reaches[ROW] / reach, GROWTH * done), 1.0 - done)
         length, mild, span = stay * share, reach * share <= 1.01 * MILD, longest * share
         by_age, by_time = _shortened(age_terms, span / width), _shortened(time_terms, span / field.duration)
         least = int(0.6 * max(by_age, by_time) + 0.2 * min(by_age, by_time) + 2.5)
-        stages = min(max(least, moments if span > 0.25 * work.span else 2 * moments // 3, 0 if mild else STIFF_STAGES), ROW)
+        stages = min(
+            max(least, moments if span > 0.25 * work.span else 2 * moments // 3, 0 if mild else STIFF_STAGES), ROW
+        )
         while mild and stages < ROW and reach * share > work.reaches[stages]:
             stages += 1
-        _rates(field, work, c, stages, age_terms, max(moments, field.varying.shape[3]), depth, entry + stay * done, length)
+        _rates(
+            field, work, c, stages, age_terms, max(moments, field.varying.shape[3]), depth, entry + stay * done, length
+        )
         if mild or not (moves or arrivals):
             _substitute(field, work, c, stages, length)
         else:

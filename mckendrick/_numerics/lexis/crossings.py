@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..compiling import ROW, kernel, largest, small, row, summed
+from ..compiling import ROW, kernel, largest, row, small, summed
 from ..curves import find
-from .field import DEATH, Field, at_edges, meeting
+from .field import DEATH, MILD, Field, at_edges, meeting
 from .legendre import TO_TERMS
 
+GRADING = 1.4  # of the strips beside an edge where fast rates leave a thin layer
 ORDERS = 4  # of derivatives
 # [order, term]: the Taylor coefficients of the Legendre polynomials at their right end
 _AT_END = np.array([[math.comb(k, d) * math.comb(k + d, d) for k in range(2 * ROW)] for d in range(ORDERS)], float)
@@ -27,7 +28,9 @@ def _rate_jump(field: Field, edge: int, column: int, reach: float) -> float:
         gap = noise = 0.0
         for c in range(edge - 1, min(edge + 1, len(field.home))):
             home, sign = field.home[c], 1.0 if c < edge else -1.0
-            width = field.grid[home + 1] - field.grid[home] if column < fixed else field.edges[c + 1, 0] - field.edges[c, 0]
+            width = (
+                field.grid[home + 1] - field.grid[home] if column < fixed else field.edges[c + 1, 0] - field.edges[c, 0]
+            )
             for i in range(terms):
                 coef = field.fixed[home, column, i] if column < fixed else field.varying[c, column - fixed, i, 0]
                 gap += coef * _AT_END[d, i] * sign ** (i + d + 1) * (reach / width) ** d
@@ -39,7 +42,11 @@ def _rate_jump(field: Field, edge: int, column: int, reach: float) -> float:
 @small
 def _density_jump(edges: Array, people: Array, b: int, i: int, reach: float, orders: int) -> float:
     """The same for a state's density, at the edge before band b."""
-    jump, left, right = 0.0, row(people, (b - 1, i)) / (edges[b] - edges[b - 1]), row(people, (min(b, len(people) - 1), i))
+    jump, left, right = (
+        0.0,
+        row(people, (b - 1, i)) / (edges[b] - edges[b - 1]),
+        row(people, (min(b, len(people) - 1), i)),
+    )
     width = edges[b + 1] - edges[b] if b < len(people) else np.inf
     right, before, after = right / width, 1.0, 1.0
     sizes = largest(abs(left)), largest(abs(right))
@@ -48,6 +55,32 @@ def _density_jump(edges: Array, people: Array, b: int, i: int, reach: float, ord
         jump += max(abs(gap) - 1e-13 * _AT_END[d, ROW - 1] * (sizes[0] * before + sizes[1] * abs(after)), 0.0)
         before, after = before * reach / (edges[b] - edges[b - 1]), -after * reach / width
     return jump
+
+
+@kernel
+def layers(field: Field, pace: Array, span: float) -> Array:
+    """[pace, pace times stay] beside each edge where people start off or Q jumps, and so leave a layer. Otherwise 0."""
+    out = np.zeros((len(pace), 2))
+    for edge in range(len(pace)):
+        jumps = edge == 0
+        for k in range(len(field.links) if edge else 0):
+            jumps = jumps or (field.links[k, 2] < field.states and _rate_jump(field, edge, field.links[k, 0], 0.0) > 0)
+        for c in range(max(edge - 1, 0), edge + 1 if jumps else 0):
+            reach = pace[c] * min(field.edges[c + 1, 0] - field.edges[c, 0], span)
+            if reach > out[edge, 1]:
+                out[edge, 0], out[edge, 1] = pace[c], reach
+    return out
+
+
+def with_layers(edges: Array, found: Array) -> Array:
+    """The cohorts at the `edges` at both times, and more in each of the layers that were `found`."""
+    cuts = [edges.ravel()]
+    for edge in np.flatnonzero(found[:, 1] > MILD):
+        first = MILD / (GRADING - 1)
+        depths = first / found[edge, 0] * (GRADING ** np.arange(1, math.log(1 + found[edge, 1] / first, GRADING)) - 1)
+        cuts += [edges[1, edge] + depths, edges[0, edge] - depths[: len(depths) if edge else 0]]
+    every = np.concatenate(cuts)
+    return every[every >= edges[1, 0]]
 
 
 @kernel
@@ -71,7 +104,11 @@ def next_kink(
                 continue
             reach, rough = min(wait, end - start - wait, step / 24), 0.0
             # At an edge the density has a kink that heals as the cohort moves on.
-            healing = threshold > 0 and wait < step / 8 and edges[b] - cuts[0, max(find(cuts[0], edges[b] + slack), 0)] < slack
+            healing = (
+                threshold > 0
+                and wait < step / 8
+                and edges[b] - cuts[0, max(find(cuts[0], edges[b] + slack), 0)] < slack
+            )
             for i in range(n):
                 jumps[i] = _density_jump(edges, people, b, i, reach, 1 if healing else ORDERS)
                 rough += jumps[i]

@@ -1,6 +1,5 @@
 """Rates over one time step, as polynomials in age and time on cells of the Lexis diagram."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from .legendre import value
 
 DEATH = -1
 MILD = 4.0  # a rate times a span, up to which one row of cohorts can hold what it does to them
-GRADING = 1.25  # of the strips beside an edge where rates are faster than that
 
 
 class Field(NamedTuple):
@@ -90,19 +88,6 @@ def paces(field: Field) -> Array:
         for i in range(n):
             out[c], exits[i] = max(out[c], exits[i] + min(exits[i], max(moves - exits[i], 0.0))), 0.0
     return out
-
-
-def with_layers(edges: Array, pace: Array, span: float) -> tuple[Array, float]:
-    """The cohorts at the `edges` at both times, and more beside those of cells where fast rates leave thin layers.
-
-    Also returns the largest pace times stay.
-    """
-    cuts, reach = [edges.ravel()], pace * np.minimum(np.diff(edges[0]), span)
-    for c in np.flatnonzero(reach > MILD):
-        depths = MILD**2 / pace[c] * (GRADING ** np.arange(1, math.log(1 + reach[c] / MILD**2, GRADING)) - 1)
-        cuts += [np.add.outer(edges[1, c : c + 2], depths).ravel(), np.subtract.outer(edges[0, c : c + 2], depths).ravel()]
-    every = np.concatenate(cuts)
-    return every[every >= edges[1, 0]], float(reach.max())
 
 
 def sign_changes(gaps: Array, scale: float) -> list[float]:

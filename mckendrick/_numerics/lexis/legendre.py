@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compiling import ROW, filled, small, put, row
+from ..compiling import ROW, filled, put, row, small
 from ..curves import gauss, to_legendre
 
 NODES, WEIGHTS = gauss(ROW)

@@ -23,7 +23,11 @@ def resolution(series: Array, jitter: float, scales: Array, lasting: Array) -> t
     for o in range(len(series)):
         first = last = top = 0.0
         for j in range(terms):
-            first, last, top = first + (-series[o, j] if j % 2 else series[o, j]), last + series[o, j], top + abs(series[o, j])
+            first, last, top = (
+                first + (-series[o, j] if j % 2 else series[o, j]),
+                last + series[o, j],
+                top + abs(series[o, j]),
+            )
         if not top < np.inf:
             return np.inf, np.inf
         scales[o] = max(min(abs(first), abs(last)), top / 30, 1e-4 * series[o, terms], 1e-290)
@@ -62,7 +66,9 @@ def pin(series: Array, before: Array, after: Array, scales: Array, jitter: float
     n, worst = len(before), 0.0
     for i in range(n):
         first, last = before[i] - value(series[:, :-1], n + i, 0.0), after[i] - value(series[:, :-1], n + i, 1.0)
-        worst = max(worst, (max(abs(first), abs(last)) - 30 * jitter * abs(series[n + i, 1])) / scales[n + i] - 1000 * EPS)
+        worst = max(
+            worst, (max(abs(first), abs(last)) - 30 * jitter * abs(series[n + i, 1])) / scales[n + i] - 1000 * EPS
+        )
         series[n + i, 0] += (last + first) / 2
         series[n + i, 1] += (last - first) / 2
     return worst
@@ -100,7 +106,9 @@ def extrapolate(series: Array, polynomials: Array, times: Array, least: Array, o
 
 
 @kernel
-def improve(series: Array, polynomials: Array, scales: Array, least: Array, totals: Array, past: Array, count: int, first: bool) -> float:
+def improve(
+    series: Array, polynomials: Array, scales: Array, least: Array, totals: Array, past: Array, count: int, first: bool
+) -> float:
     """Replace totals[node, total] by a better guess, given the `series` that they led to. Returns their distance from it.
 
     This is Anderson's acceleration. past[0] keeps the images and past[1] the residuals: the last ones, and before
@@ -122,7 +130,10 @@ def improve(series: Array, polynomials: Array, scales: Array, least: Array, tota
     for e in range(length):
         residuals[depth, e] = past[1, DEPTH, e] / scales[e % size]
         for d in range(depth):
-            images[d, e], residuals[d, e] = past[0, (count - 1 - d) % DEPTH, e], past[1, (count - 1 - d) % DEPTH, e] / scales[e % size]
+            images[d, e], residuals[d, e] = (
+                past[0, (count - 1 - d) % DEPTH, e],
+                past[1, (count - 1 - d) % DEPTH, e] / scales[e % size],
+            )
     for d in range(depth):  # least squares by Gram and Schmidt, from the newest on
         square = 0.0
         for e in range(length):

@@ -10,7 +10,8 @@ from ..compiling import ROW
 from ..curves import CUT, Piecewise, mesh, to_powers
 from . import bands
 from .characteristics import follow
-from .field import DEATH, MILD, Field, at_edges, paces, with_layers
+from .crossings import layers, with_layers
+from .field import DEATH, MILD, Field, at_edges, paces
 from .legendre import LAST_TERMS, NODES, TO_TERMS, WEIGHTS
 from .tables import cross_tables
 
@@ -45,12 +46,16 @@ class Population:
             # A run of narrow cells becomes one band, and takes its width from the next, whose people are squeezed.
             wide = widths >= narrowest
             starts = np.flatnonzero(wide | np.append(True, wide[:-1]))
-            people = np.where(wide[starts, None, None], people[starts], np.add.reduceat(people @ WEIGHTS, starts)[..., None])
+            people = np.where(
+                wide[starts, None, None], people[starts], np.add.reduceat(people @ WEIGHTS, starts)[..., None]
+            )
             edges = np.append(edges[starts], edges[-1])
             for b in range(len(starts)):
                 edges[b + 1] = max(edges[b + 1], edges[b] + narrowest)
             for b in range(len(starts), 0, -1):  # nobody is pushed past the last age
-                edges[b] = min(edges[b], max(density.edges[-1], narrowest * len(starts)) - narrowest * (len(starts) - b))
+                edges[b] = min(
+                    edges[b], max(density.edges[-1], narrowest * len(starts)) - narrowest * (len(starts) - b)
+                )
         return cls(time, edges - time, np.ascontiguousarray(people[None]))
 
     def within(self, oldest: float, max_age: float) -> "Population":
@@ -122,7 +127,8 @@ class Passage:
         self.cell_edges, self.fastest, cuts = field.edges, float(self.pace.max()), self._at_edges.flatten()
         self.reach = self.fastest * (end - start)
         if self.reach > MILD:
-            cuts, self.reach = with_layers(self._at_edges, self.pace, end - start)
+            cuts = with_layers(self._at_edges, layers(field, self.pace, end - start))
+            self.reach = float((self.pace * np.minimum(np.diff(field.edges[:, 0]), end - start)).max())
         self.ages = population.ages if len(population.ages) < MOST_AGES + 2 * len(self.pace) else NONE
         if len(self.ages):
             cuts = np.concatenate([cuts, self.ages[self.ages > start - end] - start])
@@ -133,7 +139,12 @@ class Passage:
         self._strips = self.edges[self._marks]
         self._gathered: dict[int, Array] = {}
         self._shares: dict[int, Array] = {}
-        self.tables = not any(kind) and not len(self.ages) and field.fixed.shape[2] == field.edges.shape[1] == 1 and self.reach <= MILD
+        self.tables = (
+            not any(kind)
+            and not len(self.ages)
+            and field.fixed.shape[2] == field.edges.shape[1] == 1
+            and self.fastest * (end - start) <= MILD
+        )
 
     def _starts(self, copy: int) -> Array:
         if copy not in self._gathered:
@@ -150,7 +161,9 @@ class Passage:
                 return change
         self.tables = False
         self._shares.pop(copy, None)
-        return follow(field, paces(field), self.window, strips[:-1], strips[1:], NONE, starts.copy(), series, NONE, _NO_TALLIES)
+        return follow(
+            field, paces(field), self.window, strips[:-1], strips[1:], NONE, starts.copy(), series, NONE, _NO_TALLIES
+        )
 
     def give_birth(self, field: Field, births: Array, copy: int = 0) -> None:
         bands.give_birth(self.edges, self.people[copy], births, self.window[0], field.start, field.duration)
@@ -210,7 +223,9 @@ class Passage:
             self.edges, self.people, _ = bands.cut(edges, people, cuts, end)
             if len(new):
                 self.ages, self._gathered, self._shares, transfers = np.append(self.ages, new + start), {}, {}, []
-            self._marks = np.unique(np.abs(self.edges[:, None] - new).argmin(0).tolist() + np.searchsorted(self.edges, strips).tolist())
+            self._marks = np.unique(
+                np.abs(self.edges[:, None] - new).argmin(0).tolist() + np.searchsorted(self.edges, strips).tolist()
+            )
             self._strips = self.edges[self._marks]
         last = len(edges) - 1
         if self._at_edges[1, -1] < edges[-1]:
@@ -220,7 +235,10 @@ class Passage:
 
 def followed_singly(field: Field, end: float, times: Array, cohorts: Array, density: Array, tolerance: float) -> Array:
     """The density of single cohorts at their `times`, from that at the step's start or, if it is later, at birth."""
-    people, window = np.repeat(np.column_stack([density, np.ones(len(density))])[..., None], ROW, 2), (field.start, end, tolerance)
+    people, window = (
+        np.repeat(np.column_stack([density, np.ones(len(density))])[..., None], ROW, 2),
+        (field.start, end, tolerance),
+    )
     spans = np.minimum(times, end) - field.start
     follow(field, paces(field), window, cohorts, cohorts, spans, people, _NO_SERIES, NONE, _NO_TALLIES)
     return people[:, :-1, 0]

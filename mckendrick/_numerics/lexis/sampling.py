@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..compiling import ROW, filled, kernel, small, put, row
+from ..compiling import ROW, filled, kernel, put, row, small
 from ..curves import SLIVER, refind
 from .field import Field
 from .legendre import basis, combine, value

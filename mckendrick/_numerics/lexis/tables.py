@@ -28,7 +28,13 @@ def cross_tables(
 
     It returns -1, and leaves the series alone, if those who cross some edge are not exactly one strip.
     """
-    n, links, cells, terms, fixed = field.states, field.links, len(field.home), series.shape[1] - 1, field.fixed.shape[1]
+    n, links, cells, terms, fixed = (
+        field.states,
+        field.links,
+        len(field.home),
+        series.shape[1] - 1,
+        field.fixed.shape[1],
+    )
     survival, leaving, present = np.empty((cells, n, ROW)), np.zeros((cells + 1, n, ROW)), np.zeros((cells, n))
     rates, varying = np.empty((cells, n)), field.varying.reshape(-1, field.varying.shape[3])
     for c in range(cells):

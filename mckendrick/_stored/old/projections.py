@@ -42,7 +42,10 @@ def _by_steps(starts: list[float], epochs: list[Any]) -> Data:
     steps = [_step(*parts) for parts in zip(starts, ends, epochs, strict=True)]
     life, kept = max(float(pair(epoch.initial)[0][-1]) for epoch in epochs), {}
     for k, (step, epoch) in enumerate(zip(steps, epochs, strict=True)):
-        grid, population = step["grid"], Population.of(Piecewise(*pair(epoch.initial)), starts[k], 32 * EPS * (life + ends[-1]))
+        grid, population = (
+            step["grid"],
+            Population.of(Piecewise(*pair(epoch.initial)), starts[k], 32 * EPS * (life + ends[-1])),
+        )
         population = population.within(float(grid[np.isfinite(grid)][-1]), float(grid[-1]))
         kept[k] = population.edges, population.people, population.ages
     limits = {"life": life, "tolerance": 1e-13, "several": False, "sharp": len(steps)}

@@ -19,10 +19,10 @@ def infections(t: float, a: np.ndarray, E: float) -> np.ndarray:
 
 instant = 1e-6  # the first cases have just been infected
 model = mk.DynamicModel(0, infections, max_age=DAYS + 1)
-outbreak = mk.project(model, mk.Counts([0, instant], [SEED]), until=DAYS, rtol=1e-8)
+outbreak = mk.project(model, mk.Counts([0, instant], [SEED]), until=DAYS)
 
 days = np.linspace(0, DAYS, 1501)
 print(f"New infections peak on day {days[outbreak.births(days).argmax()]:.1f}.")
 final = brentq(lambda z: 1 - z - (1 - SEED) * np.exp(-R0 * z), 0.5, 1, xtol=1e-15)
 print(f"Ever infected: {outbreak.total(DAYS):.9f}. The final-size equation gives {final:.9f}.")
-assert abs(outbreak.total(DAYS) - final) < 1e-8
+assert abs(outbreak.total(DAYS) - final) < 1e-9

@@ -2,14 +2,19 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from .._errors import InputError, finite_number
 from .._storable import Storable
 from .dynamic import DynamicModel
 from .model import Model
 
-Entry = TypeVar("Entry")
+if TYPE_CHECKING:  # so that a plain `Timeline` is one of models
+    import typing_extensions
+
+    Entry = typing_extensions.TypeVar("Entry", default=Model)
+else:
+    Entry = TypeVar("Entry")
 
 
 class Timeline(Storable, Mapping[float, Entry], Generic[Entry]):

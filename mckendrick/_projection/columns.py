@@ -87,7 +87,7 @@ class Columns:
         links, fixed = np.concatenate(self._links), sum(curve.shape[0] for curve in self.curves)
         links = links[links[:, 0] != 0]
         links[:, 0] = np.where(links[:, 0] > 0, links[:, 0] - 1, fixed - 1 - links[:, 0])
-        return links[np.argsort(links[:, 2], kind="stable")]
+        return np.asarray(links[np.argsort(links[:, 2], kind="stable")])
 
     def rate(self, rate: Rate, role: str, reach: float, start: tuple[float, Any, Array]) -> Array:
         """Add a rate. Its columns come as floats on one age, which a `Layout` can arrange as it would values."""

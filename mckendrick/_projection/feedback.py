@@ -64,7 +64,7 @@ class Feedback:
         terms: int,
         limits: tuple[float, float, bool],
     ) -> Attempt:
-        """`limits` are the tolerance, the rounding of times as a share of the step, and whether it is too short to judge."""
+        """`limits` are the tolerance, the rounding of times over the step, and whether it is too short to judge."""
         (tolerance, jitter, sliver), start, n = limits, population.time, self._n
         totals, series = self._guess(last, rates, end - start, terms), np.zeros((2 * n + len(self.E), terms + 1))
         scales, lasting = np.empty((2, len(series)))
@@ -117,7 +117,8 @@ class Twin:
     Its distance from the first shows what feedback and cancellation have made of those errors.
     """
 
-    def __init__(self, states: int, totals: int) -> None:
+    def __init__(self, states: int, totals: int, life: float) -> None:
+        self._life = life
         self._n, self._gain, self._apart, self._shift = states, 1e4, 0.0, np.zeros(totals)
 
     def follow(self, attempt: Attempt, rates: Sampler, coupling: float, sliver: bool) -> Field:
@@ -125,14 +126,15 @@ class Twin:
         passage, field, n = attempt.passage, attempt.field, self._n
         series, terms, gaps = attempt.series.copy(), len(attempt.totals), np.empty(len(attempt.series))
         totals, past = attempt.totals * (1 + self._shift), np.empty((2, DEPTH + 1, attempt.totals.size))
-        verdicts = rates.verdicts.copy()
+        verdicts, scales = rates.verdicts.copy(), attempt.scales.copy()
+        scales[:n] += scales[n : 2 * n] * (0.01 / self._life)  # births that have all but ceased are judged as densities
         for iteration in range(MOST_ITERATIONS // 2):
             if rates.feedback and not sliver:
                 with suppress(InputError, Shorten):  # then it shares the first copy's rates
                     other = rates.field(field.start, passage.window[1], terms, totals.copy(), field.edges.shape[1] > 1)
                     field = other if len(other.home) == len(field.home) else field
             passage.outputs(field, series, 1)
-            self._apart = distances(series, attempt.series, attempt.scales, gaps)
+            self._apart = distances(series, attempt.series, scales, gaps)
             if not rates.feedback or sliver:
                 break
             history = past, max(iteration - 1, 0), iteration == 0
@@ -147,11 +149,11 @@ class Twin:
         passage.give_birth(field, series[:n, :-1].copy(), 1)
         return field
 
-    def disturb(self, population: Population, errors: Array, tolerance: float, life: float) -> float:
+    def disturb(self, population: Population, errors: Array, tolerance: float) -> float:
         """Add a step's errors by state, keep the distance small enough to be linear, and return the error so far."""
         error, level = self._apart / self._gain, min(max(1e-6, 1e3 * tolerance), 1e-3)
         keep = min(1.0, level / max(self._apart, self._gain * max(errors.tolist())))
         self._gain, self._shift = max(self._gain * keep, 1e-200), self._shift * keep
-        oldest = max(life, population.edges[-1] + population.time)
+        oldest = max(self._life, population.edges[-1] + population.time)
         disturb(population.edges, population.people, keep, self._gain * errors, population.time, oldest)
         return error

@@ -1,4 +1,4 @@
-"""A solved run: each step's rates and outputs, and now and then the whole population. The rest is carried from those."""
+"""A solved run: each step's rates and outputs, and now and then the population. The rest is carried from those."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -175,7 +175,7 @@ class History:
             points = np.flatnonzero(first == k)
             population = self.kept[k]
             out[points] = population.at(cohorts[points]) if k else self.initial(cohorts[points])
-            born = points[cohorts[points] < -population.time]
+            born = points[(cohorts[points] <= -population.time) & (cohorts[points] < 0)]
             out[born] = self.births(-cohorts[born])
             for j in range(k, int(owner[points].max()) + 1):
                 step, points = self.steps[j], points[owner[points] >= j]

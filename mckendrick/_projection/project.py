@@ -109,7 +109,9 @@ def _under_schedules(
     periods = _by_period(list(models), schedules, inflow, end)
     until = _span(periods[-1][0], begin, end, density)
     if not any(arrivals and arrivals.varies for _, _, arrivals in periods):
-        quick = solve_linear([Period(t, rates, x and x.density) for t, rates, x in periods], density, until, rtol)
+        quick = solve_linear(
+            [Period(t, rates, x.density if x else None) for t, rates, x in periods], density, until, rtol
+        )
         if quick is not None:
             return Projection(quick, states, begin, end, quick.error, rtol)
     history, error = solve_by_steps(Problem.linear(begin, until, density, periods), rtol)

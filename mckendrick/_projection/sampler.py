@@ -108,7 +108,7 @@ class Sampler:
         return self._ages[key]
 
     def field(self, start: float, end: float, terms: int, totals: Array, checked: bool = True) -> Field:
-        """The rates, given totals[node, total] at the step's Gauss times. It raises `Shorten` if they have no one shape."""
+        """The rates, given totals[node, total] at the step's Gauss times. It may raise `Shorten`."""
         if not self.functions:
             field = self._blank(start, end, 1, *self._still)
             if len(self.columns.trending):
@@ -245,7 +245,7 @@ class Sampler:
             self._tracks[function] = np.array(times), self._jumps[function]
 
     def _track(self, function: Function, given: list[Any]) -> None:
-        """Close in on jumps near where they are expected, which is much quicker than a survey. The fit tells if it worked."""
+        """Close in on jumps where they are expected, which is quicker than a survey. The fit tells if it worked."""
         (before, ages), times = self._tracks[function], np.array(self._times)
         if not np.array_equal(before, times):
             ages = ages[-1] + np.outer(times - before[-1], (ages[-1] - ages[-3]) / (before[-1] - before[-3] + 1e-300))
@@ -312,7 +312,7 @@ class Sampler:
         return worst, culprit
 
     def find_break(self, field: Field, least: float) -> None:
-        """Raise `Shorten` at a jump or a kink in time, where a function has a relative error above `least` and there is one."""
+        """Raise `Shorten` at any jump or kink in time of a function whose relative error is above `least`."""
         for function, verdict in self.verdicts.items():
             if verdict.in_time > least:
                 c, shares = verdict.roughest, np.array([[0.03], [CUT], [0.97]])

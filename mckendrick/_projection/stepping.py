@@ -38,7 +38,7 @@ class Problem(NamedTuple):
     initial: Density
     totals: Array  # E at the start
     starts: list[float]
-    periods: list[Callable[[float], Columns]]
+    periods: Sequence[Callable[[float], Columns]]
     time_breaks: list[float]
     life: float  # the scale of ages
 
@@ -71,7 +71,7 @@ class Stepper:
         self._stops = sorted({*(t for t in problem.time_breaks if 0 < t < problem.until), problem.until})
         self._feedback, self._twin = (
             Feedback(self._n, problem.totals, problem.until),
-            Twin(self._n, len(problem.totals)),
+            Twin(self._n, len(problem.totals), problem.life),
         )
         self._last: Attempt | None = None
         self._drift, self._pending = 0.0, problem.initial.error  # the error passed on, and that not yet in the twin
@@ -173,7 +173,7 @@ class Stepper:
                 self._cause = reason.cause
                 if sliver:
                     raise self._failure() from None
-                if reason.lasting:
+                if reason.lasting and reason.time is not None:
                     insort(self._stops, reason.time)
                 if reason.time is None or reason.time >= end:
                     end, self._width = time + 0.4 * span, 0.4 * span
@@ -264,7 +264,7 @@ class Stepper:
         if len(arrived.people) == 1:
             self._drift += max(errors.tolist())
         else:
-            self._drift = max(self._twin.disturb(arrived, errors, self._tolerance, problem.life), self._pending)
+            self._drift = max(self._twin.disturb(arrived, errors, self._tolerance), self._pending)
         self._pending, self.error = (
             0.0,
             max(self.error, min(self._drift + inherited + (error if resolved else 0.0), 1e100)),
@@ -333,11 +333,10 @@ class Stepper:
                 raise self._failure(f"; the last {PATIENCE} steps gained only {gained:.1e}, so the end is out of reach")
 
     def _blow_up(self) -> UndefinedError | None:
-        steps, time = self.history.steps[-30:], self._population.time
-        sizes = [abs(step.series[self._n : 2 * self._n, 0].sum()) for step in steps]
-        if len(sizes) < 2 or not (sizes[-1] > 10 * min(sizes) > 0 or sizes[-1] > 1e290):
-            return None
-        if sizes[-1] < 1e290 and time - steps[0].field.start > 1e-4 * time:
+        steps, time = self.history.steps, self._population.time
+        lately = [step for step in steps[-2000:] if step.end > time * (1 - 1e-4)]
+        sizes = [abs(step.series[self._n : 2 * self._n, 0].sum()) for step in lately]
+        if not sizes or not (sizes[-1] > 10 * min(sizes) > 0 or sizes[-1] > 1e290):
             return None
         when = self._problem.origin + time
         return UndefinedError(f"the solution blows up near time {when:.7g}, where the population is {sizes[-1]:.3g}")

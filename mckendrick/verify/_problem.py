@@ -81,7 +81,7 @@ def exact(model: Any, initial: Any, until: float, density: OfTimeAndAge, total: 
 
     def living(t: Array, a: Array) -> Array:
         alive = a < max_age
-        return density(t, np.where(alive, a, 0.0)) * alive[:, None]
+        return np.asarray(density(t, np.where(alive, a, 0.0)) * alive[:, None])
 
     problem._fill(model, initial, until, oldest or max_age, living, total)
     if initial is None:

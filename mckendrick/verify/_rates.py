@@ -35,7 +35,7 @@ class Grid:
         self._last: dict[bytes, tuple[Any, Array, Array]] = {}
         model = problem.model
         if isinstance(model, DynamicModel):
-            self._layout, self._surfaces = model._layout(0.0), model._surfaces()
+            self._layout, self._rates = model._layout(0.0), model._rates()
             self._weights = model._weight_curves(self._layout.states)[0]
 
     def initial(self, ages: Array) -> Array:
@@ -57,7 +57,7 @@ class Grid:
         E, layout = model._as_given(np.einsum("akj,aj->k", self._weights(ages), people)), self._layout
         mortality, fertility, moves = (
             [rate.sample(t, E, ages) if rate.varying else rate.source.exact(ages) for _, rate in group]
-            for group in self._surfaces
+            for group in self._rates
         )
         entries = layout.M(fertility, ages.shape)
         return layout.Q(mortality, moves, ages.shape), Weights(layout.rows, layout.columns, entries, self.n).dense(

@@ -118,7 +118,8 @@ def broken(a):
         (lambda: Model(0.1, 0, 0.3), "two states"),
         (lambda: Steps([0, 5, 3], [1, 1]), r"edges\[2\] = 3 follows 5"),
         (lambda: Steps([0, 5], [1, 1]), "one more edge"),
-        (lambda: Counts([0, 5], [-1]), "counts is -1 at age 0"),
+        (lambda: mk.project(Model(1), Counts([0, 5], [-1]), 1), "initial is -1 at age 0"),
+        (lambda: Counts([0, 5], [np.nan]), "counts is nan at age 0"),
         (lambda: Model(Steps([1, inf], [0.1])), "mortality does not cover ages 0 to 1"),
         (lambda: Model(Steps([0, 50], [0.1]), max_age=80), "mortality does not cover ages 50 to 80"),
         (

@@ -6,23 +6,34 @@ Run as Python, a row is a NumPy array. No index is checked.
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
+from numpy.typing import NDArray
 
-from ..arrays import Array
 from .lanes import Lanes, vector
 
+Array: TypeAlias = NDArray[np.float64]
 ROW = 16
 _ROW = Lanes(ROW)
 _VECTOR = vector(_ROW)
 _WHOLE = ir.VectorType(ir.IntType(64), ROW)
 
-exp, higher, lower = (lambda x: np.exp(x)), (lambda x, y: np.maximum(x, y)), (lambda x, y: np.minimum(x, y))
+
+def exp(x: Array) -> Array:
+    return np.exp(x)
+
+
+def higher(x: Array, y: Array | float) -> Array:
+    return np.maximum(x, y)
+
+
+def lower(x: Array, y: Array | float) -> Array:
+    return np.minimum(x, y)
 
 
 def row(array: Array, index: tuple[int, ...]) -> Array:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import EPS, Array, Indices
 from ..compiling import ROW, filled, kernel, largest, leaf, put, row, summed
-from .legendre import AT_NODES, LAST_TERMS, NODES, WEIGHTS, basis, combine, expand
+from .legendre import AT_NODES, LAST_TERMS, NODES, TO_TERMS, WEIGHTS, basis, combine, expand
 
+_SLOPE = np.ascontiguousarray(TO_TERMS[:, 1])
 OWN = -1
 FAINT = 1e-8  # of the younger people in a state: smaller densities are held to an absolute tolerance
 
@@ -91,8 +92,15 @@ def gather(edges: Array, people: Array, marks: Indices) -> Array:
 
 
 @leaf
-def _tail(values: Array) -> float:
-    return abs(summed(values * row(LAST_TERMS, (1,)))) + 0.1 * abs(summed(values * row(LAST_TERMS, (0,))))
+def _noise(values: Array, low: float, high: float, time: float) -> float:
+    """How far the rounding of ages moves a row's values on these cohorts."""
+    return 30 * EPS * (abs(high) + time) / (high - low) * abs(summed(values * row(_SLOPE, ())))
+
+
+@leaf
+def _tail(values: Array, low: float, high: float, time: float) -> float:
+    tail = abs(summed(values * row(LAST_TERMS, (1,)))) + 0.1 * abs(summed(values * row(LAST_TERMS, (0,))))
+    return max(tail - _noise(values, low, high, time), 0.0)
 
 
 @kernel
@@ -109,7 +117,7 @@ def give_birth(edges: Array, people: Array, births: Array, since: float, start: 
 
 @kernel
 def carry(
-    edges: Array, people: Array, marks: Indices, shares: Array, origins: Indices, life: float, out: Array
+    edges: Array, people: Array, marks: Indices, shares: Array, origins: Indices, time: float, life: float, out: Array
 ) -> tuple[Array, float, float, Array]:
     """Fill `out` with what becomes of the people, where shares[j, strip] is what becomes of one in state origins[j].
 
@@ -125,7 +133,7 @@ def carry(
         first, last, most = marks[k], marks[k + 1], 1
         for j in range(columns):
             for i in range(n):
-                tails[j * n + i] = _tail(row(shares, (j, k, i)))
+                tails[j * n + i] = _tail(row(shares, (j, k, i)), edges[first], edges[last], time)
                 if last > first + 1:
                     terms[j * n + i] = expand(flat, (j * strips + k) * height + i, series, j * n + i)
                     most = max(most, terms[j * n + i])
@@ -151,7 +159,7 @@ def carry(
                 size = max(size, FAINT * abs(younger[i]) * max(width / life, FAINT), 1e-290)
                 younger[i] += summed(total * row(WEIGHTS, ()))
                 errors[0, b], errors[1, b] = (
-                    max(errors[0, b], _tail(total) / size),
+                    max(errors[0, b], _tail(total, edges[b], edges[b + 1], time) / size),
                     max(errors[1, b], largest(doubt) / size),
                 )
             roughest, worst = max(roughest, errors[0, b]), max(worst, errors[1, b])
@@ -169,7 +177,7 @@ def disturb(edges: Array, people: Array, keep: float, amounts: Array, time: floa
 
 
 @kernel
-def merge(edges: Array, people: Array, tolerance: float, life: float, blur: float) -> tuple[Array, Array]:
+def merge(edges: Array, people: Array, tolerance: float, time: float, life: float, blur: float) -> tuple[Array, Array]:
     """Join neighbours wherever one polynomial with the same moments holds both.
 
     With `blur`, only the number of people in any span of that width need be right, and not their density.
@@ -193,7 +201,9 @@ def merge(edges: Array, people: Array, tolerance: float, life: float, blur: floa
                     abs(combine(series, k, ROW, left) - one / first),
                     abs(combine(series, k, ROW, right) - other / second),
                 )
-                gap = max(largest(gaps[0]), largest(gaps[1]))
+                gap = max(largest(gaps[0]), largest(gaps[1])) - 30 * EPS * (abs(pair[2]) + time) / width * abs(
+                    series[k, 1]
+                )
                 error = max(error, gap / size * (min(width / (2 * ROW * blur), 1.0) if blur else 1.0))
                 if spent + error > tolerance:
                     break

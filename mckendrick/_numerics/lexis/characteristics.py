@@ -62,8 +62,9 @@ def follow(
 ) -> float:
     """Carry people[strip, state, node] from window[0] to window[1], in place, to the tolerance window[2].
 
-    Strips may stop sooner, after their own `spans`. The last state is the weight of the inflow. If `series[output, term]` has terms, it gets the outputs, and last
-    their sizes; its births are the guess from which the newborn are found, and what that leaves open is returned.
+    Strips may stop sooner, after their own `spans`. The last state is the weight of the inflow.
+    If series[output, term] has terms, it gets the outputs, and last their sizes. Its births are the guess from which
+    the newborn are found, and what that search leaves open is returned.
     If there are `groups` of ages, tallies[group, link] gains each link's flow, and then those who leave the last cell.
     """
     n, terms = field.states, series.shape[1] - 1
@@ -365,7 +366,7 @@ def _substitute(field: Field, work: Work, c: int, stages: int, length: Array) ->
 
 @leaf
 def _eliminate(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
-    """Radau collocation, for a part that is stiff. There is no pivoting, which would mix a large state's rounding into a small one."""
+    """Radau collocation, for a part that is stiff. Pivoting would mix a large state's rounding into a small one."""
     n, system = field.states, work.system
     size = n * stages
     for r in range(size):

@@ -23,6 +23,8 @@ def _rate_jump(field: Field, edge: int, column: int, reach: float) -> float:
     fixed, jump = field.fixed.shape[1], 0.0
     if column < fixed and edge < len(field.home) and field.home[edge] == field.home[edge - 1]:
         return 0.0
+    for c in range(edge - 1, min(edge + 1, len(field.home))):
+        reach = min(reach, (field.edges[c + 1, 0] - field.edges[c, 0]) / 8)
     terms = field.fixed.shape[2] if column < fixed else field.varying.shape[2]
     for d in range(min(terms, ORDERS)):
         gap = noise = 0.0
@@ -49,6 +51,7 @@ def _density_jump(edges: Array, people: Array, b: int, i: int, reach: float, ord
     )
     width = edges[b + 1] - edges[b] if b < len(people) else np.inf
     right, before, after = right / width, 1.0, 1.0
+    reach = min(reach, width, edges[b] - edges[b - 1])
     sizes = largest(abs(left)), largest(abs(right))
     for d in range(orders):
         gap = summed(left * row(_FROM_NODES, (0, d)) * before - right * row(_FROM_NODES, (1, d)) * after)
@@ -80,7 +83,7 @@ def with_layers(edges: Array, found: Array) -> Array:
         depths = first / found[edge, 0] * (GRADING ** np.arange(1, math.log(1 + found[edge, 1] / first, GRADING)) - 1)
         cuts += [edges[1, edge] + depths, edges[0, edge] - depths[: len(depths) if edge else 0]]
     every = np.concatenate(cuts)
-    return every[every >= edges[1, 0]]
+    return np.asarray(every[every >= edges[1, 0]])
 
 
 @kernel
@@ -116,9 +119,13 @@ def next_kink(
             for k in range(len(links) if rough > 0 else 0):
                 column, source, target = links[k, 0], links[k, 1], links[k, 2]
                 if source < n and jumps[source] > 0:
-                    size = scales[target - n] if target >= n else scales[n + source] / reach
-                    size = min(size, scales[n + target] / reach) if DEATH < target < n else size
-                    effect = max(effect, _rate_jump(field, edge, column, reach) * jumps[source] * reach / size)
+                    jump, size = (
+                        _rate_jump(field, edge, column, reach),
+                        scales[target - n if target >= n else n + source],
+                    )
+                    if target < n:
+                        jump, size = min(jump * reach, 1.0), size if target == DEATH else min(size, scales[n + target])
+                    effect = max(effect, jump * jumps[source] * reach / size)
             if effect > (threshold or strength):
                 best, strength = start + wait, effect
     return best, strength

@@ -7,7 +7,9 @@ from ..compiling import ROW, filled, put, row, small
 from ..curves import gauss, to_legendre
 
 NODES, WEIGHTS = gauss(ROW)
-AT_NODES = np.ascontiguousarray(np.polynomial.legendre.legvander(2 * NODES - 1, ROW - 1).T)  # [term, node]
+AT_NODES: Array = np.ascontiguousarray(
+    np.polynomial.legendre.legvander(2 * NODES - 1, ROW - 1).T, float
+)  # [term, node]
 TO_TERMS = np.ascontiguousarray(to_legendre(NODES).T)  # [node, term]
 LAST_TERMS = np.ascontiguousarray(TO_TERMS.T[-2:])
 _RISE = np.array([(2 * k - 1) / max(k, 1) for k in range(32)])

@@ -17,7 +17,8 @@ DEPTH = 8  # earlier iterates that Anderson's acceleration mixes
 def resolution(series: Array, jitter: float, scales: Array, lasting: Array) -> tuple[float, float]:
     """Fill `scales` with each output's own size, and `lasting` with what it passes on of its error.
 
-    Returns the largest error, and that with a term fewer. The moments are right even where the series is not, so little of its error is passed on, unless it hides a kink.
+    Returns the largest error, and that with a term fewer. The moments are right even where the series is not,
+    so little of its error is passed on, unless it hides a kink.
     """
     terms, error, fewer = series.shape[1] - 1, 0.0, 0.0
     for o in range(len(series)):
@@ -76,7 +77,7 @@ def pin(series: Array, before: Array, after: Array, scales: Array, jitter: float
 
 @kernel
 def extrapolate(series: Array, polynomials: Array, times: Array, least: Array, out: Array) -> None:
-    """Guess out[node, total] at `times`, in shares of the last step, from its series. Logarithms suit what is positive."""
+    """Guess out[node, total] at `times`, in shares of the last step. Logarithms suit what is positive."""
     terms, nodes = series.shape[1] - 1, polynomials.shape[1]
     own, at_nodes = np.empty((1, terms)), np.empty(nodes)
     for k in range(len(series)):
@@ -109,7 +110,7 @@ def extrapolate(series: Array, polynomials: Array, times: Array, least: Array, o
 def improve(
     series: Array, polynomials: Array, scales: Array, least: Array, totals: Array, past: Array, count: int, first: bool
 ) -> float:
-    """Replace totals[node, total] by a better guess, given the `series` that they led to. Returns their distance from it.
+    """Replace totals[node, total] by a better guess, given the `series` that they led to. Returns their error.
 
     This is Anderson's acceleration. past[0] keeps the images and past[1] the residuals: the last ones, and before
     them a ring with `count` differences, to which this call adds one unless it is the `first` of its step.

@@ -76,8 +76,12 @@ class Population:
         return np.asarray(sums * (first[1:] > first[:-1])[:, None])
 
     def at(self, cohorts: Array) -> Array:
-        """The density in these cohorts."""
-        b = np.clip(np.searchsorted(self.edges, cohorts, "right") - 1, 0, len(self.edges) - 2)
+        """The density in these cohorts. At a jump it is that of the later births, or of the higher first ages."""
+        b = np.clip(
+            np.searchsorted(self.edges, np.where(cohorts < 0, np.nextafter(cohorts, -np.inf), cohorts), "right") - 1,
+            0,
+            len(self.edges) - 2,
+        )
         widths, people = np.diff(self.edges)[b, None], self.people[0, b]
         polynomials = legendre.legvander(np.clip(2 * (cohorts - self.edges[b]) / widths[:, 0] - 1, -1, 1), ROW - 1)
         values = people[..., 0] + np.einsum("piq,pq->pi", people - people[..., :1], polynomials @ TO_TERMS.T)
@@ -99,7 +103,7 @@ class Population:
         return Piecewise(np.append(0.0, ages[1:][widths > 0]), np.ascontiguousarray(coef))
 
     def merged(self, tolerance: float, life: float, blur: float = 0.0) -> "Population":
-        edges, people = bands.merge(self.edges, self.people, tolerance, life, blur)
+        edges, people = bands.merge(self.edges, self.people, tolerance, self.time, life, blur)
         return Population(self.time, edges, np.ascontiguousarray(people[:, : len(edges) - 1]), self.ages)
 
 
@@ -152,7 +156,7 @@ class Passage:
         return self._gathered[copy]
 
     def outputs(self, field: Field, series: Array, copy: int = 0) -> float:
-        """Fill the series of a whole step, which come with a guess at births. Returns how far births are from settled."""
+        """Fill a whole step's series, which come with a guess at births. Returns how far those are from settled."""
         starts, strips = self._starts(copy), self._strips
         if self.tables and field.varying.shape[2] == 1:
             shares = self._shares[copy] = np.empty((1, len(starts), field.states, ROW))
@@ -200,7 +204,9 @@ class Passage:
         (start, end, tolerance), n = self.window, fields[0].states
         # With many states, following each band is quicker than following each state in each strip.
         singly = self._kind.moves and n > 3 and 1.5 * len(self.edges) < n * len(self._marks)
-        tolerance, transfers, error = max(tolerance, SMOOTHEST), [], 0.0
+        tolerance, error = max(tolerance, SMOOTHEST), 0.0
+        transfers: list[tuple[Array, Indices]] = []
+        found: tuple[Array, Indices, Array, Indices]
         for attempt in range(MOST_SPLITS + 1):
             edges, people, out = self.edges, self.people, np.empty(self.people.shape)
             transfers = transfers or [self._transfer(field, k) for k, field in enumerate(fields) if not singly]
@@ -211,7 +217,7 @@ class Passage:
                     found = np.ascontiguousarray(ends[:, :n]), every, np.ones((1, len(ends), n, ROW)), _OWN
                 else:
                     found = people[copy], self._marks, *transfers[copy]
-                errors, roughest, doubt, totals = bands.carry(edges, *found, life, out[copy])
+                errors, roughest, doubt, totals = bands.carry(edges, *found, end, life, out[copy])
             if not (roughest > tolerance or doubt > tolerance) or attempt == MOST_SPLITS:
                 break
             errors[:, np.diff(edges) < 1e4 * EPS * (np.abs(edges[1:]) + end)] = 0.0

@@ -29,7 +29,7 @@ class _Stationary:
 
     def __init__(self, model: DynamicModel, t: float) -> None:
         self.model, self.t, self.states = model, t, model._layout(t).states
-        self.weights, self.breaks = model._weight_curves(self.states)
+        self.weights = model._weight_curves(self.states)[0]
 
     def schedule(self, totals: Array) -> Schedule:
         return self.model.at(self.t, totals)._schedule
@@ -143,7 +143,7 @@ class Equilibrium(Tabular):
         stationary, people = self._stationary, self._density.integrals().sum()
         largest = np.abs(stationary.weights.coef[:, 0]).max((0, 2))
         sizes = np.where(self._totals != 0, np.abs(self._totals), np.where(largest > 0, largest, 1.0) * people)
-        arguments = self._totals, sizes, stationary.weights, stationary.breaks, self._density
+        arguments = self._totals, sizes, stationary.weights, self._density
         root = leading_root(renewal_kernel(stationary.schedule, *arguments))
         if math.isnan(root.real):
             raise UndefinedError("the stability of this equilibrium is undefined: its roots are lost in rounding")

@@ -16,9 +16,10 @@ from .._numerics.cohorts import Weights, tabulate
 from .._numerics.curves import NODES, Piecewise, inner_product, mesh, on_common_cells, refine, sample_points
 from .._numerics.matrices import perron
 from .._numerics.renewal import Points, Transform, Zeros
-from .._projection import forcing
+from .._projection import response
 
 STEP = 1e-3  # of a total, in the differences that give the rates' slopes
+SPREAD = 0.05  # of their height, between the first points on a line: a fast infection makes the lines very long
 MOST_STRIPS = 200
 MOST_ROOTS = 60  # in one strip
 CENTRAL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
@@ -35,7 +36,7 @@ def _fertility(schedule: Schedule) -> Piecewise:
 
 
 def renewal_kernel(
-    at: Callable[[Array], Schedule], totals: Array, sizes: Array, weights: Piecewise, breaks: Array, density: Piecewise
+    at: Callable[[Array], Schedule], totals: Array, sizes: Array, weights: Piecewise, density: Piecewise
 ) -> Piecewise:
     """The kernel, with births' rows and columns first. `sizes` are the scales of the totals."""
     schedule, k = at(totals), len(totals)
@@ -52,9 +53,9 @@ def renewal_kernel(
         rates = _stacked([Piecewise(x.Q.edges, x.Q.coef[:, :, None]) for x in nearby], stop, 2)
         slope = Piecewise(rates.edges, np.einsum("ckxij,x->ckij", rates.coef - rates.coef[:, :, :1], factors).copy())
         if slope.coef.any():
-            cuts = mesh([breaks, *(x.breaks for x in nearby)], 0.0, stop)
-            response = forcing(schedule, Q, W, _product(slope, density), cuts, cuts, stop, 1e-11, 1e-3).curve
-            parts.append(Piecewise(response.edges, response.coef[..., None]))
+            # Its moments, which are all that the roots feel, have twice these digits.
+            curve = response(schedule, observed, _product(slope, density), 1e-7)
+            parts.append(Piecewise(curve.edges, curve.coef[..., None]))
         else:
             parts.append(Piecewise(np.array([0.0, stop]), np.zeros((1, 1, n + k, 1))))
     kernel = _stacked(parts, stop, 3)
@@ -110,7 +111,7 @@ def leading_root(kernel: Piecewise) -> complex:
             break
         shares = np.abs(discounted(left)).reshape(len(ages), -1)
         oldest = ages[(shares > 1e-9 * shares.max(0)).any(1)][-1]
-        zeros = Zeros(matrix, 1 / oldest, lambda x: 50 * EPS * mass(x))
+        zeros = Zeros(matrix, 1 / oldest, lambda x: 50 * EPS * mass(x), SPREAD)
         box = complex(left, -0.37 / oldest), complex(right, top)
         counted = zeros.count(*box)
         if counted is not None and counted[0] == 0:

@@ -123,7 +123,7 @@ def distinct(points: Array, scale: float = 0.0) -> Array:
     return np.append(kept[: max(len(kept) - 1, 1)], points[-1])
 
 
-def forcing(
+def _forcing(
     schedule: Schedule,
     Q: Piecewise,
     W: Weights,
@@ -133,17 +133,14 @@ def forcing(
     until: float,
     tolerance: float,
     floor: float,
-    *,
-    pooled: bool = True,
 ) -> Fit:
     """G(t): the integral of W times those who were present at the start, over ages up to the last of `delays`.
 
     It kinks whenever a cohort that started on one of `cohorts` reaches one of `delays`. W is on the cells of Q,
-    which is the schedule's, perhaps cut finer. Unless `pooled`, each entry is held to its own size.
+    which is the schedule's, perhaps cut finer. Each entry is held to its own size.
     """
     entries = Piecewise(Q.edges, W.coef)
     first, span, moving = entries.support()[0], delays[-1], np.union1d(initial.edges, cohorts)
-    apart = 0 if pooled else W.height - 1
 
     def values(times: Array) -> Array:
         def weighted(index: Indices, ages: Array) -> Array:
@@ -151,10 +148,10 @@ def forcing(
             return W.times(entries(ages), schedule.flow(ages, spans, initial(ages - spans)[..., None]))
 
         oldest = np.minimum(times + initial.edges[-1], span)
-        return integrate(weighted, np.maximum(times, first), oldest, Q.edges, moving, times, W.height, apart)
+        return integrate(weighted, np.maximum(times, first), oldest, Q.edges, moving, times, W.height, W.height - 1)
 
     kinks = distinct(mesh([np.subtract.outer(delays, cohorts).ravel()], 0.0, min(span, until)), span)
-    return refine(values, kinks, kinks, tolerance=tolerance, floor=floor, ahead=1.0, pooled=pooled)
+    return refine(values, kinks, kinks, tolerance=tolerance, floor=floor, ahead=1.0)
 
 
 def _tolerance(schedule: Schedule, rtol: float) -> float:
@@ -169,7 +166,7 @@ def _on_own_mesh(schedule: Schedule, initial: Density, span: float, until: float
     # The tail of G matters only as far as the births of later generations may fall.
     slowest = min((root.growth_rate for root in Maternity(schedule).roots()), default=-math.inf)
     floor = 1e-6 * math.exp(min(max(slowest * min(span, until), -55.0), 0.0))
-    G = forcing(schedule, schedule.Q, schedule.M, initial.curve, delays, cohorts, until, tolerance, floor, pooled=False)
+    G = _forcing(schedule, schedule.Q, schedule.M, initial.curve, delays, cohorts, until, tolerance, floor)
     orders = np.minimum(np.arange(len(G.breaks), dtype=float), 1.0)
     curve, error = volterra.solve(psi, G.curve, Kinks(G.breaks, orders, delays), until, tolerance, signed=False)
     return Births(curve, 2 * error + G.relative_error() + 1e-13)

@@ -75,7 +75,11 @@ class Columns:
             self.functions.append(part)
             return -1 - first - np.arange(part.entries).reshape(part.rate.shape)
         first = sum(curve.shape[0] for curve in self.curves)
-        self.curves.append(Piecewise(part.edges, np.ascontiguousarray(part.flat)))
+        edges, coef = part.edges, part.flat
+        if coef.shape[1] == 1 < len(coef):  # every edge costs a cut in every path
+            kept = np.flatnonzero(np.append(True, (coef[1:, 0] != coef[:-1, 0]).any(1)))
+            edges, coef = np.append(edges[kept], edges[-1]), coef[kept]
+        self.curves.append(Piecewise(edges, np.ascontiguousarray(coef)))
         return 1 + first + np.arange(part.flat.shape[2]).reshape(part.shape)
 
     def link(self, columns: Indices | int, sources: Indices | int, targets: Indices | int) -> None:
@@ -99,6 +103,10 @@ class Columns:
             self.error += rate.source.fitted.relative_error(singular_end=True)
         return self.add(rate.source.curve)[None].astype(float)
 
+    def _weigh(self, weights: Piecewise) -> None:
+        total, state = np.nonzero(weights.coef.any((0, 1)))
+        self.link(self.add(Piecewise(weights.edges, weights.coef[:, :, total, state])), state, 3 * self.states + total)
+
     def with_inflow(self, inflow: Inflow | Density | None, time: float) -> "Columns":
         if inflow is None:
             return self
@@ -117,8 +125,8 @@ class Columns:
         return new
 
     @classmethod
-    def of_schedule(cls, schedule: Schedule, trend: Array | None = None) -> "Columns":
-        """`trend` is how fast the coefficients of M change with time."""
+    def of_schedule(cls, schedule: Schedule, trend: Array | None = None, weights: Piecewise | None = None) -> "Columns":
+        """`trend` is how fast the coefficients of M change with time. Without `weights`, E is everyone."""
         n, Q, M = schedule.n, schedule.Q, schedule.M
         self, every = cls(n, schedule.max_age), np.arange(n)
         to, origin = np.nonzero(Q.coef.any((0, 1)) & (every != every[:, None]))
@@ -130,7 +138,10 @@ class Columns:
         self.link(columns[:n], every, DEATH)
         self.link(columns[n:], origin, to)
         self.link(born, M.columns, n + M.rows)
-        self.link(self.ones, every, 3 * n)
+        if weights is None:
+            self.link(self.ones, every, 3 * n)
+        else:
+            self._weigh(weights)
         self.error = schedule.fit_error()
         return self
 
@@ -148,8 +159,7 @@ class Columns:
         self.link(Q[to, origin], origin, to)
         self.link(layout.M(births, (1,))[0].astype(np.int64), layout.columns, n + layout.rows)
         weights = model._weight_curves(layout.states)[0]
-        total, state = np.nonzero(weights.coef.any((0, 1)))
-        self.link(self.add(Piecewise(weights.edges, weights.coef[:, :, total, state])), state, 3 * n + total)
+        self._weigh(weights)
         signed = (weights(sample_points(weights.edges[:-1], weights.edges[1:], NODES).ravel()) < 0).any((0, 2))
         self.totals, self.least = model._by_time, np.where(signed, -np.inf, 0.0)
         return self

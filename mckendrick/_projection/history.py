@@ -63,7 +63,8 @@ class History:
         return np.array([step.field.start for step in self.steps])
 
     @cached_property
-    def _outputs(self) -> Piecewise:
+    def curve(self) -> Piecewise:
+        """The outputs over time."""
         series = np.zeros(
             (len(self.steps), max(step.series.shape[1] for step in self.steps), len(self.steps[0].series))
         )
@@ -73,13 +74,13 @@ class History:
 
     def outputs(self, times: Array) -> Array:
         """Births and totals by state, and then E."""
-        return self._outputs(np.minimum(times, np.nextafter(self.steps[-1].end, 0)))
+        return self.curve(np.minimum(times, np.nextafter(self.steps[-1].end, 0)))
 
     def births(self, times: Array) -> Array:
         return self.outputs(times)[:, : self.steps[0].field.states]
 
     def _totals(self, times: Array) -> Array:
-        n, curve = self.steps[0].field.states, self._outputs
+        n, curve = self.steps[0].field.states, self.curve
         found = self.outputs(times)[:, n : 2 * n]
         # A state that is only beginning or ending is small against its own step, so it is counted instead.
         means = curve.integrals()[:, n : 2 * n] / np.diff(curve.edges)[:, None]

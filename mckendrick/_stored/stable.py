@@ -110,7 +110,7 @@ def _load_equilibrium(
 ) -> None:
     stationary = _Stationary.__new__(_Stationary)  # its constructor calls the rates, to find the states
     stationary.model, stationary.t, stationary.states = model, t, States(states)
-    stationary.weights, stationary.breaks = model._weight_curves(stationary.states)
+    stationary.weights = model._weight_curves(stationary.states)[0]
     Equilibrium.__init__(result, stationary, totals, Piecewise(*density), error)
     set_computed(result, known, root="_root")
 

@@ -59,20 +59,17 @@ def fit(
     *,
     scan: bool,
     cells: Array | None = None,
-    thorough: bool = True,
     floor: float = FLOOR,
 ) -> Fit:
     """Fit a function that may be rough at places other than `breaks`, whose ends are the span.
 
     `cells` are further edges to start from. With `scan`, or on any sign of a function that is
-    rougher than declared, the fit is checked at many more points, unless it is not to be `thorough`.
+    rougher than declared, the fit is checked at many more points.
     """
     start, stop = breaks[0], breaks[-1]
     extra = [] if cells is None else [cells]
     first = _first_cells(breaks, FIRST_CELLS)
     result = refine(function, mesh([first, *extra], start, stop) if extra else first, breaks, locate=True, floor=floor)
-    if not thorough:
-        return result
     if scan or len(result.breaks) > len(breaks) or not result.size.any():
         missed = _missed(function, result)
         if len(missed):
@@ -100,16 +97,12 @@ def refine(
     tolerance: float = TOLERANCE,
     floor: float = FLOOR,
     ahead: float = AHEAD,
-    pooled: bool = False,
-    stride: int = 0,
 ) -> Fit:
     """Split `cells` until each holds a polynomial.
 
     Values below `floor` times an entry's typical size are held to an absolute tolerance; the
-    sizes in later cells count towards that times `ahead`. With `pooled`, a cell is split only for
-    an error that is large against its largest entry, as suits values that a solver has computed.
-    With `locate`, a cell that fails is searched for a break to cut at. With `stride`, the entries
-    are terms of a series, that many to a term, and the first term sets the scale for the others.
+    sizes in later cells count towards that times `ahead`.
+    With `locate`, a cell that fails is searched for a break to cut at.
     """
     low, high = cells[:-1].copy(), cells[1:].copy()
     narrowest = SMALLEST * (cells[-1] - cells[0])
@@ -126,8 +119,8 @@ def refine(
         count += len(low)
         spent = count > MOST_CELLS or count * values[0].size > MOST_VALUES
         verdict = np.empty((3, len(low)))
-        limits = (tolerance, floor, narrowest, float(spent), float(pooled))
-        terms, failures = _judge(values, coef, low, high, before, typical, limits, stride, _TO_POWERS, verdict)
+        limits = (tolerance, floor, narrowest, float(spent))
+        terms, failures = _judge(values, coef, low, high, before, typical, limits, _TO_POWERS, verdict)
         error, size, excess = verdict
         if not failures and not parts:
             coef = np.ascontiguousarray(coef[:, :terms]).reshape(len(low), terms, *shape)
@@ -140,8 +133,6 @@ def refine(
         cuts, rough = low + CUT * (high - low), np.zeros(len(low), bool)
         if locate and (len(parts) > 1 or before.max() > 1e-11):  # a near miss only needs a finer cell
             sizes = np.abs(values[failed]).max(1)
-            if stride:
-                sizes = np.maximum(sizes, np.tile(sizes[:, :stride], sizes.shape[1] // stride))
             cuts, found, rough = _cuts(function, low, high, sizes, narrowest)
             breaks = mesh([breaks, found], breaks[0], breaks[-1])
         starts = np.union1d(low, cuts)
@@ -208,22 +199,18 @@ def _judge(
     high: Array,
     before: Array,
     typical: Array,
-    limits: tuple[float, float, float, float, float],
-    stride: int,
+    limits: tuple[float, float, float, float],
     to_powers: Array,
     verdict: Array,
 ) -> tuple[int, int]:
     """Accept or fail each cell, and turn its Legendre coefficients into those of powers."""
-    tolerance, floor, narrowest, spent, pooled = limits
+    tolerance, floor, narrowest, spent = limits
     cells, terms, entries = values.shape
     most_terms = failures = 0
-    leading = np.empty((2, entries))
     for c in range(cells):
         width, reach = high[c] - low[c], max(abs(low[c]), abs(high[c]))
         sliver = width <= max(SLIVER * reach, narrowest)
-        error = size = excess = pool = 0.0
-        for e in range(entries if pooled else 0):
-            pool = max(pool, abs(coef[c, 0, e]), floor * typical[c, e])
+        error = size = excess = 0.0
         for e in range(entries):
             least = most = values[c, 0, e]
             for j in range(1, terms):
@@ -234,26 +221,19 @@ def _judge(
             # inner nodes gives the slope, so that a singular end cannot excuse itself.
             noise = 6 * EPS * reach / width * abs(values[c, terms - 3, e] - values[c, 2, e]) + 1e-300
             scale = max(largest, floor * typical[c, e])
-            leading[0, e], leading[1, e] = scale, noise
-            if stride:
-                scale, noise = max(scale, leading[0, e % stride]), max(noise, leading[1, e % stride])
             cut = 5 * EPS * scale + noise / 4
             kept = terms
-            if stride and e >= stride and largest <= 4 * cut:
-                coef[c, 0, e], kept, tail = 0.0, 1, 0.0
-            elif least == most or sliver:
+            if least == most or sliver:
                 coef[c, 0, e], kept = values[c, terms // 2, e], 1
                 tail = min(most - least, 10 * abs(coef[c, 0, e]))
                 largest, noise = abs(coef[c, 0, e]), 0.0
-            elif tail > tolerance * max(scale, pool) + noise:
-                relative = tail / max(scale, pool, typical[c, e])
+            elif tail > tolerance * scale + noise:
+                relative = tail / max(scale, typical[c, e])
                 if spent or (0.3 * before[c] < relative < 1e-6 and _level(coef, c, e, tail)):
                     cut = 3 * tail
                     tail *= 10
                 else:
                     excess = max(excess, relative)
-            if stride and e >= stride:
-                cut *= 3
             while kept > 1 and abs(coef[c, kept - 1, e]) <= cut:
                 kept -= 1
                 tail = max(tail, abs(coef[c, kept, e]) - 20 * EPS * largest)

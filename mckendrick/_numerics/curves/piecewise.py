@@ -5,11 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array
 from ..compiling import kernel, leaf
 from .polynomials import gauss
-
-_FROM_THE_FIRST = np.empty(0, np.int64)
 
 
 class Piecewise:
@@ -38,14 +36,8 @@ class Piecewise:
     def __call__(self, x: Array) -> Array:
         flat = self.flat
         out = np.empty((x.size, flat.shape[2]))
-        _evaluate(self.edges, flat, x.ravel(), _FROM_THE_FIRST, out)
+        _evaluate(self.edges, flat, x.ravel(), out)
         return out.reshape(x.shape + self.shape)
-
-    def rows(self, x: Array, rows: Indices) -> Array:
-        """At each point of a flat array, just that point's row of the function's first axis."""
-        out = np.empty((len(x), math.prod(self.shape[1:])))
-        _evaluate(self.edges, self.flat, x, rows * out.shape[1], out)
-        return out.reshape(len(x), *self.shape[1:])
 
     def on(self, edges: Array) -> "Piecewise":
         """The same function on cells that each lie within one of its own, or outside them all."""
@@ -165,7 +157,7 @@ def substitute(coef: Array, c: int, origin: float, scale: float) -> None:
 
 
 @kernel
-def _evaluate(edges: Array, coef: Array, points: Array, offsets: Indices, out: Array) -> None:
+def _evaluate(edges: Array, coef: Array, points: Array, out: Array) -> None:
     cells, terms, entries = len(coef), coef.shape[1], out.shape[1]
     c = 0
     for p in range(len(points)):
@@ -175,19 +167,19 @@ def _evaluate(edges: Array, coef: Array, points: Array, offsets: Indices, out: A
                 out[p, e] = 0.0
             continue
         x = (points[p] - edges[c]) / (edges[c + 1] - edges[c])
-        cell, first = np.uint64(c), np.uint64(offsets[p] if len(offsets) else 0)
+        cell = np.uint64(c)
         if entries < 8:
             for e in range(np.uint64(entries)):
                 value = 0.0
                 for k in range(terms - 1, -1, -1):
-                    value = value * x + coef[cell, np.uint64(k), first + e]
+                    value = value * x + coef[cell, np.uint64(k), e]
                 out[p, e] = value
         else:
             for e in range(entries):
                 out[p, e] = 0.0
             for k in range(terms - 1, -1, -1):
                 for e in range(np.uint64(entries)):
-                    out[p, e] = out[p, e] * x + coef[cell, np.uint64(k), first + e]
+                    out[p, e] = out[p, e] * x + coef[cell, np.uint64(k), e]
 
 
 @kernel

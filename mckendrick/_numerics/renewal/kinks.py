@@ -59,7 +59,11 @@ class Kinks:
                 return high
             high = time
 
-    def earlier_end(self, low: float, high: float, share: float = CUT) -> tuple[float, bool]:
-        """The end to try after (low, high) failed, and whether it is an echo. Else about `share` of the way."""
+    def earlier_end(
+        self,
+        low: float,
+        high: float,
+    ) -> tuple[float, bool]:
+        """The end to try after (low, high) failed, and whether it is an echo."""
         time, order = _echo(self._times, self._orders, self.delays, low, high)
-        return (time, True) if order <= FAINT else (low + min(max(0.9 * share, 0.3), 0.8) * (high - low), False)
+        return (time, True) if order <= FAINT else (low + 0.9 * CUT * (high - low), False)

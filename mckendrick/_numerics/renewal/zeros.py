@@ -65,10 +65,14 @@ def steps(T: Points, slope: Points) -> Points:
 class Zeros:
     """`found` holds the zeros met so far, in both half-planes and as often as they are repeated.
 
-    T varies on the scale `scale`, and `rounding(x)` is its absolute error at the real part x.
+    T varies on the scale `scale`, and `rounding(x)` is its absolute error at the real part x. Far from the
+    real axis, a line starts with points `spread` times their height apart; ripples between them show in the slope.
     """
 
-    def __init__(self, function: Function, scale: float, rounding: Callable[[float], float]) -> None:
+    def __init__(
+        self, function: Function, scale: float, rounding: Callable[[float], float], spread: float = 0.0
+    ) -> None:
+        self._spread = spread
         self._function, self.scale, self._rounding = function, scale, rounding
         self.found: Points = np.empty(0, complex)
 
@@ -89,9 +93,16 @@ class Zeros:
     def track(self, start: complex, stop: complex) -> Line | None:
         """Follow ln det T along a segment. None if it passes too close to a zero, or is too long."""
         count = math.ceil(abs(stop - start) / (1.5 * self.scale)) + 4
+        heights = np.linspace(start.imag, stop.imag, 2)
+        if self._spread and start.real == stop.real:
+            unit = 1.5 * self.scale / self._spread
+            low, high = np.arcsinh(heights / unit)
+            heights = unit * np.sinh(np.linspace(low, high, math.ceil(abs(high - low) / self._spread) + 4))
+            count = len(heights)
         if count > MOST_POINTS:
             return None
-        z: Points = np.linspace(start, stop, count).astype(complex)
+        z: Points = start.real + 1j * heights if len(heights) > 2 else np.linspace(start, stop, count).astype(complex)
+        z[0], z[-1] = start, stop
         values = self._logs(z)
         while True:
             (log, slope), gaps = values, np.diff(z)

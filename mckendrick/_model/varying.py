@@ -110,7 +110,7 @@ class Rate:
                 else:
                     for k, t in enumerate(times):
                         out[k] = function(t, ages)
-                return out.reshape(*out.shape[:2], -1)
+                return out.reshape(len(out), ages.shape[-1], -1)
             except Exception:  # the careful way says what is wrong, if anything is
                 self._plain = False
         for k, t in enumerate(times):

@@ -15,6 +15,7 @@ from .._numerics.lexis import DEATH, NONE, SLIGHT
 
 _ONES = Piecewise(np.array([0.0, np.inf]), np.ones((1, 1, 1)))
 MOST_NODES = 17
+WATCHED_AGES = 300  # at least, at every time that a function is checked
 
 
 class Function:
@@ -25,6 +26,7 @@ class Function:
         self.rate, self.reach, self.name = rate, reach, rate.source.name
         self.takes_totals = rate.varying.takes_totals and reads(rate.varying.function, 2)
         self.takes_time = reads(rate.varying.function, 0)
+        self.kind = self.takes_time, self.takes_totals, rate.varying.takes_totals
         values = partial(rate.sample, time, E)
         found = fit(values, mesh([breaks], 0.0, reach), scan=not len(breaks), floor=SLIGHT)
         rate.shape, self.cells, terms = found.curve.shape, found.breaks, found.curve.coef.shape[1]

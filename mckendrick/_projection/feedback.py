@@ -1,30 +1,35 @@
 """One step's outputs, with totals E that reproduce themselves; and what feedback makes of earlier errors."""
 
 from contextlib import suppress
-from functools import cache
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from .._errors import InputError
 from .._numerics import Array
 from .._numerics.curves import gauss
-from .._numerics.lexis import DEPTH, Field, Passage, Population, distances, disturb, extrapolate, improve, resolution
-from .sampler import Sampler, Shorten
+from .._numerics.lexis import (
+    DEPTH,
+    Field,
+    Passage,
+    Population,
+    at_nodes,
+    distances,
+    disturb,
+    extrapolate,
+    improve,
+    resolution,
+)
+from .retry import Shorten
+from .sampler import Sampler
+from .watch import find_break
 
 MOST_ITERATIONS = 30
 WEAK = 0.1  # the coupling below which one step's slopes serve the next
 
 
-@cache
-def _polynomials(terms: int) -> Array:
-    """[term, node] at the Gauss nodes, and last their weights."""
-    nodes, weights = gauss(terms)
-    return np.ascontiguousarray(np.vstack([legendre.legvander(2 * nodes - 1, terms - 1).T, weights]))
-
-
-class Attempt(NamedTuple):
+@dataclass(slots=True)
+class Attempt:
     passage: Passage
     field: Field
     series: Array
@@ -34,6 +39,7 @@ class Attempt(NamedTuple):
     fewer: float  # the error with one term fewer
     lasting: Array  # by state: what the step adds to the error of the population
     iterations: int
+    shared: float = 0.0  # what it adds to the error of every state
 
 
 class Feedback:
@@ -46,12 +52,16 @@ class Feedback:
 
     def _guess(self, last: Attempt | None, rates: Sampler, span: float, terms: int) -> Array:
         totals = np.empty((terms, len(self.E)))
-        if last is None or not rates.feedback or span > 30 * last.field.duration:
-            totals[:] = np.maximum(self.E, rates.columns.least)
+        if last is None or not rates.feedback:
+            totals[:] = self.E
+        elif span > 30 * last.field.duration:
+            totals[:] = np.maximum(last.series[2 * self._n :, :-1].sum(1), rates.columns.least)
         else:
             times = 1 + span / last.field.duration * gauss(terms)[0]
-            extrapolate(last.series[2 * self._n :], _polynomials(len(last.totals)), times, rates.columns.least, totals)
-        if self.strongest > WEAK or terms != self._shape[1] or not 0.9 < span / self._shape[0] < 1.1:
+            extrapolate(last.series[2 * self._n :], at_nodes(len(last.totals)), times, rates.columns.least, totals)
+        if rates.feedback and (
+            self.strongest > WEAK or terms != self._shape[1] or not 0.9 < span / self._shape[0] < 1.1
+        ):
             self._past, self._count, self._shape = np.empty((2, DEPTH + 1, totals.size)), 0, (span, terms)
         return totals
 
@@ -77,7 +87,7 @@ class Feedback:
             if (
                 iteration == 0 and rates.feedback and not sliver
             ):  # the guess has not yet felt a switch, so it shows where
-                rates.find_break(field, 1e-4)
+                find_break(rates, field, 1e-4)
             if passage is None or field.edges is not passage.cell_edges:
                 passage = Passage(population, field, rates.kind, end, tolerance)
             unsettled = passage.outputs(field, series)
@@ -92,7 +102,7 @@ class Feedback:
                 self.strongest = min(max(2 * max(gaps[n:].tolist()) / change, 1e-3), 1.0)
             before = series.copy() if iteration == 0 else before
             past = self._past, self._count, iteration == 0
-            change = improve(series[2 * n :], _polynomials(terms), scales[2 * n :], rates.columns.least, totals, *past)
+            change = improve(series[2 * n :], at_nodes(terms), scales[2 * n :], rates.columns.least, totals, *past)
             self._count += iteration > 0
             if change < 4e-15 or (
                 change <= tolerance / 2 and (change * self.strongest < allowed or change > least / 3)
@@ -107,7 +117,7 @@ class Feedback:
         assert passage is not None
         passed_on = lasting[:n] + lasting[n : 2 * n]
         if rates.feedback:
-            passed_on += self.coupling * (change + max(lasting[2 * n :].tolist()))
+            passed_on += self.coupling * (change + max(lasting.tolist()[2 * n :]))
         return Attempt(passage, field, series, used, scales, max(error, change), fewer, passed_on, iteration)
 
 
@@ -119,13 +129,13 @@ class Twin:
 
     def __init__(self, states: int, totals: int, life: float) -> None:
         self._life = life
-        self._n, self._gain, self._apart, self._shift = states, 1e4, 0.0, np.zeros(totals)
+        self._n, self._gain, self._apart, self._ratios = states, 1e4, 0.0, np.ones(totals)
 
     def follow(self, attempt: Attempt, rates: Sampler, coupling: float, sliver: bool) -> Field:
         """Take its step, and return its field. Its distance from the first is needed to two digits."""
         passage, field, n = attempt.passage, attempt.field, self._n
         series, terms, gaps = attempt.series.copy(), len(attempt.totals), np.empty(len(attempt.series))
-        totals, past = attempt.totals * (1 + self._shift), np.empty((2, DEPTH + 1, attempt.totals.size))
+        totals, past = attempt.totals * self._ratios, np.empty((2, DEPTH + 1, attempt.totals.size))
         verdicts, scales = rates.verdicts.copy(), attempt.scales.copy()
         scales[:n] += scales[n : 2 * n] * (0.01 / self._life)  # births that have all but ceased are judged as densities
         for iteration in range(MOST_ITERATIONS // 2):
@@ -139,21 +149,22 @@ class Twin:
                 break
             history = past, max(iteration - 1, 0), iteration == 0
             change = improve(
-                series[2 * n :], _polynomials(terms), attempt.scales[2 * n :], rates.columns.least, totals, *history
+                series[2 * n :], at_nodes(terms), attempt.scales[2 * n :], rates.columns.least, totals, *history
             )
             if change * max(coupling, 0.05) < max(0.01 * self._apart, 0.1 * passage.window[2]):
                 break
         rates.verdicts = verdicts
-        shift = (totals[-1] - attempt.totals[-1]) / attempt.totals[-1]
-        self._shift = np.where(np.abs(shift) < 0.1, shift, 0.0)
-        passage.give_birth(field, series[:n, :-1].copy(), 1)
+        ends = zip(totals[-1].tolist(), attempt.totals[-1].tolist(), strict=True)
+        self._ratios = np.array([own / first if abs(own - first) < 0.1 * abs(first) else 1.0 for own, first in ends])
+        passage.give_birth(field, series, terms, 1)
         return field
 
     def disturb(self, population: Population, errors: Array, tolerance: float) -> float:
         """Add a step's errors by state, keep the distance small enough to be linear, and return the error so far."""
         error, level = self._apart / self._gain, min(max(1e-6, 1e3 * tolerance), 1e-3)
         keep = min(1.0, level / max(self._apart, self._gain * max(errors.tolist())))
-        self._gain, self._shift = max(self._gain * keep, 1e-200), self._shift * keep
+        if keep < 1:
+            self._gain, self._ratios = max(self._gain * keep, 1e-200), 1 + (self._ratios - 1) * keep
         oldest = max(self._life, population.edges[-1] + population.time)
         disturb(population.edges, population.people, keep, self._gain * errors, population.time, oldest)
         return error

@@ -102,7 +102,7 @@ class History:
         if time - population.time <= 8 * EPS * (self.life + time):
             return population
         passage = Passage(population, field, step.kind, time, self.tolerance, groups)
-        passage.give_birth(field, step.series[: field.states])
+        passage.give_birth(field, step.series, step.series.shape[1])
         arrived = passage.arrival([field], self.life)[0]
         if tallies is not None:
             tallies.append((step, passage.tallies(field, groups)))

@@ -1,6 +1,5 @@
-"""Step by step through time: the length and the order of each step, its totals E, and the error that it leaves."""
+"""Step by step through time: each step is tried, checked and recorded, with the error that it leaves."""
 
-import math
 from bisect import bisect_right, insort
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -14,19 +13,21 @@ from .._model import WATCHES, Density, Inflow, Schedule, States
 from .._numerics import EPS, Array
 from .._numerics.compiling import ROW, Progress
 from .._numerics.curves import gauss
-from .._numerics.lexis import MILD, MOST_AGES, NONE, WEIGHTS, Population, layers, next_kink, paces, pin
+from .._numerics.lexis import MOST_AGES, WEIGHTS, Population, pin
 from .columns import Columns
 from .feedback import Attempt, Feedback, Twin
 from .history import History, Step
-from .sampler import Again, Sampler, Shorten
+from .retry import Again, Shorten
+from .sampler import Sampler
+from .step_size import FEWEST_TERMS, StepSize
+from .watch import find_break, watch
 
-FEWEST_TERMS = 5
 MOST_STEPS = 3_000_000
 PATIENCE = 1500  # attempts between checks that the end is within reach
 MOST_SLIVERS = 40  # steps too short to judge, in close succession
 INSTANT = 1e-9  # of the ages: how far past the end to solve where the rates of that very time are needed
 FINEST = 1e-13  # tolerance
-E_GAP = 2e-4  # the relative change in E between checks of a function that never reads t
+E_GAP = 5e-4  # the relative change in E between checks of a function that never reads t
 
 
 class Problem(NamedTuple):
@@ -64,95 +65,65 @@ class Stepper:
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._problem, self._tolerance, self._n = problem, tolerance, problem.states.count
-        self._most = min(round(3 - 1.2 * math.log10(tolerance)), ROW - 1)
-        self._terms, self._width, self._span = self._most, min(problem.life / 8, problem.until), 0.0
         self._population = Population.of(problem.initial.curve, 0.0, 32 * EPS * (problem.life + problem.until))
         self.history, self.error, self.noisy = History(problem.initial.curve, problem.life, tolerance), 0.0, False
         self._stops = sorted({*(t for t in problem.time_breaks if 0 < t < problem.until), problem.until})
-        self._feedback, self._twin = (
-            Feedback(self._n, problem.totals, problem.until),
-            Twin(self._n, len(problem.totals), problem.life),
-        )
+        self._size = StepSize(min(problem.life / 8, problem.until), tolerance)
+        self._feedback = Feedback(self._n, problem.totals, problem.until)
+        self._twin = Twin(self._n, len(problem.totals), problem.life)
         self._last: Attempt | None = None
-        self._drift, self._pending = 0.0, problem.initial.error  # the error passed on, and that not yet in the twin
-        self._threshold = 3.0  # in tolerances: a step ends at a kink that is stronger
-        self._fewest, self._daring = float(FEWEST_TERMS), 0.3  # both learn from failures
+        self._drift = 0.0  # the error of the population so far
+        self._pending = problem.initial.error  # what is yet to be added to that
         self._attempts, self._checked, self._cause = 0, 0.0, ""
         self._slivers: deque[float] = deque(maxlen=MOST_SLIVERS)
 
     def solve(self, progress: Progress) -> "Stepper":
         problem = self._problem
-        for start, end, period in zip(
-            problem.starts, [*problem.starts[1:], problem.until], problem.periods, strict=True
-        ):
+        ends = [*problem.starts[1:], problem.until]
+        for start, end, period in zip(problem.starts, ends, problem.periods, strict=True):
             if end - self._population.time < self._shortest() and end < problem.until:
                 continue
-            self._rates = rates = Sampler(period(problem.origin + start), problem.origin, self._tolerance)
-            population = self._population.within(rates.last_edge, rates.columns.max_age)
-            if (rates.feedback or rates.columns.leaving) and len(population.people) == 1:
-                population.people, self._pending = np.repeat(population.people, 2, 0), self._pending + self._drift
-            self._population, self._sizes = population, (population.people[0] @ WEIGHTS).sum(0)
-            self._ahead = None if rates.functions else rates.field(start, end, 1, NONE)
-            self._width = self._width if self._last else self._first_width()
+            self._enter(Sampler(period(problem.origin + start), problem.origin, self._tolerance))
             while self._population.time < end:
-                later = bisect_right(self._stops, self._population.time + self._shortest())
-                stop = self._stops[min(later, len(self._stops) - 1)]
-                self._advance(end if stop > end - self._shortest() else stop)
+                shortest = self._shortest()
+                stop = self._stops[
+                    min(bisect_right(self._stops, self._population.time + shortest), len(self._stops) - 1)
+                ]
+                self._advance(end if stop > end - shortest else stop, shortest)
                 progress.reach(self._population.time)
         return self
 
-    def _first_width(self) -> float:
-        """From the rates at the start, since a step that is far too long is slow to fail."""
-        rates, width = self._rates, self._width
-        field = rates.field(0.0, self._instant(), FEWEST_TERMS, np.tile(self._feedback.E, (FEWEST_TERMS, 1)), False)
-        pace = paces(field)
-        width = min([width, *(MILD / pace[pace * np.diff(rates.grid) > 2 * MILD]).tolist()])
-        return min(width, rates.narrowest) if rates.tabular and 200 * rates.narrowest > self._problem.life else width
+    def _enter(self, rates: Sampler) -> None:
+        """Begin a period."""
+        population = self._population.within(rates.last_edge, rates.columns.max_age)
+        if (rates.feedback or rates.columns.leaving) and len(population.people) == 1:
+            population.people = np.repeat(population.people, 2, 0)
+            self._pending += self._drift
+        self._rates, self._population, self._sizes = rates, population, (population.people[0] @ WEIGHTS).sum(0)
+        if self._last is None:
+            totals = np.tile(self._problem.totals, (FEWEST_TERMS, 1))
+            self._size.begin(rates, rates.field(0.0, self._instant(), FEWEST_TERMS, totals, False), self._problem.life)
 
     def _shortest(self) -> float:
         return 16 * EPS * (self._problem.life + self._population.time)
 
     def _instant(self) -> float:
         """A time too short to matter, within which a switch may be misplaced."""
-        problem, verdicts = self._problem, self._rates.verdicts
-        fastest = max(
-            [1 / problem.life, 1 / problem.until, *(x.largest for f, x in verdicts.items() if f.role != "inflow")]
-        )
+        problem = self._problem
+        fastest = 1 / min(problem.life, problem.until)
+        for function in self._rates.functions:
+            fastest = fastest if function.role == "inflow" else max(fastest, function.largest)
         return max(0.03 * self._tolerance / fastest, 4 * self._shortest() + 4 * EPS * abs(problem.origin))
 
-    def _cheapest(self, last: Attempt) -> float:
-        """The width of step to aim at, where the accuracy would allow a longer one at a higher price."""
-        width, pace = self._width, last.passage.pace
-        if self._rates.tabular and width < self._rates.narrowest * min(len(pace) / 8, 8):
-            return min(width, self._rates.narrowest)
-        if last.passage.fastest * width > 2 * MILD:  # fast rates need short steps, or thin strips and short parts
-            fast, reach = layers(last.field, pace, width).T
-            thin = (12 * np.log1p(reach / 10) * np.minimum(reach / 3, 80))[reach > MILD].sum()
-            if reach.max() > 2 * MILD and (reach.max() / MILD - 1) * (2 * len(pace) + 40) < thin:
-                return float(0.9 * MILD / fast[reach.argmax()])
-        return width
-
-    def _first_end(self, stop: float) -> float:
-        """Equal steps to the next time at which the solution is sure to be rough."""
-        population, time, width, slack = self._population, self._population.time, self._width, 0.1
-        if self._last is not None:
-            width = self._cheapest(self._last)
-            window, slack = (time, min(stop, time + 2.2 * width), width), 0.1 if width == self._width else 1e-9
-            field, limit = self._ahead or self._last.field, self._threshold * self._tolerance
-            kink, strength = next_kink(field, population.edges, population.people[0], self._last.scales, window, limit)
-            stop = kink if strength and min(kink - time, stop - kink) > self._shortest() else stop
-            if slack < 0.1 and stop > time + 2.2 * width:
-                return time + width
-        pieces = math.ceil((stop - time) / width - slack)
-        return stop if pieces <= 1 else time + max((stop - time) / pieces, self._shortest())
-
-    def _advance(self, stop: float) -> None:
-        time, end, failures = self._population.time, self._first_end(stop), []
-        most = self._most + (self._rates.tabular and end - time < 1.001 * self._rates.narrowest)
-        terms = min(self._terms, most) if end - time < 1.01 * self._span else most
+    def _advance(self, stop: float, shortest: float) -> None:
+        """Take one step, as often as it takes."""
+        time, size, rates, instant = self._population.time, self._size, self._rates, self._instant()
+        end = size.first_end(self._population, rates, self._last, stop, shortest)
+        terms, most = size.terms(rates, end - time)
+        failures: list[tuple[float, float]] = []
         while True:
             self._check_pace()
-            span, instant = end - time, self._instant()
+            span = end - time
             sliver = span <= 2 * instant
             try:
                 attempt = self._attempt(end, terms, sliver)
@@ -161,50 +132,36 @@ class Stepper:
                     arrived, sizes, error = self._finish(attempt, sliver, instant)
                     if error <= self._tolerance or sliver:
                         return self._accept(attempt, arrived, sizes, error)
-                else:
-                    self._rates.find_break(attempt.field, self._tolerance)
+                if terms < most and error < 1e6 * self._tolerance:
+                    terms = min(size.more_terms(terms, error), most)
+                    continue
+                find_break(rates, attempt.field, self._tolerance)
+                failures.append((span, error))
+                self._allow_for_noise(failures[-6:])
+                end, terms = size.earlier_end(self._population, attempt, end, error, shortest), most
             except InputError as fault:
                 if sliver:  # otherwise it may lie later than now, or only in a guess at E
                     raise self._blow_up() or fault from fault.__cause__
-                end, self._width = time + span / 4, span / 4
+                end, size.width = time + span / 4, span / 4
             except Again as reason:
                 self._cause = str(reason)
             except Shorten as reason:
                 self._cause = reason.cause
                 if sliver:
                     raise self._failure() from None
-                if reason.lasting and reason.time is not None:
-                    insort(self._stops, reason.time)
                 if reason.time is None or reason.time >= end:
-                    end, self._width = time + 0.4 * span, 0.4 * span
+                    end, size.width = time + 0.4 * span, 0.4 * span
                 else:
                     end = max(reason.time, time + instant)
-            else:
-                if terms < most and error < 1e6 * self._tolerance:
-                    self._fewest, terms = terms + 1.9, min(terms + 2 + (error > 100 * self._tolerance), most)
-                    continue
-                failures.append((span, error))
-                if len(failures) > 5 and failures[-6][1] < 5 * error < 1e-4 and span < failures[-6][0] / 10:
-                    self._tolerance, self.noisy = (
-                        3 * max(error for _, error in failures[-6:]),
-                        True,
-                    )  # no step cures noise
-                end, terms = self._earlier_end(attempt, end, error), most
+                    if reason.lasting:
+                        insort(self._stops, reason.time)
 
-    def _earlier_end(self, attempt: Attempt, end: float, error: float) -> float:
-        population, time = self._population, self._population.time
-        self._daring *= 0.8 if attempt.passage.reach > 10 * MILD else 1.0
-        if error < np.inf:
-            window = time, end, end - time
-            kink, strength = next_kink(
-                attempt.field, population.edges, population.people[0], attempt.scales, window, 0.0
-            )
-            if strength > error / 300 and min(kink - time, end - kink) > self._shortest():
-                self._threshold = min(self._threshold, max(strength / self._tolerance / 3, 0.003))
-                return kink
-        share = 0.85 * (self._tolerance / error) ** (1 / (len(attempt.totals) - 1)) if error < np.inf else 0.4
-        self._width = max((end - time) * min(max(share, 0.2), 0.7), self._shortest())
-        return time + self._width
+    def _allow_for_noise(self, failures: list[tuple[float, float]]) -> None:
+        """A small error that no shorter step cures becomes the tolerance, and so shows in the estimate."""
+        (longest, first), (shortest, last) = failures[0], failures[-1]
+        if len(failures) == 6 and first < 5 * last < 1e-4 and shortest < longest / 10:
+            self._tolerance = self._size.tolerance = min(3 * max(error for _, error in failures), 1e-3)
+            self.noisy = True
 
     def _jitter(self, end: float) -> float:
         """The rounding of ages and times, as a share of the step."""
@@ -217,86 +174,63 @@ class Stepper:
         in_time, culprit = rates.error(self._sizes, attempt.field.duration)
         if culprit is not None and in_time > self._tolerance and "keeps" not in self._cause:
             self._cause = f"{culprit.name} changes too fast in time, or is noisy"
-        lasting = attempt.lasting + 1e-3 * in_time
+        attempt.error, attempt.fewer = max(attempt.error, in_time), max(attempt.fewer, 30 * in_time)
+        attempt.shared = 1e-3 * in_time
         if sliver:
-            lasting[:] = sum(x.exposure for function, x in rates.verdicts.items() if function.role != "inflow") / 10
-        return attempt._replace(
-            error=max(attempt.error, in_time), fewer=max(attempt.fewer, 30 * in_time), lasting=lasting
-        )
+            attempt.lasting[:] = 0.0
+            attempt.shared = sum(x.exposure for function, x in rates.verdicts.items() if function.role != "inflow") / 10
+        return attempt
 
     def _finish(self, attempt: Attempt, sliver: bool, instant: float) -> tuple[Population, Array, float]:
         """Check a step between its nodes, and take everyone to its end."""
-        passage, field, series, n = attempt.passage, attempt.field, attempt.series, self._n
-        if not np.isfinite(series.sum()):
+        passage, field, series, rates = attempt.passage, attempt.field, attempt.series, self._rates
+        if sliver and not np.isfinite(series.sum()):
             raise self._failure()
-        if self._rates.functions and not sliver:
-            gap = self._problem.until / WATCHES
-            moved = max((np.abs(series[2 * n :, 1:-1]).sum(1) / attempt.scales[2 * n :]).tolist())
-            self._rates.watch(field, (gap, max(gap, field.duration * E_GAP / (2 * moved + 1e-30))), instant)
-        passage.give_birth(field, series[:n, :-1].copy())
-        twin = (
-            [self._twin.follow(attempt, self._rates, self._feedback.strongest, sliver)]
-            if len(passage.people) > 1
-            else []
-        )
-        arrived, sizes, doubt = passage.arrival([field, *twin], self._problem.life)
-        if (
-            doubt > 30 * max(self._tolerance, 1e-12)
-            and not sliver
-            and len(self._population.ages) < len(arrived.ages) < MOST_AGES
-        ):
-            self._population.ages = arrived.ages
-            raise Again("the rates change too fast with age")
+        if rates.functions and not sliver:
+            gap, moved = self._problem.until / WATCHES, 1e-30
+            for k in range(2 * self._n, len(series) if rates.feedback else 0):
+                moved = max(moved, 2 * sum(map(abs, series[k].tolist()[1:-1])) / float(attempt.scales[k]))
+            watch(rates, field, (gap, max(gap, field.duration * E_GAP / moved)), instant)
+        passage.give_birth(field, series, len(attempt.totals))
+        fields = [field]
+        if len(passage.people) > 1:
+            fields.append(self._twin.follow(attempt, rates, self._feedback.strongest, sliver))
+        arrived, sizes, doubt = passage.arrival(fields, self._problem.life)
         if sliver:
             series[:, 1:-1] = 0.0
+        elif doubt > 30 * max(self._tolerance, 1e-12) and len(self._population.ages) < len(arrived.ages) < MOST_AGES:
+            self._population.ages = arrived.ages
+            raise Again("the rates change too fast with age")
         gap = pin(series, self._sizes, sizes, attempt.scales, self._jitter(arrived.time))
         return arrived, sizes, attempt.error if sliver else max(attempt.error, gap / 3)
 
     def _accept(self, attempt: Attempt, arrived: Population, sizes: Array, error: float) -> None:
         problem, rates, span, resolved = self._problem, self._rates, attempt.field.duration, error <= self._tolerance
         step = Step(attempt.field, rates.kind, arrived.time, attempt.series[:, :-1].copy())
-        inherited = rates.columns.error + sum(function.noise for function in rates.functions)
-        errors = attempt.lasting + (
-            self._pending + EPS * (2 + attempt.passage.reach / 4) + inherited * 2 * span / problem.life
-        )
+        inherited, rounding = rates.settle(), EPS * (2 + attempt.passage.reach / 4)
+        errors = attempt.lasting + (attempt.shared + self._pending + rounding + inherited * 2 * span / problem.life)
         if rates.columns.leaving:  # they were made on what was there before
             errors *= np.clip(2 * self._sizes / (np.abs(sizes) + 1e-290), 1.0, 100.0)
         if len(arrived.people) == 1:
             self._drift += max(errors.tolist())
         else:
             self._drift = max(self._twin.disturb(arrived, errors, self._tolerance), self._pending)
-        self._pending, self.error = (
-            0.0,
-            max(self.error, min(self._drift + inherited + (error if resolved else 0.0), 1e100)),
-        )
+        self.error = max(self.error, min(self._drift + inherited + (error if resolved else 0.0), 1e100))
         if rates.columns.leaving:
             self._check_sign(step, arrived)
-        self._population, self._sizes, self._last = self.history.add(step, self._population, arrived), sizes, attempt
-        self._feedback.E = step.series[2 * self._n :].sum(1)
-        rates.settle()
+        self._population = self.history.add(step, self._population, arrived)
+        self._sizes, self._last, self._pending = sizes, attempt, 0.0
         if 8 * self.history.size > MEMORY_LIMIT:
-            check_memory(
-                f"the projection up to time {problem.origin + arrived.time:g}", self.history.size, "shorten `until`"
-            )
-        if not resolved:
+            what = f"the projection up to time {problem.origin + arrived.time:g}"
+            check_memory(what, self.history.size, "shorten `until`")
+        if resolved:
+            self._size.succeed(attempt, error, problem.until)
+            if self._cause and span > 1e6 * self._instant():
+                self._cause = ""
+        else:
             self._slivers.append(arrived.time)
             if len(self._slivers) == MOST_SLIVERS and arrived.time - self._slivers[0] < 1e6 * self._instant():
                 raise self._failure()
-            return
-        terms = len(attempt.totals)
-        growth = min(
-            2.5 if attempt.iterations < 13 else 1.0, 0.9 * (self._tolerance / (error + 1e-30)) ** (1 / (terms - 1))
-        )
-        held = span < 0.9 * self._width or terms < self._most
-        self._width = max(self._width, span * growth) if held else span * max(growth, 0.8)
-        if (growth > 2 or terms < self._most - 3) and attempt.passage.fastest * span > MILD / 2:
-            self._width = min((1 + self._daring) * self._width, problem.until)  # only fast rates keep the steps short
-        spare = (attempt.fewer < self._tolerance / 3) + (attempt.fewer < self._tolerance / 100 and terms > 9)
-        self._fewest = max(self._fewest - 0.05, FEWEST_TERMS)
-        self._terms = min(max(terms - spare, int(self._fewest)), terms) if held else terms
-        self._span, self._threshold = span, min(1.05 * self._threshold, 3.0)
-        if span > 1e6 * self._instant():
-            self._cause = ""
 
     def _check_sign(self, step: Step, arrived: Population) -> None:
         """Emigration must not take more people than there are."""

@@ -3,7 +3,7 @@
 from .bands import disturb
 from .crossings import layers, next_kink
 from .field import DEATH, MILD, Field, paces, sign_changes
-from .legendre import AT_NODES, WEIGHTS
+from .legendre import WEIGHTS, at_nodes, transform
 from .outputs import DEPTH, distances, evaluate, extrapolate, improve, pin, resolution
 from .population import MOST_AGES, NONE, Kind, Passage, Population, followed_singly
-from .sampling import MARGIN, SLIGHT, first_surprise, fit_columns
+from .sampling import MARGIN, SLIGHT, at_other_totals, first_surprise, fit_columns

@@ -104,14 +104,16 @@ def _tail(values: Array, low: float, high: float, time: float) -> float:
 
 
 @kernel
-def give_birth(edges: Array, people: Array, births: Array, since: float, start: float, duration: float) -> None:
+def give_birth(
+    edges: Array, people: Array, births: Array, terms: int, since: float, start: float, duration: float
+) -> None:
     """Fill the bands born `since` that time. births[state, term] are series on the step that `start` begins."""
     polynomials, b = np.empty((ROW, ROW)), 0
     while b < len(people) and edges[b] + edges[b + 1] < -2 * since:
         width = edges[b + 1] - edges[b]
-        basis((-start - edges[b] - width * row(NODES, ())) / duration, births.shape[1], polynomials, 0)
+        basis((-start - edges[b] - width * row(NODES, ())) / duration, terms, polynomials, 0)
         for i in range(people.shape[1]):
-            put(people, (b, i), width * combine(births, i, births.shape[1], polynomials))
+            put(people, (b, i), width * combine(births, i, terms, polynomials))
         b += 1
 
 

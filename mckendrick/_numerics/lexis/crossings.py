@@ -83,7 +83,7 @@ def with_layers(edges: Array, found: Array) -> Array:
         depths = first / found[edge, 0] * (GRADING ** np.arange(1, math.log(1 + found[edge, 1] / first, GRADING)) - 1)
         cuts += [edges[1, edge] + depths, edges[0, edge] - depths[: len(depths) if edge else 0]]
     every = np.concatenate(cuts)
-    return np.asarray(every[every >= edges[1, 0]])
+    return np.sort(every[every >= edges[1, 0]])
 
 
 @kernel

@@ -90,6 +90,19 @@ def paces(field: Field) -> Array:
     return out
 
 
+@kernel
+def outline(field: Field, start: float, end: float) -> tuple[Array, float, Array, Array]:
+    """The `paces` and the largest; the cohorts `at_edges` at both times, and all of those in order."""
+    pace, edges, fastest, k, j = paces(field), at_edges(field, start, end), 0.0, 0, 0
+    for c in range(len(pace)):
+        fastest = max(fastest, pace[c])
+    cuts = np.empty(edges.size)
+    for c in range(len(cuts)):
+        later = k == edges.shape[1] or (j < edges.shape[1] and edges[1, j] <= edges[0, k])
+        cuts[c], k, j = (edges[1, j], k, j + 1) if later else (edges[0, k], k + 1, j)
+    return pace, fastest, edges, cuts
+
+
 def sign_changes(gaps: Array, scale: float) -> list[float]:
     """The shares of the step at which one of these series, by row, changes sign by more than rounding."""
     found = []

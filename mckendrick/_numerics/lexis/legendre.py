@@ -1,19 +1,36 @@
 """Legendre series on the unit interval, and their values at a row of Gauss nodes."""
 
+from functools import cache
+
 import numpy as np
 
 from ..arrays import Array
 from ..compiling import ROW, filled, put, row, small
-from ..curves import gauss, to_legendre
+from ..curves import gauss, lobatto, to_legendre
 
 NODES, WEIGHTS = gauss(ROW)
-AT_NODES: Array = np.ascontiguousarray(
-    np.polynomial.legendre.legvander(2 * NODES - 1, ROW - 1).T, float
-)  # [term, node]
 TO_TERMS = np.ascontiguousarray(to_legendre(NODES).T)  # [node, term]
 LAST_TERMS = np.ascontiguousarray(TO_TERMS.T[-2:])
 _RISE = np.array([(2 * k - 1) / max(k, 1) for k in range(32)])
 _FALL = np.array([(k - 1) / max(k, 1) for k in range(32)])
+
+
+@cache
+def at_nodes(terms: int) -> Array:
+    """The polynomials [term, node] at so many Gauss nodes, and last those nodes' weights."""
+    nodes, weights = gauss(terms)
+    return np.array([*np.polynomial.legendre.legvander(2 * nodes - 1, terms - 1).T, weights])
+
+
+@cache
+def transform(count: int, in_time: bool) -> Array:
+    """From values to terms: [node, term] in time, as rows, and [term, node] in age."""
+    if in_time:
+        return np.ascontiguousarray(np.pad(to_legendre(gauss(count)[0]).T, ((0, 0), (0, ROW - count))))
+    return to_legendre(lobatto(count)[0]) if count > 2 else np.array([[0.5, 0.5], [-0.5, 0.5]])
+
+
+AT_NODES = at_nodes(ROW)[:-1]
 
 
 @small

@@ -11,7 +11,7 @@ from ..curves import CUT, Piecewise, mesh, to_powers
 from . import bands
 from .characteristics import follow
 from .crossings import layers, with_layers
-from .field import DEATH, MILD, Field, at_edges, paces
+from .field import DEATH, MILD, Field, outline, paces
 from .legendre import LAST_TERMS, NODES, TO_TERMS, WEIGHTS
 from .tables import cross_tables
 
@@ -126,17 +126,15 @@ class Passage:
         self, population: Population, field: Field, kind: Kind, end: float, tolerance: float, groups: Array = NONE
     ) -> None:
         start = population.time
-        self.window, self._kind, self.pace = (start, end, tolerance), kind, paces(field)
-        self._at_edges = at_edges(field, start, end)
-        self.cell_edges, self.fastest, cuts = field.edges, float(self.pace.max()), self._at_edges.flatten()
+        self.window, self._kind, self.cell_edges = (start, end, tolerance), kind, field.edges
+        self.pace, self.fastest, self._at_edges, cuts = outline(field, start, end)
         self.reach = self.fastest * (end - start)
         if self.reach > MILD:
             cuts = with_layers(self._at_edges, layers(field, self.pace, end - start))
             self.reach = float((self.pace * np.minimum(np.diff(field.edges[:, 0]), end - start)).max())
         self.ages = population.ages if len(population.ages) < MOST_AGES + 2 * len(self.pace) else NONE
         if len(self.ages):
-            cuts = np.concatenate([cuts, self.ages[self.ages > start - end] - start])
-        cuts.sort()
+            cuts = np.sort(np.concatenate([cuts, self.ages[self.ages > start - end] - start]))
         if len(groups):
             cuts = mesh([cuts, groups - start, groups - end], -end, np.inf)
         self.edges, self.people, self._marks = bands.cut(population.edges, population.people, cuts, start)
@@ -169,8 +167,8 @@ class Passage:
             field, paces(field), self.window, strips[:-1], strips[1:], NONE, starts.copy(), series, NONE, _NO_TALLIES
         )
 
-    def give_birth(self, field: Field, births: Array, copy: int = 0) -> None:
-        bands.give_birth(self.edges, self.people[copy], births, self.window[0], field.start, field.duration)
+    def give_birth(self, field: Field, births: Array, terms: int, copy: int = 0) -> None:
+        bands.give_birth(self.edges, self.people[copy], births, terms, self.window[0], field.start, field.duration)
 
     def tallies(self, field: Field, groups: Array) -> Array:
         """By age group: the flow through each link, and then those who leave the last cell, by state."""
@@ -233,9 +231,9 @@ class Passage:
                 np.abs(self.edges[:, None] - new).argmin(0).tolist() + np.searchsorted(self.edges, strips).tolist()
             )
             self._strips = self.edges[self._marks]
-        last = len(edges) - 1
-        if self._at_edges[1, -1] < edges[-1]:
-            last = int(np.abs(edges - self._at_edges[1, -1]).argmin())
+        last, oldest = len(edges) - 1, float(self._at_edges[1, -1])
+        while last > 1 and edges[last - 1] + edges[last] > 2 * oldest:
+            last -= 1
         return Population(end, edges[: last + 1], np.ascontiguousarray(out[:, :last]), self.ages), totals, error
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..compiling import ROW, filled, kernel, put, row, small
+from ..compiling import ROW, filled, higher, kernel, largest, put, row, small
 from ..curves import SLIVER, refind
 from .field import Field
 from .legendre import basis, combine, value
@@ -21,34 +21,75 @@ def tail_of(series: Array, k: int, terms: int) -> tuple[float, float]:
 
 
 @kernel
+def at_other_totals(varying: Array, sampled: Array, totals: Array, polynomials: Array) -> Array:
+    """Columns that depend on time only through one total, moved from those `sampled` at the nodes to `totals`.
+
+    This is Lagrange's interpolation. The result is empty where that would magnify errors.
+    """
+    count, out = len(totals), varying.copy()
+    change, moved = np.zeros((count, ROW)), np.empty((1, ROW))
+    for k in range(count):
+        magnified = 0.0
+        for j in range(count):
+            above, below = 0.0 if j == k else 1.0, 1.0
+            for other in range(count):
+                if other != j:
+                    above *= (totals[k, 0] - sampled[other, 0]) / (sampled[0, 0] - sampled[-1, 0])
+                    below *= (sampled[j, 0] - sampled[other, 0]) / (sampled[0, 0] - sampled[-1, 0])
+            magnified += abs(above / below)
+            for term in range(1, count):
+                gain = above / below * (polynomials[term, j] - polynomials[term, k]) * polynomials[count, k]
+                for found in range(count):
+                    change[term, found] += gain * polynomials[found, k] * (2 * found + 1)
+        if not magnified < 1.0:
+            return out[:0]
+    flat = out.reshape(-1, count)
+    for r in range(len(flat)):
+        put(moved, (0,), combine(flat, r, count, change))
+        for term in range(count):
+            flat[r, term] += moved[0, term]
+    return out
+
+
+@kernel
 def fit_columns(
     values: Array, to_time: Array, to_age: Array, field: Field, first: int, jitter: float, by_cell: Array
 ) -> tuple[float, float, int, float, float, float, int]:
     """Fill the varying columns from `first` on, given values[time, cell and node, entry].
 
     by_cell gets the relative error in age. `jitter` is the rounding of the times, as a share of the step.
-    Returns the least and the largest value, the terms needed in age, and the errors in age, in time along a
+    Returns minus the count of negative values, or NaN if any is not finite; the largest value,
+    the terms needed in age, and the errors in age, in time along a
     cohort, and in time against the cell's own size; and the cell of the last.
     """
     (count, _, entries), nodes, out = values.shape, len(to_age), field.varying
     series, mixed = np.empty((nodes, ROW)), np.empty((nodes, ROW))
-    flat, least, most, check = values.reshape(-1), 0.0, 0.0, 0.0
+    flat, below, check, highest = values.reshape(-1), 0, 0.0, filled(0.0)
     for k in range(len(flat)):
-        least, most, check = min(least, flat[k]), max(most, abs(flat[k])), check + flat[k] * 0.0
+        below, check = below + (flat[k] < 0), check + flat[k] * 0.0
+    rows_of_values = flat[: len(flat) // ROW * ROW].reshape(-1, ROW)
+    for k in range(len(rows_of_values)):
+        highest = higher(highest, abs(row(rows_of_values, (k,))))
+    most = largest(highest)
+    for k in range(rows_of_values.size, len(flat)):
+        most = max(most, abs(flat[k]))
+    for c in range(len(by_cell)):
+        by_cell[c] = 0.0
     needed, in_age, exposure, in_time, roughest = 1, 0.0, 0.0, 0.0, 0
     for c in range(values.shape[1] // nodes):
         width = field.edges[c + 1, 0] - field.edges[c, 0]
-        sliver, by_cell[c] = width <= SLIVER * field.edges[c + 1, 0], 0.0
+        sliver = width <= SLIVER * field.edges[c + 1, 0]
         for e in range(entries):
             size, level = 0.0, True
-            for k in range(count):
-                for q in range(nodes):
-                    size = max(size, abs(values[k, c * nodes + q, e]))
-                    level = level and values[k, c * nodes + q, e] == values[k, c * nodes, e]
+            for q in range(1, nodes):
+                node, base = np.uint64(c * nodes + q), np.uint64(c * nodes)
+                for k in range(count):
+                    size = max(size, abs(values[k, node, e]), abs(values[k, base, e]))
+                    level &= values[k, node, e] == values[k, base, e]
             rows = 1 if level or sliver else nodes
             for q in range(rows if size > 0 else 0):
                 # Taking out the first value keeps a rate that has not changed exactly constant.
-                node, total = c * nodes + (nodes // 2 if sliver else q), filled(0.0)
+                node, total = np.uint64(c * nodes + (nodes // 2 if sliver else q)), filled(0.0)
                 for k in range(1, count):
                     total = total + (values[k, node, e] - values[0, node, e]) * row(to_time, (k,))
                 put(mixed, (q,), total)
@@ -74,7 +115,7 @@ def fit_columns(
             if tail > in_time * size:
                 in_time, roughest = tail / size, c
         in_age = max(in_age, by_cell[c])
-    return least + check, most, needed, in_age, exposure, in_time, roughest
+    return check - below, most, needed, in_age, exposure, in_time, roughest
 
 
 @kernel

@@ -5,6 +5,8 @@ which they do, and F those who enter it, its count is S(s) [N + ∫ (F / S - U)]
 Rows run with age, so backwards in s.
 """
 
+import math
+
 import numpy as np
 
 from ..arrays import Array
@@ -47,7 +49,7 @@ def cross_tables(
                 k = c * field.varying.shape[1] + column - fixed
                 rates[c, i], hazard = varying[k, 0], combine(varying, k, varying.shape[1], _INTEGRATED)
             put(survival, (c, i), exp(hazard * -field.duration))
-            rates[c, i] = np.exp(-rates[c, i] * field.duration)
+            rates[c, i] = math.exp(-rates[c, i] * field.duration)
     c = -1
     for k in range(len(people)):
         middle = (strips[k] + strips[k + 1]) / 2

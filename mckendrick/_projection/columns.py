@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._model import Density, DynamicModel, Inflow, Layout, Rate, Schedule, check_no_move, reads
-from .._numerics import Array, Indices
+from .._numerics import Array, Indices, Mask
 from .._numerics.curves import NODES, Piecewise, fit, mesh, refine, sample_points
 from .._numerics.lexis import DEATH, NONE, SLIGHT
 
@@ -49,9 +49,32 @@ class Function:
         return check is not check_no_move or not values.any()
 
 
+def _is_signed(curve: Piecewise) -> bool:
+    """Whether it is below zero anywhere by more than its fit's error."""
+    values = np.einsum("cke,qk->cqe", curve.flat, NODES[:, None] ** np.arange(curve.coef.shape[1]))
+    return bool((values.min(1) < -1e-10 * np.abs(values).max(1)).any())
+
+
 def nodes_for(terms: int) -> int:
     """The ages in each cell at which to sample a function, with two terms to spare as a check."""
     return 2 if terms == 1 else min(terms + 3, MOST_NODES)
+
+
+def fills_by_generations(links: Indices, present: Mask) -> bool:
+    """Whether some state is two births away from everyone present or arriving.
+
+    It then fills as a high power of time, which only steps that start very short hold to its own size.
+    """
+    n = len(present)
+    leads = np.zeros((2 * n + 1, n + 1), bool)
+    leads[np.minimum(links[:, 2], 2 * n), links[:, 1]] = True  # deaths and totals go to the last row
+    reached, counts = np.append(present, True), []
+    for _ in range(3):
+        while (leads[:n] @ reached > reached[:n]).any():
+            reached[:n] |= leads[:n] @ reached
+        counts.append(reached.sum())
+        reached[:n] |= leads[n : 2 * n] @ reached
+    return bool(counts[2] > counts[1])
 
 
 class Columns:
@@ -63,7 +86,7 @@ class Columns:
         self.functions: list[Function] = []
         self.totals: Callable[[Array], list[Any]] = lambda values: [None] * len(values)  # E as functions take it
         self.least = np.zeros(1)  # that each total can be
-        self.leaving = False  # whether the inflow may be negative
+        self.leaving = False  # whether the inflow is negative, or has been
         self.trending = np.empty(0, np.int64)  # fixed columns that, times t, are the varying ones
         self._links: list[Indices] = []
         every = np.arange(states)
@@ -122,8 +145,7 @@ class Columns:
                 columns = new.rate(rate, "inflow", min(reach, self.max_age), (time, None, NONE))
                 states = np.array(where) if where else every
                 new.link(np.resize(columns.astype(np.int64), len(states)), self.states, states)
-        added = new.curves[len(self.curves) :]
-        new.leaving = len(new.functions) > len(self.functions) or any(x.coef.min() < 0 for x in added)
+        new.leaving = any(_is_signed(curve) for curve in new.curves[len(self.curves) :])
         return new
 
     @classmethod
@@ -133,7 +155,7 @@ class Columns:
         self, every = cls(n, schedule.max_age), np.arange(n)
         to, origin = np.nonzero(Q.coef.any((0, 1)) & (every != every[:, None]))
         columns = self.add(Piecewise(Q.edges, np.concatenate([-Q.coef.sum(2), Q.coef[:, :, to, origin]], 2)))
-        born = self.add(schedule.birth_entries)
+        born = self.add(schedule.birth_entries) * M.coef.any((0, 1))
         if trend is not None:
             self.trending = self.add(Piecewise(Q.edges, trend)) - 1
             self.link(-1 - np.arange(len(born)), M.columns, n + M.rows)

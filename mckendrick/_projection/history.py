@@ -21,6 +21,16 @@ class Step(NamedTuple):
     end: float
     series: Array  # [output, term]: births and totals by state, then E
 
+    @property
+    def parts(self) -> int:
+        """How finely to follow a part of this step, by the number of states that only begin to fill in it."""
+        n = self.field.states
+        totals = self.series[n : 2 * n]
+        filling = (
+            int((totals[:, ::2].sum(1) - totals[:, 1::2].sum(1) < totals[:, 0] / 30).sum()) if self.kind.moves else 0
+        )
+        return 0 if filling < 2 else min(max(2 * filling - 14, 1), 24)
+
 
 class History:
     """Times count from the start. Arguments are flat arrays, and states come last."""
@@ -101,7 +111,7 @@ class History:
         field = step.field
         if time - population.time <= 8 * EPS * (self.life + time):
             return population
-        passage = Passage(population, field, step.kind, time, self.tolerance, groups)
+        passage = Passage(population, field, step.kind, time, self.tolerance, groups, step.parts)
         passage.give_birth(field, step.series, step.series.shape[1])
         arrived = passage.arrival([field], self.life)[0]
         if tallies is not None:
@@ -181,5 +191,7 @@ class History:
             for j in range(k, int(owner[points].max()) + 1):
                 step, points = self.steps[j], points[owner[points] >= j]
                 now = points[cohorts[points] >= -step.end]
-                out[now] = followed_singly(step.field, step.end, times[now], cohorts[now], out[now], self.tolerance)
+                out[now] = followed_singly(
+                    step.field, step.end, times[now], cohorts[now], out[now], self.tolerance, step.parts
+                )
         return out

@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 
 from .._numerics import EPS, Array
 from .._numerics.curves import CUT, mesh, refine
-from .._numerics.lexis import SLIGHT, sign_changes, transform
+from .._numerics.lexis import MARGIN, SLIGHT, sign_changes, transform
 from .columns import WATCHED_AGES, Function
 from .retry import Shorten
 
@@ -24,6 +24,7 @@ def _breaks_at(rates: "Sampler", function: Function, time: float, E: Any) -> Arr
     cells = mesh([grid, (np.arange(WATCHED_AGES) + CUT) * (function.reach / WATCHED_AGES)], 0.0, function.reach)
     found = refine(partial(function.rate.sample, time, E), cells, grid, locate=True, floor=SLIGHT)
     function.noise = max(function.noise, 3 * found.relative_error(singular_end=True))
+    rates.effort += 2
     new = np.setdiff1d(found.breaks, grid)
     return np.asarray(new[np.abs(new[:, None] - grid).min(1) > 2 * EPS * new])
 
@@ -65,7 +66,16 @@ def track(rates: "Sampler", function: Function, given: list[Any]) -> None:
     """Close in on jumps where they are expected, which is quicker than a survey. The fit tells if it worked."""
     (before, ages), times = rates.tracks[function], np.array(rates.times)
     if not np.array_equal(before, times):
-        ages = ages[-1] + np.outer(times - before[-1], (ages[-1] - ages[-3]) / (before[-1] - before[-3] + 1e-300))
+        speeds, last = (ages[-1] - ages[0]) / (before[-1] - before[0] + 1e-300), ages[-1]
+        if np.abs(ages - last - np.outer(before - before[-1], speeds)).max() < 0.1 * SAME * function.reach:
+            start, end, _ = rates.step or (0.0, 0.0, 0)
+            meetings = before[-1] - rates.origin + np.subtract.outer(rates.grid, last) / speeds
+            meetings = meetings[np.abs(meetings - (start + end) / 2) < (end - start) / 2 - MARGIN * function.reach]
+            if len(meetings):
+                raise Shorten("jumps in the rates keep meeting", float(meetings.min()))
+        else:
+            speeds = (last - ages[-3]) / (before[-1] - before[-3] + 1e-300)
+        ages = last + np.outer(times - before[-1], speeds)
     if not (ages.min() > 0 and ages.max() < function.reach):
         return
     cell, width = np.searchsorted(rates.grid, ages) - 1, min([0.03 * function.reach, *(np.diff(ages).ravel() / 2)])

@@ -20,7 +20,7 @@ from .._model import (
     split,
 )
 from .._numerics.curves import inner_product
-from .columns import Columns
+from .columns import Columns, fills_by_generations
 from .linear import solve_linear
 from .periods import Period
 from .result import Projection
@@ -98,6 +98,12 @@ def _span(last_change: float, begin: float, end: float, density: Density) -> flo
     return end - begin + (INSTANT * max(density.curve.edges[-1], abs(end)) if end - begin == last_change else 0.0)
 
 
+def _starts_slowly(schedule: Schedule, density: Density) -> bool:
+    if schedule.n < 3 or (present := np.asarray(density.curve.coef.any((0, 1)))).all():
+        return False
+    return fills_by_generations(Columns.of_schedule(schedule).links(), present)
+
+
 def _under_schedules(
     model: Model | Timeline[Model], initial: ByState, begin: float, end: float, inflow: ByState | None, rtol: float
 ) -> Projection:
@@ -108,7 +114,7 @@ def _under_schedules(
     density, states = initial_density(schedules[0], initial), schedules[0].states
     periods = _by_period(list(models), schedules, inflow, end)
     until = _span(periods[-1][0], begin, end, density)
-    if not any(arrivals and arrivals.varies for _, _, arrivals in periods):
+    if not any(x and x.varies for _, _, x in periods) and not _starts_slowly(schedules[0], density):
         quick = solve_linear(
             [Period(t, rates, x.density if x else None) for t, rates, x in periods], density, until, rtol
         )

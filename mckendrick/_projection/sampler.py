@@ -7,6 +7,7 @@ import numpy as np
 from .._numerics import EPS, Array, read_only
 from .._numerics.curves import CUT, from_powers, gauss, lobatto, mesh, sample_points
 from .._numerics.lexis import (
+    MARGIN,
     NONE,
     Field,
     Kind,
@@ -46,6 +47,7 @@ class Sampler:
         self.firsts = np.cumsum([0, *(function.entries for function in self.functions)]).tolist()
         self.verdicts: dict[Function, Verdict] = {}
         self._of_one_total = len(columns.least) == 1 and not any(function.takes_time for function in self.functions)
+        self.effort = 0  # spent on finding shapes, as so many ordinary steps
         self._sampled: tuple[Array, Field] | None = None
         self.step: tuple[float, float, int] | None = None
         self.values: dict[Function, Array] = {}  # of the functions without E, in this step
@@ -85,6 +87,8 @@ class Sampler:
             ages = self._nodes(function, self.grid)
             if watched:
                 ends = ages.reshape(-1, function.nodes)[:, [0, -1]]
+                inset = np.minimum(10 * MARGIN * function.reach, np.diff(ends) / 4)  # a jump may just be leaving
+                ends = ends + inset * [1, -1]
                 gaps = np.ceil((ends[:, 1] - ends[:, 0]) * WATCHED_AGES / function.reach).astype(int)
                 cell = np.repeat(np.arange(len(ends)), gaps + 1)
                 place = np.arange(len(cell)) - np.repeat(np.cumsum(gaps + 1) - gaps - 1, gaps + 1)
@@ -130,7 +134,7 @@ class Sampler:
             else:
                 self._sampled = (totals, field) if self._of_one_total and by_node is None and checked else None
                 return field
-            self._sampled, self.values[function] = None, NONE
+            self._sampled, self.values[function], self.effort = None, NONE, self.effort + 1 + len(home) // 100
             if function.nodes < MOST_NODES and not function.moves:
                 function.nodes = MOST_NODES
             elif function not in tracked and function in self.tracks:
@@ -209,6 +213,16 @@ class Sampler:
                 worst, culprit = error, function
         return worst, culprit
 
+    def blur(self, field: Field) -> float:
+        """What the rounding of late times does to the population in this step."""
+        error = 0.0
+        for function, first in zip(self.functions, self.firsts, strict=False):
+            change = np.abs(field.varying[:, first : first + function.entries, 0, 1:3]).max() * function.takes_time
+            if function.role == "inflow":
+                change /= self.verdicts[function].largest * (field.start + field.duration) + 1e-290
+            error += change
+        return float(error * EPS * abs(self.origin) / 2)
+
     def settle(self) -> float:
         """After an accepted step: sample each function no more closely than it needed. Returns the rates' error."""
         error = self.columns.error
@@ -217,4 +231,5 @@ class Sampler:
             if verdict.terms == 1 or verdict.terms + 5 < function.nodes:
                 function.nodes = nodes_for(verdict.terms)
             error += function.noise
+            self.columns.leaving = self.columns.leaving or (function.role == "inflow" and verdict.least < 0)
         return error

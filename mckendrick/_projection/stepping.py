@@ -14,7 +14,7 @@ from .._numerics import EPS, Array
 from .._numerics.compiling import ROW, Progress
 from .._numerics.curves import gauss
 from .._numerics.lexis import MOST_AGES, WEIGHTS, Population, pin
-from .columns import Columns
+from .columns import Columns, fills_by_generations
 from .feedback import Attempt, Feedback, Twin
 from .history import History, Step
 from .retry import Again, Shorten
@@ -96,13 +96,12 @@ class Stepper:
     def _enter(self, rates: Sampler) -> None:
         """Begin a period."""
         population = self._population.within(rates.last_edge, rates.columns.max_age)
-        if (rates.feedback or rates.columns.leaving) and len(population.people) == 1:
-            population.people = np.repeat(population.people, 2, 0)
-            self._pending += self._drift
         self._rates, self._population, self._sizes = rates, population, (population.people[0] @ WEIGHTS).sum(0)
         if self._last is None:
             totals = np.tile(self._problem.totals, (FEWEST_TERMS, 1))
             self._size.begin(rates, rates.field(0.0, self._instant(), FEWEST_TERMS, totals, False), self._problem.life)
+            if fills_by_generations(rates.links, self._sizes > 0):
+                self._size.width *= 1e-7
 
     def _shortest(self) -> float:
         return 16 * EPS * (self._problem.life + self._population.time)
@@ -176,6 +175,8 @@ class Stepper:
             self._cause = f"{culprit.name} changes too fast in time, or is noisy"
         attempt.error, attempt.fewer = max(attempt.error, in_time), max(attempt.fewer, 30 * in_time)
         attempt.shared = 1e-3 * in_time
+        if abs(self._problem.origin) > 1e3 * self._problem.until:
+            attempt.shared += rates.blur(attempt.field)
         if sliver:
             attempt.lasting[:] = 0.0
             attempt.shared = sum(x.exposure for function, x in rates.verdicts.items() if function.role != "inflow") / 10
@@ -209,12 +210,16 @@ class Stepper:
         step = Step(attempt.field, rates.kind, arrived.time, attempt.series[:, :-1].copy())
         inherited, rounding = rates.settle(), EPS * (2 + attempt.passage.reach / 4)
         errors = attempt.lasting + (attempt.shared + self._pending + rounding + inherited * 2 * span / problem.life)
-        if rates.columns.leaving:  # they were made on what was there before
-            errors *= np.clip(2 * self._sizes / (np.abs(sizes) + 1e-290), 1.0, 100.0)
-        if len(arrived.people) == 1:
-            self._drift += max(errors.tolist())
+        magnified = 1.0
+        if rates.columns.leaving:  # errors were made on what was there before
+            shrinking = np.maximum(self._sizes / np.where(sizes > 0, sizes, np.inf), 1.0)
+            errors, magnified = errors * 2 * shrinking, max(float(shrinking.max()) / 30, 1.0)
+        if rates.feedback or rates.columns.leaving or len(arrived.people) > 1:
+            if len(arrived.people) == 1:
+                arrived.people, errors = np.repeat(arrived.people, 2, 0), errors + self._drift
+            self._drift = max(magnified * self._twin.disturb(arrived, errors, self._tolerance), *errors.tolist())
         else:
-            self._drift = max(self._twin.disturb(arrived, errors, self._tolerance), self._pending)
+            self._drift += max(errors.tolist())
         self.error = max(self.error, min(self._drift + inherited + (error if resolved else 0.0), 1e100))
         if rates.columns.leaving:
             self._check_sign(step, arrived)
@@ -236,8 +241,9 @@ class Stepper:
         """Emigration must not take more people than there are."""
         start = self._population.first_copy()
         sizes = np.maximum(start.extremes()[1], (found := arrived.extremes())[1])
-        limits = -max(100 * self._tolerance, 1e-11, 30 * self._drift) * np.maximum(sizes, -found[0])
+        limits = -max(10 * self._tolerance, 1e-11, 30 * self._drift) * np.maximum(sizes, -found[0])
         if not (found[0] < limits).any() or self._drift > 0.01:
+            self.error = max(self.error, min(float((-found[0] / (sizes + 1e-290)).max()), 1.0))
             return
         low, high = start.time, step.end
         for _ in range(30):
@@ -260,8 +266,9 @@ class Stepper:
         )
 
     def _check_pace(self) -> None:
-        self._attempts += 1
-        if self._attempts % PATIENCE == 0:
+        self._attempts, self._rates.effort = self._attempts + 1 + self._rates.effort, 0
+        if self._attempts >= PATIENCE:
+            self._attempts = 0
             gained, self._checked = self._population.time - self._checked, self._population.time
             if (self._problem.until - self._population.time) * PATIENCE > MOST_STEPS * gained:
                 raise self._failure(f"; the last {PATIENCE} steps gained only {gained:.1e}, so the end is out of reach")

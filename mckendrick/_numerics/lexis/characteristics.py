@@ -26,10 +26,16 @@ for _count in range(FEWEST, ROW + 1):
 _FACTORIALS = np.array([float(math.factorial(k + 1)) for k in range(ROW + 1)])
 
 
+# The start, the end, the tolerance, and 0 or the fewest parts of a stay, each with every stage: a chain of empty
+# states fills as high powers of time, which its rates do not show.
+Window = tuple[float, float, float, int]
+
+
 class Work(NamedTuple):
     start: float
     span: float
     tolerance: float
+    parts: int
     pace: Array  # by cell
     reaches: Array  # by stages: the pace times span that they can take
     cuts: Array  # [edge of a cell, then of a group; at the start or the end]: the cohort that is there
@@ -51,7 +57,7 @@ class Work(NamedTuple):
 def follow(
     field: Field,
     pace: Array,
-    window: tuple[float, float, float],
+    window: Window,
     low: Array,
     high: Array,
     spans: Array,
@@ -60,7 +66,7 @@ def follow(
     groups: Array,
     tallies: Array,
 ) -> float:
-    """Carry people[strip, state, node] from window[0] to window[1], in place, to the tolerance window[2].
+    """Carry people[strip, state, node] across the window, in place.
 
     Strips may stop sooner, after their own `spans`. The last state is the weight of the inflow.
     If series[output, term] has terms, it gets the outputs, and last their sizes. Its births are the guess from which
@@ -101,9 +107,7 @@ def follow(
 
 
 @inner
-def _prepare(
-    field: Field, pace: Array, window: tuple[float, float, float], groups: Array, tallies: Array, series: Array
-) -> Work:
+def _prepare(field: Field, pace: Array, window: Window, groups: Array, tallies: Array, series: Array) -> Work:
     n, links, cells, fixed = field.states, field.links, len(field.home), field.fixed.shape[1]
     columns, in_age = fixed + field.varying.shape[1], field.varying.shape[2]
     cuts = np.empty((4, max(cells + 1, len(groups))))
@@ -111,7 +115,7 @@ def _prepare(
     for side in range(2):
         for k in range(cuts.shape[1]):
             cuts[side, k] = edges[side, k] if k <= cells else np.inf
-            cuts[2 + side, k] = groups[k] - window[side] if k < len(groups) else np.inf
+            cuts[2 + side, k] = groups[k] - (window[1] if side else window[0]) if k < len(groups) else np.inf
     active, terms = np.zeros((cells, len(links) + 2), np.int64), np.zeros((cells, columns, in_age + 1), np.int64)
     slots, used, stiffest = np.zeros((columns, 2), np.int64), 0, 0.0
     for c in range(cells):
@@ -140,6 +144,7 @@ def _prepare(
         window[0],
         window[1] - window[0],
         window[2],
+        window[3],
         pace,
         reaches,
         cuts,
@@ -174,7 +179,7 @@ def _strip(field: Field, work: Work, low: float, high: float, span: float, peopl
         size += largest(abs(row(people, (k, i))))
     c, last_cell = find(cuts[0], middle), find(cuts[1], middle)
     g, last_group = find(cuts[2], middle), find(cuts[3], middle)
-    offsets, entry = (high - low) * row(NODES, ()), filled(0.0)
+    offsets, entry, crossed = (high - low) * row(NODES, ()), filled(0.0), False
     while size != 0.0 and c < cells:
         edge, leave = c + 1 if last_cell > c else c, filled(work.span)
         if c != last_cell:
@@ -184,11 +189,16 @@ def _strip(field: Field, work: Work, low: float, high: float, span: float, peopl
             leave = cuts[2, g + 1] - low - offsets
         last = (c == last_cell and not next_group) or (span < work.span and largest(leave) > span)
         leave = lower(higher(leave, entry), span)
-        if c >= 0 and work.active[c, 0] > 0 and largest(leave - entry) > 0:
-            _cell(field, work, c, g, low - cuts[0, c] + offsets, entry, leave - entry)
+        if c >= 0 and work.active[c, 0] > 0:
+            # Taken from the cell's own edges where it can be, since times round away a narrow cell.
+            depth, stay = filled(0.0) if crossed else low - cuts[0, c] + offsets + entry, leave - entry
+            if crossed and not last and not next_group:
+                stay = filled(field.grid[c + 1] - field.grid[c])
+            if largest(stay) > 0:
+                _cell(field, work, c, g, depth, entry, stay)
         if last:
             break
-        entry, g = leave, g + next_group
+        entry, g, crossed = leave, g + next_group, not next_group and field.edges.shape[1] == 1
         c += 0 if next_group else 1 if last_cell > c else -1
     for i in range(n):
         put(people, (k, i), row(work.path, (ROW, i)) * (1.0 if c < cells else 0.0))
@@ -221,7 +231,7 @@ def _shortened(terms: int, share: float) -> float:
 
 @small
 def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Array, stay: Array) -> None:
-    """One stay in cell c, by cohorts that were `depth` above its lower edge at the window's start."""
+    """One stay in cell c, by cohorts who begin it `depth` above where its lower edge was at the window's start."""
     n, in_age = field.states, field.varying.shape[2]
     age_terms = time_terms = 1
     moves = arrivals = False
@@ -230,10 +240,11 @@ def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Arr
         age_terms, time_terms = max(age_terms, work.terms[c, column, in_age]), max(time_terms, work.terms[c, column, 0])
         moves, arrivals = moves or (source < n and DEATH < target < n), arrivals or source == n
     longest, moments, moving = largest(stay), work.outputs.shape[1] - 1, field.edges.shape[1] > 1
-    reach, width = work.pace[c] * longest, longest if moving else work.cuts[0, c + 1] - work.cuts[0, c]
+    reach, width = work.pace[c] * longest, longest if moving else field.grid[c + 1] - field.grid[c]
     parts = (
         max(math.ceil(reach / work.reaches[ROW]), 1) if reach <= (_explicit(n) if moves or arrivals else 50.0) else 0
     )
+    parts = max(parts, work.parts) if parts else 0
     done = 0.0
     while done < 1.0 - 1e-14:
         share = 1.0 / parts if parts else min(max(work.reaches[ROW] / reach, GROWTH * done), 1.0 - done)
@@ -241,12 +252,25 @@ def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Arr
         by_age, by_time = _shortened(age_terms, span / width), _shortened(time_terms, span / field.duration)
         least = int(0.6 * max(by_age, by_time) + 0.2 * min(by_age, by_time) + 2.5)
         stages = min(
-            max(least, moments if span > 0.25 * work.span else 2 * moments // 3, 0 if mild else STIFF_STAGES), ROW
+            max(
+                least,
+                moments if span > 0.25 * work.span else 2 * moments // 3,
+                ROW if work.parts else 0 if mild else STIFF_STAGES,
+            ),
+            ROW,
         )
         while mild and stages < ROW and reach * share > work.reaches[stages]:
             stages += 1
         _rates(
-            field, work, c, stages, age_terms, max(moments, field.varying.shape[3]), depth, entry + stay * done, length
+            field,
+            work,
+            c,
+            stages,
+            age_terms,
+            max(moments, field.varying.shape[3]),
+            depth + stay * done,
+            entry + stay * done,
+            length,
         )
         if mild or not (moves or arrivals):
             _substitute(field, work, c, stages, length)
@@ -273,7 +297,8 @@ def _rates(
         basis((time + begun) / field.duration, max(in_time, field.edges.shape[1]), work.times, g * ROW)
         own = 0
         if in_age > 1:
-            above = depth + time + (value(field.edges, c, begun / field.duration) - field.grid[home] if moving else 0.0)
+            above = depth + length * _STAGES[stages, g]
+            above = above + (value(field.edges, c, begun / field.duration) - field.grid[home] if moving else 0.0)
             basis(above / (field.grid[home + 1] - field.grid[home]), in_age, work.ages, 0)
             if moving:
                 own, times = 2 * ROW, work.times[g * ROW :]

@@ -123,10 +123,17 @@ class Passage:
     """A population on its way through a field, from its own time to `end`."""
 
     def __init__(
-        self, population: Population, field: Field, kind: Kind, end: float, tolerance: float, groups: Array = NONE
+        self,
+        population: Population,
+        field: Field,
+        kind: Kind,
+        end: float,
+        tolerance: float,
+        groups: Array = NONE,
+        parts: int = 0,
     ) -> None:
         start = population.time
-        self.window, self._kind, self.cell_edges = (start, end, tolerance), kind, field.edges
+        self.window, self._kind, self.cell_edges = (start, end, tolerance, parts), kind, field.edges
         self.pace, self.fastest, self._at_edges, cuts = outline(field, start, end)
         self.reach = self.fastest * (end - start)
         if self.reach > MILD:
@@ -199,7 +206,7 @@ class Passage:
 
         Bands and strips are cut until each is one polynomial. The last result is the error of the strips as they were.
         """
-        (start, end, tolerance), n = self.window, fields[0].states
+        (start, end, tolerance, _), n = self.window, fields[0].states
         # With many states, following each band is quicker than following each state in each strip.
         singly = self._kind.moves and n > 3 and 1.5 * len(self.edges) < n * len(self._marks)
         tolerance, error = max(tolerance, SMOOTHEST), 0.0
@@ -237,11 +244,13 @@ class Passage:
         return Population(end, edges[: last + 1], np.ascontiguousarray(out[:, :last]), self.ages), totals, error
 
 
-def followed_singly(field: Field, end: float, times: Array, cohorts: Array, density: Array, tolerance: float) -> Array:
+def followed_singly(
+    field: Field, end: float, times: Array, cohorts: Array, density: Array, tolerance: float, parts: int
+) -> Array:
     """The density of single cohorts at their `times`, from that at the step's start or, if it is later, at birth."""
     people, window = (
         np.repeat(np.column_stack([density, np.ones(len(density))])[..., None], ROW, 2),
-        (field.start, end, tolerance),
+        (field.start, end, tolerance, parts),
     )
     spans = np.minimum(times, end) - field.start
     follow(field, paces(field), window, cohorts, cohorts, spans, people, _NO_SERIES, NONE, _NO_TALLIES)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from ..compiling import ROW, filled, higher, kernel, largest, put, row, small
-from ..curves import SLIVER, refind
+from ..curves import SLIVER, SMALLEST, refind
 from .field import Field
 from .legendre import basis, combine, value
 
@@ -75,10 +75,11 @@ def fit_columns(
         most = max(most, abs(flat[k]))
     for c in range(len(by_cell)):
         by_cell[c] = 0.0
+    oldest = field.edges[values.shape[1] // nodes, 0]
     needed, in_age, exposure, in_time, roughest = 1, 0.0, 0.0, 0.0, 0
     for c in range(values.shape[1] // nodes):
         width = field.edges[c + 1, 0] - field.edges[c, 0]
-        sliver = width <= SLIVER * field.edges[c + 1, 0]
+        sliver = width <= max(SLIVER * field.edges[c + 1, 0], 2 * SMALLEST * oldest)
         for e in range(entries):
             size, level = 0.0, True
             for q in range(1, nodes):
@@ -145,7 +146,7 @@ def first_surprise(
         for p in range(points):
             c = min(max(refind(edges, c, ages[p]), 0), len(out) - 1)
             above, width = ages[p] - edges[c], edges[c + 1] - edges[c]
-            if min(above, width - above) < margin or width <= SLIVER * ages[p]:
+            if min(above, width - above) < margin or width <= MARGIN * ages[-1]:
                 continue
             if c != done or in_age > 1:
                 basis(filled(above / width), in_age, polynomials, 0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,17 +26,15 @@ class Inflow:
     def __init__(self, name: str, inflow: Any, schedule: Schedule, max_age: float, start: float, end: float) -> None:
         self.rates: list[Rate] = []
         self.reaches: list[float] = []
-        self._n, parts = schedule.n, []
+        self._n, self.varies, parts = schedule.n, False, []
         for key, label, given in split(name, inflow):
-            rate = Rate(
-                label,
-                _as_steps(label, given, max_age) if isinstance(given, Counts) else classified(label, given, 2),
-                signed=True,
-            )
+            table = _as_steps(label, given, max_age) if isinstance(given, Counts) else given
+            rate = Rate(label, table if isinstance(table, Steps) else classified(label, given, 2), signed=True)
             rate.source.names, stop = schedule.states.names, max_age
             if max_age == np.inf and callable(given) and not isinstance(given, Steps | Curve):
                 stop = _extent(rate, schedule, start, end)
             if rate.varying:
+                self.varies = True
                 rate.shape = rate.sample(start, None, np.linspace(0, stop, 400)[1:-1]).shape[1:]
             else:
                 rate.source.prepare(stop, _NO_BREAKS)
@@ -51,21 +48,16 @@ class Inflow:
             self.reaches.append(stop if rate.varying else _reach(label, given, rate.source.curve, max_age))
             self.rates.append(rate)
         self.where = slots(parts, schedule.states, (1,))
-        self.varies = any(rate.varying for rate in self.rates)
         self.unnamed = self._n > 1 and self.where == [()] and not parts[0].shape and self.reaches[0] > 0
 
-    @cached_property
     def density(self) -> Density:
         """All of it as one function of age, unless it `varies` in time."""
+        first = self.rates[0].source
+        if self.where == [()] and first.fitted is None and first.curve.shape == (self._n,) * (self._n > 1):
+            edges, coef = first.curve.edges, first.curve.coef
+            if edges[0] == 0 and edges[-1] < np.inf:
+                return Density(Piecewise(edges, coef.reshape(len(coef), -1, self._n)), edges, 0.0)
         sources, stop = [rate.source for rate in self.rates], max(self.reaches)
-        if (
-            len(sources) == 1
-            and sources[0].fitted is None
-            and sources[0].curve.edges[0] == 0
-            and sources[0].curve.edges[-1] < np.inf
-        ):
-            edges, coefs, lead = sources[0].curve.edges, [sources[0].curve.coef], sources[0].curve.coef.shape[:2]
-            return Density(Piecewise(edges, by_state(coefs, self.where, lead, self._n)), edges, 0.0)
         edges, coefs, lead = on_common_cells([x.curve for x in sources], stop)
         error = max(x.fitted.relative_error() if x.fitted else 0.0 for x in sources)
         curve = Piecewise(edges, by_state(coefs, self.where, lead, self._n))

@@ -168,6 +168,11 @@ def _diagonal(n: int) -> Indices:
     return np.arange(n)
 
 
+@lru_cache(maxsize=64)
+def _every_pair(n: int) -> tuple[Indices, Indices]:
+    return np.repeat(np.arange(n), n), np.tile(np.arange(n), n)
+
+
 def _birth_entries(states: States, fertility: list[Part], born_into: Any) -> tuple[Indices, Indices]:
     """The newborn's state and the mother's, for each entry of M that may be positive."""
     n = states.count
@@ -183,7 +188,7 @@ def _birth_entries(states: States, fertility: list[Part], born_into: Any) -> tup
         else:
             newborn[:] = states.index(born_into, "born_into")
     if where == [()]:
-        return (np.repeat(mothers, n), np.tile(mothers, n)) if len(fertility[0].shape) == 2 else (newborn, mothers)
+        return _every_pair(n) if len(fertility[0].shape) == 2 else (newborn, mothers)
     pairs = [(index[1] if len(index) == 2 else newborn[index[0]], index[0]) for index in where]
     if len(set(pairs)) < len(pairs):
         raise InputError("fertility gives the same mothers and newborn twice, by state and by pair; keep one")

@@ -89,7 +89,9 @@ class Feedback:
             ):  # the guess has not yet felt a switch, so it shows where
                 find_break(rates, field, 1e-4)
             if passage is None or field.edges is not passage.cell_edges:
-                passage = Passage(population, field, rates.kind, end, tolerance)
+                passage = Passage(
+                    population, field, rates.kind, end, tolerance, fewest=(rates.kind.stages(n, terms), 0)
+                )
             unsettled = passage.outputs(field, series)
             error, fewer = resolution(series, jitter, scales, lasting)
             error = error if unsettled <= tolerance else np.inf

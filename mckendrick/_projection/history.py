@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import interruptible
 from .._numerics import EPS, Array
+from .._numerics.compiling import ROW
 from .._numerics.curves import Piecewise, to_powers
 from .._numerics.lexis import NONE, Field, Kind, Passage, Population, followed_singly, sign_changes
 
@@ -22,14 +23,14 @@ class Step(NamedTuple):
     series: Array  # [output, term]: births and totals by state, then E
 
     @property
-    def parts(self) -> int:
-        """How finely to follow a part of this step, by the number of states that only begin to fill in it."""
+    def fewest(self) -> tuple[int, int]:
+        """The stages and parts for a piece of this step: more where several states only begin to fill in it."""
         n = self.field.states
         totals = self.series[n : 2 * n]
         filling = (
             int((totals[:, ::2].sum(1) - totals[:, 1::2].sum(1) < totals[:, 0] / 30).sum()) if self.kind.moves else 0
         )
-        return 0 if filling < 2 else min(max(2 * filling - 14, 1), 24)
+        return (self.kind.stages(n, totals.shape[1]), 0) if filling < 2 else (ROW, min(max(2 * filling - 14, 1), 24))
 
 
 class History:
@@ -111,7 +112,7 @@ class History:
         field = step.field
         if time - population.time <= 8 * EPS * (self.life + time):
             return population
-        passage = Passage(population, field, step.kind, time, self.tolerance, groups, step.parts)
+        passage = Passage(population, field, step.kind, time, self.tolerance, groups, step.fewest)
         passage.give_birth(field, step.series, step.series.shape[1])
         arrived = passage.arrival([field], self.life)[0]
         if tallies is not None:
@@ -192,6 +193,6 @@ class History:
                 step, points = self.steps[j], points[owner[points] >= j]
                 now = points[cohorts[points] >= -step.end]
                 out[now] = followed_singly(
-                    step.field, step.end, times[now], cohorts[now], out[now], self.tolerance, step.parts
+                    step.field, step.end, times[now], cohorts[now], out[now], self.tolerance, step.fewest
                 )
         return out

@@ -115,9 +115,9 @@ def _under_schedules(
     periods = _by_period(list(models), schedules, inflow, end)
     until = _span(periods[-1][0], begin, end, density)
     if not any(x and x.varies for _, _, x in periods) and not _starts_slowly(schedules[0], density):
-        quick = solve_linear(
-            [Period(t, rates, x.density if x else None) for t, rates, x in periods], density, until, rtol
-        )
+        densities = {arrivals: arrivals.density() for arrivals in {x for _, _, x in periods} if arrivals}
+        steady = [Period(time, rates, densities[arrivals] if arrivals else None) for time, rates, arrivals in periods]
+        quick = solve_linear(steady, density, until, rtol)
         if quick is not None:
             return Projection(quick, states, begin, end, quick.error, rtol)
     history, error = solve_by_steps(Problem.linear(begin, until, density, periods), rtol)

@@ -67,6 +67,8 @@ class Sampler:
         self._fixed = np.ascontiguousarray(np.concatenate(parts, 1))
         self.narrowest = float(np.diff(self.grid).min())
         self._still = self.grid[:, None].copy(), np.arange(len(self.grid) - 1)
+        # Then the nodes, which sample the ends of every cell, miss little in age.
+        self.is_dense = bool(self.functions) and 100 * np.diff(self.grid).max() <= min(f.reach for f in self.functions)
         self._tabular = not any(self.kind) and self._fixed.shape[2] == 1
         self._ages: dict[tuple[float, int], Array] = {}
         self.values.clear()

@@ -19,6 +19,7 @@ class StepSize:
     def __init__(self, width: float, tolerance: float) -> None:
         self.width, self.tolerance, self._most = width, tolerance, min(round(3 - 1.2 * math.log10(tolerance)), ROW - 1)
         self._terms, self._span, self._kink = self._most, 0.0, 0.0
+        self._quiet = 0  # steps since a kink was last met
         # These learn from failures.
         self._threshold = 3.0  # in tolerances: a step ends at any kink that is stronger
         self._fewest = float(FEWEST_TERMS)
@@ -59,18 +60,22 @@ class StepSize:
         """Equal steps to the next time at which the solution is sure to be rough."""
         time, width = population.time, self.width if last is None else self._cheapest(rates, last)
         capped = width < self.width
-        if last is not None and (capped or self._kink - time < shortest):
+        self._quiet += 1
+        # Steps that fit a lattice meet kinks only at their ends, so after a few of those the search is made rarely.
+        on_lattice = capped and rates.tabular and self._quiet > 8 and self._quiet % 16 > 0
+        if last is not None and self._kink - time < shortest and not on_lattice:
             window, limit = (
                 (time, min(stop, time + (1.0 if capped else 2.2) * width), width),
                 self._threshold * self.tolerance,
             )
             kink, strength = _next_kink(rates.steady or last.field, population, last.scales, window, limit)
-            self._kink = kink if strength else 0.0
+            self._kink, self._quiet = (kink, 0) if strength else (0.0, self._quiet)
         if min(self._kink - time, stop - self._kink) > shortest:
             stop = self._kink
         pieces = math.ceil((stop - time) / width - (1e-9 if capped else 0.1))
         span = width if capped and pieces > 1 else (stop - time) / max(pieces, 1)
         if self._waited < self._wait and abs(span / self._refused - 1) < 0.01:
+            self._kink = time + span
             return time + span / 2
         return stop if pieces <= 1 else time + max(span, shortest)
 
@@ -82,6 +87,7 @@ class StepSize:
             kink, strength = _next_kink(attempt.field, population, attempt.scales, (time, end, span), 0.0)
             if strength > error / 300 and min(kink - time, end - kink) > shortest:
                 self._threshold = min(self._threshold, max(strength / self.tolerance / 3, 0.003))
+                self._quiet = 0
                 return kink
             share = 0.85 * (self.tolerance / error) ** (1 / (len(attempt.totals) - 1))
         self._wait = 2 * self._wait if abs(span / self._refused - 1) < 0.01 else 8

@@ -100,7 +100,7 @@ class Stepper:
         if self._last is None:
             totals = np.tile(self._problem.totals, (FEWEST_TERMS, 1))
             self._size.begin(rates, rates.field(0.0, self._instant(), FEWEST_TERMS, totals, False), self._problem.life)
-            if fills_by_generations(rates.links, self._sizes > 0):
+            if self._n > 2 and fills_by_generations(rates.links, self._sizes > 0):
                 self._size.width *= 1e-7
 
     def _shortest(self) -> float:
@@ -270,7 +270,8 @@ class Stepper:
         if self._attempts >= PATIENCE:
             self._attempts = 0
             gained, self._checked = self._population.time - self._checked, self._population.time
-            if (self._problem.until - self._population.time) * PATIENCE > MOST_STEPS * gained:
+            slow = (self._problem.until - self._population.time) * PATIENCE > MOST_STEPS * gained
+            if slow and gained < 0.9 * self._population.time:  # steps that grow with the time will get there
                 raise self._failure(f"; the last {PATIENCE} steps gained only {gained:.1e}, so the end is out of reach")
 
     def _blow_up(self) -> UndefinedError | None:

@@ -1,12 +1,14 @@
 """Checking a step's functions between its nodes, and finding their jumps and kinks in time."""
 
 import math
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .._numerics import EPS, Array, read_only
-from .._numerics.curves import CUT, locate
+from .._numerics.curves import CUT, gauss, locate
 from .._numerics.lexis import MARGIN, NONE, SLIGHT, Field, evaluate, first_surprise
 from .columns import MOST_NODES, Function
 from .retry import Again, Shorten
@@ -45,6 +47,16 @@ def _locate(rates: Sampler, function: Function, field: Field, paths: Array, low:
         raise Shorten(f"{function.name} {cause}", time - rates.origin, not function.takes_totals)
 
 
+@lru_cache(maxsize=64)
+def _between(count: int, terms: int) -> Array:
+    """Shares of a step, with its ends, that leave no gap wider than 1 / count, together with so many Gauss nodes."""
+    if not terms:
+        return np.arange(count + 1) / count
+    nodes = np.concatenate([[0.0], gauss(terms)[0], [1.0]])
+    gaps = [np.linspace(low, high, math.ceil((high - low) * count) + 1)[1:-1] for low, high in pairwise(nodes)]
+    return np.concatenate([[0.0], *gaps, [1.0]])
+
+
 def watch(rates: Sampler, field: Field, gaps: tuple[float, float], instant: float) -> None:
     """Check the step between its nodes, at most `gaps` apart for functions with and without t."""
     moving, rounding = field.edges.shape[1] > 1, 16 * EPS * (abs(rates.origin) + field.start + field.duration)
@@ -52,9 +64,9 @@ def watch(rates: Sampler, field: Field, gaps: tuple[float, float], instant: floa
     for function, first in zip(rates.functions, rates.firsts, strict=False):
         if kind != function.kind:
             kind, margin = function.kind, instant if function.takes_totals else rounding
-            count = math.ceil(field.duration / gaps[not function.takes_time])
-            gap = (field.duration - 2 * margin) / count
-            times = np.arange(count + 1) * gap + (field.start + margin)
+            count, terms = math.ceil(field.duration / gaps[not function.takes_time]), field.varying.shape[3]
+            shares = _between(count, terms if rates.is_dense and not moving else 0)
+            times = shares * (field.duration - 2 * margin) + (field.start + margin)
             clock, given = (times + rates.origin if rates.origin else times).tolist(), rates.given(function, times)
         ages = rates.standing(function, True)
         if moving:

@@ -7,7 +7,7 @@ times the band's width, so rounding may move a narrow band, but never changes ho
 import numpy as np
 
 from ..arrays import EPS, Array, Indices
-from ..compiling import ROW, filled, kernel, largest, leaf, put, row, summed
+from ..compiling import ROW, filled, kernel, largest, put, row, small, summed
 from .legendre import AT_NODES, LAST_TERMS, NODES, TO_TERMS, WEIGHTS, basis, combine, expand
 
 _SLOPE = np.ascontiguousarray(TO_TERMS[:, 1])
@@ -55,7 +55,7 @@ def cut(edges: Array, people: Array, cuts: Array, time: float) -> tuple[Array, A
     return finer[:used], out, marks[:marked]
 
 
-@leaf
+@small
 def _place(edges: Array, b: int, first: int, last: int, polynomials: Array) -> float:
     """The polynomials of the bands from `first` to before `last`, at the nodes of band b. Returns b's share."""
     width = edges[last] - edges[first]
@@ -63,7 +63,7 @@ def _place(edges: Array, b: int, first: int, last: int, polynomials: Array) -> f
     return float((edges[b + 1] - edges[b]) / width)
 
 
-@leaf
+@small
 def _project(moments: Array, k: int, series: Array) -> Array:
     """Put the polynomial with moments[k] into series[k], and return it at the nodes. The moments go back to zero."""
     for j in range(ROW):
@@ -91,16 +91,14 @@ def gather(edges: Array, people: Array, marks: Indices) -> Array:
     return out
 
 
-@leaf
-def _noise(values: Array, low: float, high: float, time: float) -> float:
-    """How far the rounding of ages moves a row's values on these cohorts."""
-    return 30 * EPS * (abs(high) + time) / (high - low) * abs(summed(values * row(_SLOPE, ())))
-
-
-@leaf
+@small
 def _tail(values: Array, low: float, high: float, time: float) -> float:
+    """The error of a row's polynomial on these cohorts, beyond what the rounding of their ages causes."""
     tail = abs(summed(values * row(LAST_TERMS, (1,)))) + 0.1 * abs(summed(values * row(LAST_TERMS, (0,))))
-    return max(tail - _noise(values, low, high, time), 0.0)
+    noise = 30 * EPS * (abs(high) + time)
+    if tail > 1e-13 * largest(abs(values)):
+        tail = max(tail - noise / (high - low) * abs(summed(values * row(_SLOPE, ()))), 0.0)
+    return tail
 
 
 @kernel

@@ -26,15 +26,16 @@ for _count in range(FEWEST, ROW + 1):
 _FACTORIALS = np.array([float(math.factorial(k + 1)) for k in range(ROW + 1)])
 
 
-# The start, the end, the tolerance, and 0 or the fewest parts of a stay, each with every stage: a chain of empty
-# states fills as high powers of time, which its rates do not show.
-Window = tuple[float, float, float, int]
+# The start, the end, the tolerance, and the fewest stages and parts of a stay. A chain of empty states fills as
+# high powers of time, which its rates do not show.
+Window = tuple[float, float, float, int, int]
 
 
 class Work(NamedTuple):
     start: float
     span: float
     tolerance: float
+    stages: int
     parts: int
     pace: Array  # by cell
     reaches: Array  # by stages: the pace times span that they can take
@@ -145,6 +146,7 @@ def _prepare(field: Field, pace: Array, window: Window, groups: Array, tallies: 
         window[1] - window[0],
         window[2],
         window[3],
+        window[4],
         pace,
         reaches,
         cuts,
@@ -255,7 +257,7 @@ def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Arr
             max(
                 least,
                 moments if span > 0.25 * work.span else 2 * moments // 3,
-                ROW if work.parts else 0 if mild else STIFF_STAGES,
+                work.stages if mild else STIFF_STAGES,
             ),
             ROW,
         )

@@ -55,7 +55,9 @@ def _density_jump(edges: Array, people: Array, b: int, i: int, reach: float, ord
     sizes = largest(abs(left)), largest(abs(right))
     for d in range(orders):
         gap = summed(left * row(_FROM_NODES, (0, d)) * before - right * row(_FROM_NODES, (1, d)) * after)
-        jump += max(abs(gap) - 1e-13 * _AT_END[d, ROW - 1] * (sizes[0] * before + sizes[1] * abs(after)), 0.0)
+        jump += max(
+            abs(gap) - max(1e-13 * _AT_END[d, ROW - 1], 2e-11) * (sizes[0] * before + sizes[1] * abs(after)), 0.0
+        )
         before, after = before * reach / (edges[b] - edges[b - 1]), -after * reach / width
     return jump
 

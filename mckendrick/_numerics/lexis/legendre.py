@@ -70,7 +70,9 @@ def expand(values: Array, k: int, out: Array, o: int) -> int:
 @small
 def combine(series: Array, k: int, terms: int, polynomials: Array) -> Array:
     """The sum of series[k] at the points of a `basis`."""
-    total = filled(0.0)
-    for j in range(terms):
-        total = total + series[k, j] * row(polynomials, (j,))
-    return total
+    even = odd = filled(0.0)  # two sums, so that neither waits for the other
+    for j in range(0, terms - 1, 2):
+        even, odd = even + series[k, j] * row(polynomials, (j,)), odd + series[k, j + 1] * row(polynomials, (j + 1,))
+    if terms % 2:
+        even = even + series[k, terms - 1] * row(polynomials, (terms - 1,))
+    return even + odd

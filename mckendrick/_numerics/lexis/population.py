@@ -29,7 +29,9 @@ class Population:
         self.time, self.edges, self.people, self.ages = time, edges, people, ages
 
     def first_copy(self) -> "Population":
-        return Population(self.time, self.edges, self.people[:1].copy(), self.ages)
+        return Population(
+            self.time, self.edges, self.people if len(self.people) == 1 else self.people[:1].copy(), self.ages
+        )
 
     @classmethod
     def of(cls, density: Piecewise, time: float, narrowest: float) -> "Population":
@@ -113,6 +115,10 @@ class Kind(NamedTuple):
     moves: bool
     arrivals: bool
 
+    def stages(self, states: int, terms: int) -> int:
+        """The fewest stages in a step whose totals need so many terms."""
+        return min(terms, 2 * states + 1) if self.moves else 0
+
     @classmethod
     def of(cls, links: Indices, n: int) -> "Kind":
         inside = (links[:, 2] > DEATH) & (links[:, 2] < n)
@@ -130,10 +136,10 @@ class Passage:
         end: float,
         tolerance: float,
         groups: Array = NONE,
-        parts: int = 0,
+        fewest: tuple[int, int] = (0, 0),
     ) -> None:
         start = population.time
-        self.window, self._kind, self.cell_edges = (start, end, tolerance, parts), kind, field.edges
+        self.window, self._kind, self.cell_edges = (start, end, tolerance, *fewest), kind, field.edges
         self.pace, self.fastest, self._at_edges, cuts = outline(field, start, end)
         self.reach = self.fastest * (end - start)
         if self.reach > MILD:
@@ -162,14 +168,16 @@ class Passage:
 
     def outputs(self, field: Field, series: Array, copy: int = 0) -> float:
         """Fill a whole step's series, which come with a guess at births. Returns how far those are from settled."""
-        starts, strips = self._starts(copy), self._strips
+        strips = self._strips
         if self.tables and field.varying.shape[2] == 1:
+            starts = self.people[copy] if len(strips) == len(self.edges) else self._starts(copy)
             shares = self._shares[copy] = np.empty((1, len(starts), field.states, ROW))
             change = cross_tables(field, self.window[2], self._at_edges, strips, starts, series, shares)
             if change != -1:
                 return change
         self.tables = False
         self._shares.pop(copy, None)
+        starts = self._starts(copy)
         return follow(
             field, paces(field), self.window, strips[:-1], strips[1:], NONE, starts.copy(), series, NONE, _NO_TALLIES
         )
@@ -206,7 +214,7 @@ class Passage:
 
         Bands and strips are cut until each is one polynomial. The last result is the error of the strips as they were.
         """
-        (start, end, tolerance, _), n = self.window, fields[0].states
+        (start, end, tolerance, *_), n = self.window, fields[0].states
         # With many states, following each band is quicker than following each state in each strip.
         singly = self._kind.moves and n > 3 and 1.5 * len(self.edges) < n * len(self._marks)
         tolerance, error = max(tolerance, SMOOTHEST), 0.0
@@ -214,7 +222,8 @@ class Passage:
         found: tuple[Array, Indices, Array, Indices]
         for attempt in range(MOST_SPLITS + 1):
             edges, people, out = self.edges, self.people, np.empty(self.people.shape)
-            transfers = transfers or [self._transfer(field, k) for k, field in enumerate(fields) if not singly]
+            if not transfers and not singly:
+                transfers = [self._transfer(field, k) for k, field in enumerate(fields)]
             for copy in range(len(fields) - 1, -1, -1):
                 if singly:
                     every = np.arange(len(edges))
@@ -245,12 +254,12 @@ class Passage:
 
 
 def followed_singly(
-    field: Field, end: float, times: Array, cohorts: Array, density: Array, tolerance: float, parts: int
+    field: Field, end: float, times: Array, cohorts: Array, density: Array, tolerance: float, fewest: tuple[int, int]
 ) -> Array:
     """The density of single cohorts at their `times`, from that at the step's start or, if it is later, at birth."""
     people, window = (
         np.repeat(np.column_stack([density, np.ones(len(density))])[..., None], ROW, 2),
-        (field.start, end, tolerance, parts),
+        (field.start, end, tolerance, *fewest),
     )
     spans = np.minimum(times, end) - field.start
     follow(field, paces(field), window, cohorts, cohorts, spans, people, _NO_SERIES, NONE, _NO_TALLIES)

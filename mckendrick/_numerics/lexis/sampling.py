@@ -129,7 +129,7 @@ def first_surprise(
     """
     (count, points, entries), out, (in_age, terms) = values.shape, field.varying, field.varying.shape[2:]
     rows, shares = (count + ROW - 1) // ROW, np.zeros((1, ROW))
-    in_time, polynomials, series = np.empty((rows * ROW, ROW)), np.empty((in_age, ROW)), np.empty((1, terms))
+    in_time, polynomials, series = np.empty((rows * ROW, ROW)), np.ones((in_age, ROW)), np.empty((1, terms))
     for r in range(rows):
         for k in range(min(ROW, count - r * ROW)):
             shares[0, k] = (times[r * ROW + k] - field.start) / field.duration
@@ -139,32 +139,43 @@ def first_surprise(
         edges, margin = np.empty(len(field.edges)), MARGIN * ages[-1]
         for c in range(len(edges)):
             edges[c] = value(field.edges, c, shares[0, 0])
-    expected, when, where, worst = np.empty((rows, ROW)), count, -1, 0.0
-    flat, seen = expected.reshape(-1), values.reshape(count, -1)
+    expected, allowed, wrong = np.empty((rows, ROW)), 0.0, False
+    flat, when, where, worst, changes = expected.reshape(-1), count, -1, 0.0, np.zeros((points, entries), np.int64)
+    seen, counts, size_of_row = values.reshape(count, -1), changes.reshape(-1), np.uint64(entries)
+    for k in range(count if in_age == 1 else 0):
+        for v in range(size_of_row, np.uint64(len(counts))):
+            counts[v] += seen[k, v] != seen[k, v - size_of_row]
     for e in range(entries):
-        c, done, allowed = 0, -1, 0.0
+        c, done = 0, -1
         for p in range(points):
-            c = min(max(refind(edges, c, ages[p]), 0), len(out) - 1)
+            if not edges[c] <= ages[p] < edges[c + 1]:
+                c = min(max(refind(edges, c, ages[p]), 0), len(out) - 1)
             above, width = ages[p] - edges[c], edges[c + 1] - edges[c]
             if min(above, width - above) < margin or width <= MARGIN * ages[-1]:
                 continue
             if c != done or in_age > 1:
-                basis(filled(above / width), in_age, polynomials, 0)
                 size = tail = 0.0
+                if in_age > 1:
+                    basis(filled(above / width), in_age, polynomials, 0)
                 for i in range(in_age):
+                    own = out[c, first + e, i]
                     for j in range(terms):
-                        size += abs(out[c, first + e, i, j])
-                        series[0, j] = (series[0, j] if i else 0.0) + polynomials[i, 0] * out[c, first + e, i, j]
-                    tail += abs(out[c, first + e, i, terms - 1]) + 0.3 * abs(out[c, first + e, i, terms - 2])
+                        size, series[0, j] = (
+                            size + abs(own[j]),
+                            (series[0, j] if i else 0.0) + polynomials[i, 0] * own[j],
+                        )
+                    tail += abs(own[terms - 1]) + 0.3 * abs(own[terms - 2])
                 for r in range(rows):
-                    put(expected, (r,), combine(series, 0, terms, in_time[r * ROW :]))
+                    put(expected, (r,), combine(series, 0, terms if size else 0, in_time[r * ROW :]))
                 done, allowed = c, (allowance + 200 * EPS * edges[c + 1] / width) * size + 10 * tail + floor
-            column, wrong = np.uint64(p * entries + e), False
-            for k in range(count):
-                wrong |= not abs(seen[k, column] - flat[k]) <= allowed
-            for k in range(min(when + 1, count) if wrong else 0):
-                excess = abs(seen[k, column] - flat[k]) / allowed
-                if not excess <= (1.0 if k < when else worst):
-                    when, where, worst = k, p, excess
+            elif not wrong and not changes[p, e]:  # it is as the age before was
+                continue
+            wrong = False
+            for k in range(min(when + 1, count)):
+                gap = abs(seen[k, np.uint64(p * entries + e)] - flat[k])
+                if not gap <= allowed:
+                    wrong = True
+                    if k < when or not gap / allowed <= worst:
+                        when, where, worst = k, p, gap / allowed
                     break
     return (when, where) if where >= 0 else (-1, -1)

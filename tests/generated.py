@@ -12,7 +12,7 @@
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import count
 
 import numpy as np
@@ -387,14 +387,26 @@ class Chosen:
     ramp: Table  # a further rate of growth
     rise: float  # from empty, over this time; 0 for a state that starts with people
 
+    def __post_init__(self):
+        # A solver asks for the same ages thousands of times, and for the same times in every state's inflow.
+        self._at_time, self._last = lru_cache(6000)(self._by_time), (None, None)
+
     def by_time(self, s):
         """The value and its slope."""
+        return self._at_time(s) if isinstance(s, float) else self._by_time(s)
+
+    def by_age(self, a):
+        """The value and its slope."""
+        if a is not self._last[0] or not isinstance(a, np.ndarray) or a.flags.writeable:
+            self._last = a, self._by_age(a)
+        return self._last[1]
+
+    def _by_time(self, s):
         value = self.size * np.exp(self.growth * s + 0.2 * np.sin(self.swing * s) + self.ramp.below(s))
         slope = value * (self.growth + 0.2 * self.swing * np.cos(self.swing * s) + self.ramp(s))
         return (value * s / self.rise, (slope * s + value) / self.rise) if self.rise else (value, slope)
 
-    def by_age(self, a):
-        """The value and its slope."""
+    def _by_age(self, a):
         fall, angle = np.exp(-self.decay * a), self.ripple * a
         value = fall * (1 + 0.2 * np.cos(angle))
         return value, -self.decay * value - 0.2 * self.ripple * fall * np.sin(angle)

@@ -12,7 +12,7 @@ from mckendrick._numerics.compiling import jit, progress
 # Small kernels are enough to fill a cache, and keep this quick.
 SCRIPT = """
 import mckendrick as mk
-from mckendrick._numerics.checks import first_unsorted
+from mckendrick._numerics.compiling import first_unsorted
 assert mk.Model(mk.Steps([0, 1, 2], [3, 4])).Q(1.5) == -4
 print(sum(first_unsorted.stats.cache_hits.values()))
 """

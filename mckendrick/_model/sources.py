@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics import Array, first_outside, floats
+from .._numerics import Array, floats
+from .._numerics.compiling import first_outside
 from .._numerics.curves import Fit, Piecewise, fit, joined, mesh
 from .functions import Vectorised, meant
 from .tables import LOWEST, Counts, Curve, Steps

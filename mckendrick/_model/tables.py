@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
-from .._numerics import Array, Values, first_outside, first_unsorted, floats, read_only
+from .._numerics import Array, Values, floats, read_only
+from .._numerics.compiling import first_outside, first_unsorted
 from .._numerics.curves import Piecewise
 from .._storable import Storable
 

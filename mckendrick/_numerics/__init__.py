@@ -1,4 +1,3 @@
 """Arrays in, arrays out, no demography. Each folder is one subject."""
 
 from .arrays import EPS, Array, Indices, Mask, Values, floats, read_only
-from .checks import first_outside, first_unsorted

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError, UndefinedError, check_accuracy, check_memory, finite_number
 from .._model import Snapshot, States, Tabular, broadcast, checked_ages, checked_edges, group_columns
-from .._numerics import EPS, Array, Values, first_outside, floats, read_only
+from .._numerics import EPS, Array, Values, floats, read_only
+from .._numerics.compiling import first_outside
 from .flows import Flows, tally
 from .history import History
 from .linear import LinearSolution

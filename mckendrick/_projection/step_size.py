@@ -21,6 +21,7 @@ class StepSize:
         self._terms, self._span, self._kink = self._most, 0.0, 0.0
         self._quiet = 0  # steps since a kink was last met
         # These learn from failures.
+        self._failed = np.inf  # the error of the last
         self._threshold = 3.0  # in tolerances: a step ends at any kink that is stronger
         self._fewest = float(FEWEST_TERMS)
         self._daring = 0.3  # how fast the width grows where only fast rates keep the steps short
@@ -32,6 +33,11 @@ class StepSize:
         self.width = min([self.width, *(MILD / pace[pace * np.diff(rates.grid) > 2 * MILD]).tolist()])
         if rates.tabular and 200 * rates.narrowest > life:
             self.width = min(self.width, rates.narrowest)
+
+    def restart(self, last: Attempt) -> None:
+        """After a jump, fast rates make a transient."""
+        if last.passage.reach > 10 * MILD:
+            self.width = min(self.width, MILD / last.passage.fastest)
 
     def terms(self, rates: Sampler, span: float) -> tuple[int, int]:
         """The terms to try first, and the most."""
@@ -49,7 +55,7 @@ class StepSize:
             return min(width, rates.narrowest)
         if last.passage.fastest * width > 2 * MILD:  # fast rates need short steps, or thin strips and short parts
             fast, reach = layers(last.field, pace, width).T
-            thin = (12 * np.log1p(reach / 10) * np.minimum(reach / 3, 80))[reach > MILD].sum()
+            thin = ((10 + 2 * np.log1p(reach / 40)) * np.minimum(reach / 3, 50))[reach > MILD].sum()
             if reach.max() > 2 * MILD and (reach.max() / MILD - 1) * (2 * len(pace) + 40) < thin:
                 return float(0.9 * MILD / fast[reach.argmax()])
         return width
@@ -82,7 +88,8 @@ class StepSize:
     def earlier_end(self, population: Population, attempt: Attempt, end: float, error: float, shortest: float) -> float:
         """After a failure: the strongest kink, if it may be to blame, and otherwise a shorter step."""
         time, span, share = population.time, end - population.time, 0.4
-        self._daring *= 0.8 if attempt.passage.reach > 10 * MILD else 1.0
+        stiff = attempt.passage.reach > 10 * MILD
+        self._daring *= 0.9 if stiff else 1.0
         if error < np.inf:
             kink, strength = _next_kink(attempt.field, population, attempt.scales, (time, end, span), 0.0)
             if strength > error / 300 and min(kink - time, end - kink) > shortest:
@@ -90,8 +97,11 @@ class StepSize:
                 self._quiet = 0
                 return kink
             share = 0.85 * (self.tolerance / error) ** (1 / (len(attempt.totals) - 1))
+        if stiff and self._waited == 0 and error > self._failed / 30:  # a shorter step did not help: it is a transient
+            share = 0.0
+        self._failed, least = error, 0.2 if share else min(MILD / attempt.passage.reach, 0.2)
         self._wait = 2 * self._wait if abs(span / self._refused - 1) < 0.01 else 8
-        self._refused, self._waited, self.width = span, 0, max(span * min(max(share, 0.2), 0.7), shortest)
+        self._refused, self._waited, self.width = span, 0, max(span * min(max(share, least), 0.7), shortest)
         return time + max(span / math.ceil(span / self.width - 0.1), shortest)
 
     def succeed(self, attempt: Attempt, error: float, until: float) -> None:
@@ -102,7 +112,7 @@ class StepSize:
         if (growth > 2 or terms < self._most - 3) and attempt.passage.fastest * span > MILD / 2:
             self.width = min((1 + self._daring) * self.width, until)
         spare = (attempt.fewer < tolerance / 3) + (attempt.fewer < tolerance / 100 and terms > 9)
-        self._fewest, self._waited = max(self._fewest - 0.02, FEWEST_TERMS), self._waited + 1
+        self._fewest, self._waited = max(self._fewest - 0.1, FEWEST_TERMS), self._waited + 1
         self._terms = min(max(terms - spare, int(self._fewest)), terms) if held else terms
         self._span, self._threshold = span, min(1.05 * self._threshold, 3.0)
 

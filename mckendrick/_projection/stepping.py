@@ -13,7 +13,7 @@ from .._model import WATCHES, Density, Inflow, Schedule, States
 from .._numerics import EPS, Array
 from .._numerics.compiling import ROW, Progress
 from .._numerics.curves import gauss
-from .._numerics.lexis import MOST_AGES, WEIGHTS, Population, pin
+from .._numerics.lexis import MILD, MOST_AGES, WEIGHTS, Population, pin
 from .columns import Columns, fills_by_generations
 from .feedback import Attempt, Feedback, Twin
 from .history import History, Step
@@ -102,6 +102,8 @@ class Stepper:
             self._size.begin(rates, rates.field(0.0, self._instant(), FEWEST_TERMS, totals, False), self._problem.life)
             if self._n > 2 and fills_by_generations(rates.links, self._sizes > 0):
                 self._size.width *= 1e-7
+        else:
+            self._size.restart(self._last)
 
     def _shortest(self) -> float:
         return 16 * EPS * (self._problem.life + self._population.time)
@@ -135,8 +137,9 @@ class Stepper:
                     terms = min(size.more_terms(terms, error), most)
                     continue
                 find_break(rates, attempt.field, self._tolerance)
-                failures.append((span, error))
-                self._allow_for_noise(failures[-6:])
+                if rates.functions and attempt.passage.reach <= MILD:  # a fast transient would look like noise
+                    failures.append((span, error))
+                    self._allow_for_noise(failures[-6:])
                 end, terms = size.earlier_end(self._population, attempt, end, error, shortest), most
             except InputError as fault:
                 if sliver:  # otherwise it may lie later than now, or only in a guess at E

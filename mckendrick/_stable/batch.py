@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol
 from .._model import Layout, Model, Steps, Tabular, checked_edges, rounding_error
-from .._numerics import Array, Values, first_outside, floats, read_only
-from .._numerics.compiling import cores, in_parallel
+from .._numerics import Array, Values, floats, read_only
+from .._numerics.compiling import cores, first_outside, in_parallel
 from .._numerics.renewal import matrix_tables, scalar_tables
 from .stable import Stable
 from .survival import person_years

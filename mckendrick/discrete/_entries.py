@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from .._numerics import Array, Indices, Mask, first_outside, floats
+from .._numerics import Array, Indices, Mask, floats
+from .._numerics.compiling import first_outside
 
 
 class Entries(NamedTuple):

@@ -6,18 +6,17 @@ Run as Python, a row is a NumPy array. No index is checked.
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
-from numpy.typing import NDArray
 
+from ..arrays import Array
 from .lanes import Lanes, vector
 
-Array: TypeAlias = NDArray[np.float64]
 ROW = 16
 _ROW = Lanes(ROW)
 _VECTOR = vector(_ROW)

@@ -50,6 +50,7 @@ class Work(NamedTuple):
     slopes: Array
     stale: Mask  # by state
     system: Array
+    pattern: Indices  # which entries of the system are in use; last, a list of columns
     outputs: Array  # [output, term]; last, the integral of its size
     tallies: Array
 
@@ -160,6 +161,7 @@ def _prepare(field: Field, pace: Array, window: Window, groups: Array, tallies: 
         np.empty((ROW, n + 2, ROW)),
         np.empty(n, np.bool_),
         np.empty((unknowns, unknowns + 1, ROW)),
+        np.empty((unknowns + 1, unknowns + 1), np.int64),
         np.zeros((len(series), series.shape[1], ROW)),
         tallies,
     )
@@ -168,7 +170,7 @@ def _prepare(field: Field, pace: Array, window: Window, groups: Array, tallies: 
 @small
 def _explicit(n: int) -> float:
     """The pace times span up to which many short parts cost less than a few that need elimination."""
-    return 100.0 + 10.0 * n * n
+    return 60.0 + 4.0 * n * n
 
 
 @leaf
@@ -391,39 +393,50 @@ def _substitute(field: Field, work: Work, c: int, stages: int, length: Array) ->
                         stale[fed], busy = True, True
 
 
+@small
+def _take(system: Array, filled_in: Indices, r: int, s: int, amount: Array) -> None:
+    put(system, (r, s), (row(system, (r, s)) if filled_in[np.uint64(r), np.uint64(s)] else filled(0.0)) - amount)
+    filled_in[np.uint64(r), np.uint64(s)] = 1
+
+
 @leaf
 def _eliminate(field: Field, work: Work, c: int, stages: int, length: Array) -> None:
     """Radau collocation, for a part that is stiff. Pivoting would mix a large state's rounding into a small one."""
-    n, system = field.states, work.system
-    size = n * stages
+    n, system, filled_in, columns = field.states, work.system, work.pattern, work.pattern[-1]
+    size = n * stages  # state by state, so that moves which run one way leave most of the system empty
     for r in range(size):
         for s in range(size):
+            filled_in[r, s] = 0
+        for s in range(r // stages * stages, (r // stages + 1) * stages):
+            filled_in[r, s] = 1
             put(system, (r, s), 1.0 if r == s else 0.0)
-        put(system, (r, size), row(work.path, (ROW, r % n)))
+        put(system, (r, size), row(work.path, (ROW, r // stages)))
+        filled_in[r, size] = 1
     for k in range(work.active[c, 1]):
         column, source, target = _link(field, work, c, k)
         slot, stride = work.slots[column, 0], work.slots[column, 1]
-        for g in range(stages):
-            for h in range(stages):
-                flow = _INTEGRALS[stages, g, h] * length * row(work.rates, (slot + h * stride,))
-                s = h * n + source if source < n else size
+        for h in range(stages):
+            rate, s = length * row(work.rates, (slot + h * stride,)), min(source * stages + h, size)
+            for g in range(stages):
+                flow = _INTEGRALS[stages, g, h] * (rate if source < n else 0.0 - rate * row(work.path, (ROW, n)))
                 if source < n:
-                    put(system, (g * n + source, s), row(system, (g * n + source, s)) + flow)
-                else:
-                    flow = 0.0 - flow * row(work.path, (ROW, n))
+                    _take(system, filled_in, source * stages + g, s, 0.0 - flow)
                 if target != DEATH:
-                    put(system, (g * n + target, s), row(system, (g * n + target, s)) - flow)
+                    _take(system, filled_in, target * stages + g, s, flow)
     for p in range(size):
+        count, pivot = 0, 1.0 / row(system, (p, p))
+        for s in range(p + 1, size + 1):
+            if filled_in[p, s]:
+                columns[count], count = s, count + 1
+                put(system, (p, s), row(system, (p, s)) * pivot)
         for r in range(p + 1, size):
-            factor = row(system, (r, p)) / row(system, (p, p))
-            for s in range(p + 1, size + 1 if largest(abs(factor)) > 0 else 0):
-                put(system, (r, s), row(system, (r, s)) - factor * row(system, (p, s)))
+            for k in range(count if filled_in[r, p] else 0):
+                _take(system, filled_in, r, columns[k], row(system, (r, p)) * row(system, (p, columns[k])))
     for p in range(size - 1, -1, -1):
-        total = row(system, (p, size))
         for s in range(p + 1, size):
-            total = total - row(system, (p, s)) * row(system, (s, size))
-        put(system, (p, size), total / row(system, (p, p)))
-        put(work.path, (p // n, p % n), row(system, (p, size)))
+            if filled_in[p, s]:
+                _take(system, filled_in, p, size, row(system, (p, s)) * row(system, (s, size)))
+        put(work.path, (p % stages, p // stages), row(system, (p, size)))
 
 
 @small

@@ -10,7 +10,8 @@ from ..curves import find
 from .field import DEATH, MILD, Field, at_edges, meeting
 from .legendre import TO_TERMS
 
-GRADING = 1.4  # of the strips beside an edge where fast rates leave a thin layer
+# The cuts beside an edge where fast rates leave a thin layer, times the pace. The wide ones are for slower rates.
+_DEPTHS = np.concatenate([[MILD, 9.0, 16.0, 26.0], 40 * 3.0 ** np.arange(30)])
 ORDERS = 4  # of derivatives
 # [order, term]: the Taylor coefficients of the Legendre polynomials at their right end
 _AT_END = np.array([[math.comb(k, d) * math.comb(k + d, d) for k in range(2 * ROW)] for d in range(ORDERS)], float)
@@ -78,14 +79,11 @@ def layers(field: Field, pace: Array, span: float) -> Array:
 
 
 def with_layers(edges: Array, found: Array) -> Array:
-    """The cohorts at the `edges` at both times, and more in each of the layers that were `found`."""
+    """The cohorts at the `edges` at both times, in order, and more in each layer that is `found` at the second."""
     cuts = [edges.ravel()]
     for edge in np.flatnonzero(found[:, 1] > MILD):
-        first = MILD / (GRADING - 1)
-        depths = first / found[edge, 0] * (GRADING ** np.arange(1, math.log(1 + found[edge, 1] / first, GRADING)) - 1)
-        cuts += [edges[1, edge] + depths, edges[0, edge] - depths[: len(depths) if edge else 0]]
-    every = np.concatenate(cuts)
-    return np.sort(every[every >= edges[1, 0]])
+        cuts.append(edges[1, edge] + _DEPTHS[found[edge, 1] > _DEPTHS] / found[edge, 0])
+    return np.sort(np.concatenate(cuts))
 
 
 @kernel

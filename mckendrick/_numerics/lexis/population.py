@@ -216,7 +216,8 @@ class Passage:
         """
         (start, end, tolerance, *_), n = self.window, fields[0].states
         # With many states, following each band is quicker than following each state in each strip.
-        singly = self._kind.moves and n > 3 and 1.5 * len(self.edges) < n * len(self._marks)
+        # So it is under stiff rates, where one person in one state starts with a transient that a population lacks.
+        singly = self._kind.moves and (self.reach > 3 * MILD or n > 3 and 1.5 * len(self.edges) < n * len(self._marks))
         tolerance, error = max(tolerance, SMOOTHEST), 0.0
         transfers: list[tuple[Array, Indices]] = []
         found: tuple[Array, Indices, Array, Indices]

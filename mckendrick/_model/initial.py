@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import DataWarning, InputError, warn
 from .._numerics import EPS, Array
 from .._numerics.cohorts import Weights, tabulate
-from .._numerics.curves import Piecewise, fit, joined, mesh, on_common_cells
+from .._numerics.curves import FLOOR, Piecewise, fit, joined, mesh, on_common_cells
 from .layout import Part, by_state, slots
 from .schedule import LIFETIMES, Schedule
 from .singular import DensitySource, mended
@@ -26,7 +26,8 @@ class Density(NamedTuple):
         return float(self.curve.integrals().sum())
 
 
-def initial_density(schedule: Schedule, initial: Any) -> Density:
+def initial_density(schedule: Schedule, initial: Any, floor: float = FLOOR) -> Density:
+    """A function is fitted to relative accuracy down to `floor` times its values at younger ages."""
     states, n = schedule.states, schedule.n
     if isinstance(initial, Snapshot):
         return _from_snapshot(schedule, initial)
@@ -38,7 +39,7 @@ def initial_density(schedule: Schedule, initial: Any) -> Density:
             where = slots([Part(key, name, part._values.shape[1:])], states, (1,))[0]
             densities.append(from_counts(schedule, name, part, list(where or range(n))))
         else:
-            densities.append(_from_density(schedule, name, part))
+            densities.append(_from_density(schedule, name, part, floor))
     parts = [Part(key, name, d.curve.shape) for (key, name, _), d in zip(given, densities, strict=True)]
     found = slots(parts, states, (1,))
     if found == [()]:
@@ -61,7 +62,7 @@ def initial_density(schedule: Schedule, initial: Any) -> Density:
     )
 
 
-def _from_density(schedule: Schedule, name: str, density: Any) -> Density:
+def _from_density(schedule: Schedule, name: str, density: Any, floor: float) -> Density:
     rate = source(name, density)
     if isinstance(rate, FunctionSource):
         rate = DensitySource(name, rate.edges, rate.function.function, signed=False)
@@ -70,7 +71,7 @@ def _from_density(schedule: Schedule, name: str, density: Any) -> Density:
         bounded = schedule.max_age < np.inf
         stop = schedule.max_age if bounded else extent(name, rate.sample, schedule)
         # A density that came from this model has its kinks where the model has its breaks.
-        fitted = fit(rate.sample, mesh([schedule.breaks], 0.0, stop), scan=True)
+        fitted = fit(rate.sample, mesh([schedule.breaks], 0.0, stop), scan=True, floor=floor)
         curve, error = mended(rate, fitted)
         return Density(curve, fitted.breaks if bounded else fitted.breaks[:-1], error)
     rate.prepare(np.inf, np.empty(0))

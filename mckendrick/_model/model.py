@@ -109,6 +109,7 @@ class Model(Storable):
         found = infer_states(names, parts[0] + parts[1] + parts[2])
         layout = Layout(found, parts[0], parts[1], parts[2], born_into, from_matrices)
         self._schedule = Schedule(layout, groups[0], groups[1], groups[2], max_age)
+        self._schedule.hints = hints
         self._birth_states: Indices | None = (
             None if birth_states is None else found.indices(birth_states, "birth_states")
         )

@@ -17,6 +17,8 @@ LIFETIMES = 42.0  # mean lifetimes after which a cohort is below rounding error
 class Schedule:
     """Solvers work on this. Its arrays always have state axes."""
 
+    hints: Array = np.empty(0)  # the user's `breaks`, which an inflow may need
+
     def __init__(
         self,
         layout: Layout,

@@ -11,7 +11,7 @@ import numpy as np
 from .._model import Density, DynamicModel, Inflow, Layout, Rate, Schedule, check_no_move, reads
 from .._numerics import Array, Indices, Mask
 from .._numerics.curves import NODES, Piecewise, fit, mesh, refine, sample_points
-from .._numerics.lexis import DEATH, NONE, SLIGHT
+from .._numerics.lexis import DEATH, SLIGHT
 
 _ONES = Piecewise(np.array([0.0, np.inf]), np.ones((1, 1, 1)))
 MOST_NODES = 17
@@ -21,14 +21,14 @@ WATCHED_AGES = 300  # at least, at every time that a function is checked
 class Function:
     """A rate that varies, with what a run has learnt of its shape in age."""
 
-    def __init__(self, rate: Rate, reach: float, time: float, E: Any, breaks: Array) -> None:
+    def __init__(self, rate: Rate, reach: float, time: float, E: Any, breaks: Array, role: str) -> None:
         assert rate.varying is not None
         self.rate, self.reach, self.name = rate, reach, rate.source.name
         self.takes_totals = rate.varying.takes_totals and reads(rate.varying.function, 2)
         self.takes_time = reads(rate.varying.function, 0)
         self.kind = self.takes_time, self.takes_totals, rate.varying.takes_totals
         values = partial(rate.sample, time, E)
-        found = fit(values, mesh([breaks], 0.0, reach), scan=not len(breaks), floor=SLIGHT)
+        found = fit(values, mesh([breaks], 0.0, reach), scan=not len(breaks) or role == "inflow", floor=SLIGHT)
         rate.shape, self.cells, terms = found.curve.shape, found.breaks, found.curve.coef.shape[1]
         if terms > 1:  # as few cells as will do, but for the narrow ones, which may hold a feature
             narrow = np.diff(found.curve.edges) < reach / 200
@@ -39,7 +39,7 @@ class Function:
         self.noise = 3 * found.relative_error(singular_end=True)
         self.moves = False  # whether a jump or a kink was last seen moving across ages
         self.largest = 0.0
-        self.role = ""
+        self.role = role  # "exit", "fertility" or "inflow"
 
     def is_plain(self, values: Array) -> bool:
         """Whether values[time, age, entry] lead from no state to itself, if they are transitions."""
@@ -121,9 +121,7 @@ class Columns:
     def rate(self, rate: Rate, role: str, reach: float, start: tuple[float, Any, Array]) -> Array:
         """Add a rate. Its columns come as floats on one age, which a `Layout` can arrange as it would values."""
         if rate.varying is not None:
-            function = Function(rate, reach, *start)
-            function.role = role
-            return self.add(function)[None].astype(float)
+            return self.add(Function(rate, reach, *start, role))[None].astype(float)
         if rate.source.fitted is not None:
             self.error += rate.source.fitted.relative_error(singular_end=True)
         return self.add(rate.source.curve)[None].astype(float)
@@ -132,7 +130,7 @@ class Columns:
         total, state = np.nonzero(weights.coef.any((0, 1)))
         self.link(self.add(Piecewise(weights.edges, weights.coef[:, :, total, state])), state, 3 * self.states + total)
 
-    def with_inflow(self, inflow: Inflow | Density | None, time: float) -> "Columns":
+    def with_inflow(self, inflow: Inflow | Density | None, breaks: Array, time: float) -> "Columns":
         if inflow is None:
             return self
         new, every = copy(self), np.arange(self.states)
@@ -142,7 +140,7 @@ class Columns:
             new.error += inflow.error
         else:
             for rate, where, reach in zip(inflow.rates, inflow.where, inflow.reaches, strict=True):
-                columns = new.rate(rate, "inflow", min(reach, self.max_age), (time, None, NONE))
+                columns = new.rate(rate, "inflow", min(reach, self.max_age), (time, None, breaks))
                 states = np.array(where) if where else every
                 new.link(np.resize(columns.astype(np.int64), len(states)), self.states, states)
         new.leaving = any(_is_signed(curve) for curve in new.curves[len(self.curves) :])

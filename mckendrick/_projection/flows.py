@@ -21,8 +21,8 @@ def tally(history: History, times: Array, groups: Array) -> Array:
     """flows[period, group, kind, state] between rising times."""
     n = history.steps[0].field.states
     out, links, places = np.zeros((len(times), len(groups) - 1, (_MOVES + n) * n)), None, np.empty(0, np.int64)
-    for period, (_, tallies) in zip(out, history.replay(times, groups), strict=True):
-        for step, flows in tallies:
+    for period, (_, counted) in zip(out, history.replay(times, groups), strict=True):
+        for step, flows in counted.flows:
             if step.field.links is not links:
                 links = step.field.links
                 _, source, target = links.T

@@ -11,7 +11,7 @@ from .._errors import interruptible
 from .._numerics import EPS, Array
 from .._numerics.compiling import ROW
 from .._numerics.curves import Piecewise, to_powers
-from .._numerics.lexis import NONE, Field, Kind, Passage, Population, followed_singly, sign_changes
+from .._numerics.lexis import FAINT, NONE, Field, Grain, Kind, Passage, Population, followed_singly, sign_changes
 
 MOST_BANDS = 1500  # or ten for each cell: beyond that, faint kinks between cohorts are smoothed over
 
@@ -33,11 +33,17 @@ class Step(NamedTuple):
         return (self.kind.stages(n, totals.shape[1]), 0) if filling < 2 else (ROW, min(max(2 * filling - 14, 1), 24))
 
 
+class Tally(NamedTuple):
+    groups: Array  # of ages
+    flows: list[tuple[Step, Array]]  # for each piece of a step, as `Passage.tallies` gives them
+
+
 class History:
     """Times count from the start. Arguments are flat arrays, and states come last."""
 
     def __init__(self, initial: Piecewise, life: float, tolerance: float) -> None:
         self.initial, self.life, self.tolerance, self.size = initial, life, tolerance, 0
+        self.faint = FAINT  # lower where an output comes from a small share of a state
         self.several = False  # whether E is an array
         self.steps: list[Step] = []
         self.kept: dict[int, Population] = {}  # at the start of these steps
@@ -55,14 +61,18 @@ class History:
         self.steps.append(step)
         self.size, self._since = self.size + own, self._since + max(own, before.people[0].size // 60)
         if len(after.edges) > 1.3 * self._bands + 8:
-            after = after.merged(self.tolerance / 100, self.life)
+            after = self._merged(after, len(self.steps))
             if len(after.edges) > max(MOST_BANDS, 10 * len(step.field.home)):
-                after, self.sharp = (
-                    after.merged(self.tolerance / 10, self.life, self.life / 100),
-                    min(self.sharp, len(self.steps) - 1),
-                )
+                self.sharp = min(self.sharp, len(self.steps) - 1)
             self._bands = len(after.edges)
         return after
+
+    def grain(self, k: int) -> Grain:
+        """For step k."""
+        return Grain(self.life, self.faint, self.life / 100 if k > self.sharp else 0.0)
+
+    def _merged(self, population: Population, k: int) -> Population:
+        return population.merged(self.tolerance / (20 if k > self.sharp else 100), self.grain(k))
 
     @property
     def complete(self) -> bool:
@@ -101,66 +111,60 @@ class History:
         return found
 
     def carried(
-        self,
-        step: Step,
-        population: Population,
-        time: float,
-        groups: Array = NONE,
-        tallies: list[tuple[Step, Array]] | None = None,
+        self, step: Step, population: Population, time: float, k: int = 0, tally: Tally | None = None
     ) -> Population:
-        """The population at a later time in the same step."""
-        field = step.field
+        """The population at a later time in the same step, as fine as step k needs. It adds to any `tally`."""
         if time - population.time <= 8 * EPS * (self.life + time):
             return population
-        passage = Passage(population, field, step.kind, time, self.tolerance, groups, step.fewest)
-        passage.give_birth(field, step.series, step.series.shape[1])
-        arrived = passage.arrival([field], self.life)[0]
-        if tallies is not None:
-            tallies.append((step, passage.tallies(field, groups)))
+        passage = Passage(
+            population, step.field, step.kind, time, self.tolerance, tally.groups if tally else NONE, step.fewest
+        )
+        passage.give_birth(step.field, step.series, step.series.shape[1])
+        arrived = passage.arrival([step.field], self.grain(k))[0]
+        if tally is not None:
+            tally.flows.append((step, passage.tallies(step.field, tally.groups)))
         return arrived
+
+    def _across(self, k: int, population: Population, time: float, fine: int, tally: Tally | None) -> Population:
+        step = self.steps[k]
+        field, stop = step.field, min(time, step.end)
+        if tally is not None and field.edges.shape[1] > 1:  # a moving edge must not cross a group's within a passage
+            gaps = field.edges[:, None] - tally.groups[np.isfinite(tally.groups), None] * np.eye(
+                1, field.edges.shape[1]
+            )
+            for share in sign_changes(gaps[np.isfinite(gaps[..., 0])], self.life):
+                population = self.carried(
+                    step, population, min(field.start + share * field.duration, stop), fine, tally
+                )
+        return self.carried(step, population, stop, fine, tally)
 
     def _entering(self, k: int, population: Population) -> Population:
         grid = self.steps[k].field.grid
         return population.within(float(grid[-2 if grid[-1] == np.inf else -1]), float(grid[-1]))
 
-    def replay(
-        self, times: Array, groups: Array = NONE, sharp: bool = False
-    ) -> Iterator[tuple[Population, list[tuple[Step, Array]]]]:
-        """The population at each of the rising times, and with `groups` the tallies since the time before."""
+    def replay(self, times: Array, groups: Array = NONE, sharp: bool = False) -> Iterator[tuple[Population, Tally]]:
+        """The population at each of the rising times, and with `groups` the flows since the time before."""
         kept = [k for k in self.kept if not (sharp and k > self.sharp)]
         k, population, bands = -1, self.kept[0], 0
-        for index, (time, owner) in enumerate(
-            zip(times.tolist(), (np.searchsorted(self.starts, times, "right") - 1).tolist(), strict=True)
+        for time, owner in zip(
+            times.tolist(), (np.searchsorted(self.starts, times, "right") - 1).tolist(), strict=True
         ):
-            tallies: list[tuple[Step, Array]] | None = [] if len(groups) and index else None
-            nearest = kept[bisect_right(kept, owner) - 1]
-            if nearest > k and tallies is None:
+            tally, nearest = Tally(groups, []), kept[bisect_right(kept, owner) - 1]
+            counting = tally if len(groups) and k >= 0 else None
+            if nearest > k and counting is None:
                 k, population = nearest, self.kept[nearest]
-            while True:
-                step = self.steps[k]
-                stop = min(time, step.end)
-                if tallies is not None and step.field.edges.shape[1] > 1:  # a moving edge must not cross a group's
-                    gaps = step.field.edges[:, None] - groups[np.isfinite(groups), None] * np.eye(
-                        1, step.field.edges.shape[1]
-                    )
-                    for share in sign_changes(gaps[np.isfinite(gaps[..., 0])], self.life):
-                        population = self.carried(
-                            step, population, min(step.field.start + share * step.field.duration, stop), groups, tallies
-                        )
-                population = self.carried(step, population, stop, groups if tallies is not None else NONE, tallies)
-                if k == owner:
-                    break
-                k += 1
-                if tallies is not None and self.steps[k].field.grid[-1] < step.field.grid[-1]:
-                    dying = population.counts(np.maximum(groups, self.steps[k].field.grid[-1]))
-                    tallies.append((step, np.hstack([np.zeros((len(dying), len(step.field.links))), dying])))
+            while k < owner:
+                population, step = self._across(k, population, time, 0 if sharp else k, counting), self.steps[k]
+                k, max_age = k + 1, self.steps[k + 1].field.grid[-1]
+                if counting is not None and max_age < step.field.grid[-1]:
+                    dying = population.counts(np.maximum(groups, max_age))
+                    tally.flows.append((step, np.hstack([np.zeros((len(dying), len(step.field.links))), dying])))
                 population = self.kept[k] if k in self.kept and k <= nearest else self._entering(k, population)
                 if len(population.edges) > 1.3 * bands + 8:
-                    population = population.merged(
-                        self.tolerance / 100, self.life, 0.0 if sharp or k <= self.sharp else self.life / 100
-                    )
+                    population = self._merged(population, 0 if sharp else k)
                     bands = len(population.edges)
-            yield population, tallies or []
+            population = self._across(k, population, time, 0 if sharp else k, counting)
+            yield population, tally
 
     def counts(self, times: Array, groups: Array) -> Array:
         if self.complete and len(groups) == 2 and groups[0] == 0 and groups[1] == np.inf:
@@ -174,7 +178,7 @@ class History:
         return np.array(found).reshape(len(distinct), len(groups) - 1, self.steps[0].field.states)[back]
 
     def snapshot(self, time: float) -> Piecewise:
-        return next(self.replay(np.array([time]), sharp=True))[0].merged(self.tolerance / 100, self.life).density()
+        return next(self.replay(np.array([time]), sharp=True))[0].merged(self.tolerance / 100, self.grain(0)).density()
 
     @interruptible()
     def density(self, times: Array, ages: Array) -> Array:

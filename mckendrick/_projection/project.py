@@ -19,7 +19,7 @@ from .._model import (
     initial_density,
     split,
 )
-from .._numerics.curves import inner_product
+from .._numerics.curves import FLOOR, inner_product
 from .columns import Columns, fills_by_generations
 from .linear import solve_linear
 from .periods import Period
@@ -130,7 +130,8 @@ def _under_dynamic_model(
     layout = model._layout(begin)
     frame = Model(0.0, max_age=model.max_age, states=layout.states.names or None)._schedule
     frame.breaks = np.unique(np.clip([0.0, *model._breaks, model.max_age], 0, model.max_age))
-    density, weights = initial_density(frame, initial), model._weight_curves(layout.states)[0]
+    floor = 1e-30 if model._several else FLOOR  # a weight may single out a thin tail
+    density, weights = initial_density(frame, initial, floor), model._weight_curves(layout.states)[0]
     totals = inner_product(weights, density.curve)
     if any(isinstance(part, Counts) and part.edges[-1] == np.inf for _, _, part in split("initial", initial)):
         for _ in range(50):  # an open age group is spread by a life table that depends on the totals
@@ -141,7 +142,7 @@ def _under_dynamic_model(
     rates, periods = Columns.of_dynamic(model, layout, begin, totals), _by_period([begin], [frame], inflow, end)
 
     until, starts = _span(periods[-1][0], begin, end, density), [time for time, _, _ in periods]
-    makers = [partial(rates.with_inflow, arrivals) for _, _, arrivals in periods]
+    makers = [partial(rates.with_inflow, arrivals, model._breaks) for _, _, arrivals in periods]
     life = min(model.max_age, max(density.curve.edges[-1], *model._breaks, 0.0) + 10 * until)
     breaks = (model._time_breaks - begin).tolist()
     history, error = solve_by_steps(

@@ -13,7 +13,7 @@ from .._model import WATCHES, Density, Inflow, Schedule, States
 from .._numerics import EPS, Array
 from .._numerics.compiling import ROW, Progress
 from .._numerics.curves import gauss
-from .._numerics.lexis import MILD, MOST_AGES, WEIGHTS, Population, pin
+from .._numerics.lexis import FAINT, MILD, MOST_AGES, WEIGHTS, Population, faintest, pin
 from .columns import Columns, fills_by_generations
 from .feedback import Attempt, Feedback, Twin
 from .history import History, Step
@@ -52,7 +52,7 @@ class Problem(NamedTuple):
         periods: Sequence[tuple[float, Schedule, Inflow | Density | None]],
     ) -> "Problem":
         def columns(schedule: Schedule, inflow: Inflow | Density | None, time: float) -> Columns:
-            return Columns.of_schedule(schedule).with_inflow(inflow, time)
+            return Columns.of_schedule(schedule).with_inflow(inflow, schedule.hints, time)
 
         oldest = max(float(initial.breaks[-1]), *(schedule.last_edge for _, schedule, _ in periods))
         life = min(oldest if oldest > 1e-3 * until else until, initial.curve.edges[-1] + 10 * until)
@@ -199,7 +199,10 @@ class Stepper:
         fields = [field]
         if len(passage.people) > 1:
             fields.append(self._twin.follow(attempt, rates, self._feedback.strongest, sliver))
-        arrived, sizes, doubt = passage.arrival(fields, self._problem.life)
+        history = self.history
+        if len(history.steps) < 20 or len(history.steps) % 8 == 0 or history.faint < 1e-3 * FAINT:
+            history.faint = min(history.faint, FAINT * faintest(field, attempt.scales))
+        arrived, sizes, doubt = passage.arrival(fields, history.grain(len(history.steps)))
         if sliver:
             series[:, 1:-1] = 0.0
         elif doubt > 30 * max(self._tolerance, 1e-12) and len(self._population.ages) < len(arrived.ages) < MOST_AGES:

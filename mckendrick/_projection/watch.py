@@ -104,4 +104,9 @@ def _explain(
         _locate(
             rates, function, field, age[:, None], max(times[k - 1], nodes[nodes < times[k]].max(initial=0.0)), times[k]
         )
-    raise Shorten(f"{function.name} changes too abruptly in time", times[k] if 0 < k < len(times) - 1 else None)
+    cause = (
+        "keeps jumping as E changes"
+        if function.takes_totals and not function.takes_time
+        else "changes too abruptly in time"
+    )
+    raise Shorten(f"{function.name} {cause}", times[k] if 0 < k < len(times) - 1 else None)

@@ -95,6 +95,7 @@ def _save_model(model: Model) -> Data:
         "mothers": layout.columns,
         "factors": schedule.fertility_factors,
         "birth_states": model._birth_states,
+        "breaks": schedule.hints,
     }
 
 
@@ -110,6 +111,7 @@ def _load_model(
     mothers: Indices,
     factors: Array | float,
     birth_states: Indices | None,
+    breaks: Array = Schedule.hints,
 ) -> None:
     layout = Layout.__new__(Layout)
     layout.states, layout.from_matrices, layout.rows, layout.columns = States(states), from_matrices, newborn, mothers
@@ -119,6 +121,7 @@ def _load_model(
         deaths[0].check = check_generator
     moves = [rate for _, rate in checked_transitions([(where, _rate(data, states)) for where, data in transitions])]
     schedule = Schedule(layout, deaths, [_rate(data, states) for data in fertility], moves, max_age)
+    schedule.hints = breaks
     model._schedule = schedule if isinstance(factors, float) else schedule.with_factors(factors)
     model._birth_states = birth_states
 

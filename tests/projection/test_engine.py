@@ -230,3 +230,20 @@ def test_the_stability_of_a_stiff_endemic_state():
         states=list("SIR"),
     )
     assert mk.equilibrium(model, [1.3e-3, 1]).leading_root == pytest.approx(-0.05, abs=1e-8)
+
+
+@pytest.mark.parametrize("kind", [Model, DynamicModel])
+def test_breaks_show_a_narrow_inflow(kind):
+    model = kind(0, 0, max_age=200, breaks=[6.36, 6.61])
+    future = project(model, {}, 100, inflow=lambda t, a: 4.0 * (66.13 <= t < 66.15) * (a >= 6.36) * (a < 6.61))
+    assert future.total(100) == pytest.approx(0.02, 1e-10)
+
+
+def test_a_total_of_the_very_oldest():
+    def survival(a):
+        return exp(-1e-4 / 0.09 * np.expm1(0.09 * a))
+
+    fertility = 1 / integrate.quad(survival, 0, 125, epsabs=0, epsrel=1e-13)[0]
+    model = DynamicModel(lambda a: 1e-4 * exp(0.09 * a), fertility, max_age=125, weights=[Steps([116, 125], [1])])
+    right = integrate.quad(survival, 116, 125, epsabs=0, epsrel=1e-13)[0]
+    assert_allclose(project(model, survival, 140).E([0, 14, 65.5, 130.5]), right, 1e-10)

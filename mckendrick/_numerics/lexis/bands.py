@@ -4,6 +4,8 @@
 times the band's width, so rounding may move a narrow band, but never changes how many are in it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import EPS, Array, Indices
@@ -13,6 +15,19 @@ from .legendre import AT_NODES, LAST_TERMS, NODES, TO_TERMS, WEIGHTS, basis, com
 _SLOPE = np.ascontiguousarray(TO_TERMS[:, 1])
 OWN = -1
 FAINT = 1e-8  # of the younger people in a state: smaller densities are held to an absolute tolerance
+
+
+class Grain(NamedTuple):
+    """How finely the bands must hold the density."""
+
+    life: float  # the span of ages
+    faint: float = FAINT
+    blur: float = 0.0  # if not 0, only the number of people in any span this wide need be right
+
+
+@small
+def _weight(grain: Grain, width: float) -> float:
+    return min(width / (2 * ROW * grain.blur), 1.0) if grain.blur else 1.0
 
 
 @kernel
@@ -117,7 +132,7 @@ def give_birth(
 
 @kernel
 def carry(
-    edges: Array, people: Array, marks: Indices, shares: Array, origins: Indices, time: float, life: float, out: Array
+    edges: Array, people: Array, marks: Indices, shares: Array, origins: Indices, time: float, grain: Grain, out: Array
 ) -> tuple[Array, float, float, Array]:
     """Fill `out` with what becomes of the people, where shares[j, strip] is what becomes of one in state origins[j].
 
@@ -156,10 +171,11 @@ def carry(
                     doubt = doubt + tails[j * n + i] * abs(source)
                 size = largest(gross)
                 put(out, (b, i), filled(0.0) if size < 1e-300 else total)
-                size = max(size, FAINT * abs(younger[i]) * max(width / life, FAINT), 1e-290)
+                size /= 30.0 if grain.faint < 1e-3 * FAINT else 1.0  # the thin end of a steep band may be what counts
+                size = max(size, grain.faint * abs(younger[i]) * max(width / grain.life, FAINT), 1e-290)
                 younger[i] += summed(total * row(WEIGHTS, ()))
                 errors[0, b], errors[1, b] = (
-                    max(errors[0, b], _tail(total, edges[b], edges[b + 1], time) / size),
+                    max(errors[0, b], _tail(total, edges[b], edges[b + 1], time) / size * _weight(grain, width)),
                     max(errors[1, b], largest(doubt) / size),
                 )
             roughest, worst = max(roughest, errors[0, b]), max(worst, errors[1, b])
@@ -177,11 +193,8 @@ def disturb(edges: Array, people: Array, keep: float, amounts: Array, time: floa
 
 
 @kernel
-def merge(edges: Array, people: Array, tolerance: float, time: float, life: float, blur: float) -> tuple[Array, Array]:
-    """Join neighbours wherever one polynomial with the same moments holds both.
-
-    With `blur`, only the number of people in any span of that width need be right, and not their density.
-    """
+def merge(edges: Array, people: Array, tolerance: float, time: float, grain: Grain) -> tuple[Array, Array]:
+    """Join neighbours wherever one polynomial with the same moments holds both."""
     copies, bands, n, _ = people.shape
     joined, out, used, spent = edges.copy(), people.copy(), 0, 0.0
     moments, series, pair = np.zeros((copies * n, ROW, ROW)), np.empty((copies * n, ROW)), np.empty(3)
@@ -196,7 +209,7 @@ def merge(edges: Array, people: Array, tolerance: float, time: float, life: floa
             _project(moments, k, series)
             if k < n:
                 size = max(largest(abs(one)) / first, largest(abs(other)) / second)
-                size = max(size, FAINT * younger[k] * max(width / life, FAINT), 1e-290)
+                size = max(size, grain.faint * younger[k] * max(width / grain.life, FAINT), 1e-290)
                 gaps = (
                     abs(combine(series, k, ROW, left) - one / first),
                     abs(combine(series, k, ROW, right) - other / second),
@@ -204,7 +217,7 @@ def merge(edges: Array, people: Array, tolerance: float, time: float, life: floa
                 gap = max(largest(gaps[0]), largest(gaps[1])) - 30 * EPS * (abs(pair[2]) + time) / width * abs(
                     series[k, 1]
                 )
-                error = max(error, gap / size * (min(width / (2 * ROW * blur), 1.0) if blur else 1.0))
+                error = max(error, gap / size * _weight(grain, width))
                 if spent + error > tolerance:
                     break
         fits = spent + error <= tolerance

@@ -91,6 +91,20 @@ def paces(field: Field) -> Array:
 
 
 @kernel
+def faintest(field: Field, scales: Array) -> float:
+    """The least share of a state that some output comes from, given the outputs' sizes."""
+    n, links, least = field.states, field.links, 1.0
+    for k in range(len(links)):
+        if links[k, 2] >= 3 * n or n <= links[k, 2] < 2 * n:
+            most = 0.0
+            for c in range(len(field.home)):
+                most = max(most, size_of(field, c, links[k, 0]))
+            if scales[links[k, 2] - n] > 1e-289 and most > 0:
+                least = min(least, scales[links[k, 2] - n] / (most * scales[n + links[k, 1]]))
+    return max(least, 1e-40)
+
+
+@kernel
 def outline(field: Field, start: float, end: float) -> tuple[Array, float, Array, Array]:
     """The `paces` and the largest; the cohorts `at_edges` at both times, and all of those in order."""
     pace, edges, fastest, k, j = paces(field), at_edges(field, start, end), 0.0, 0, 0

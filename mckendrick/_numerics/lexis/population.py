@@ -9,6 +9,7 @@ from ..arrays import EPS, Array, Indices
 from ..compiling import ROW
 from ..curves import CUT, Piecewise, mesh, to_powers
 from . import bands
+from .bands import Grain
 from .characteristics import follow
 from .crossings import layers, with_layers
 from .field import DEATH, MILD, Field, outline, paces
@@ -104,8 +105,8 @@ class Population:
         coef = np.swapaxes(series @ to_powers(ROW).T, 1, 2)[widths > 0] / widths[widths > 0, None, None]
         return Piecewise(np.append(0.0, ages[1:][widths > 0]), np.ascontiguousarray(coef))
 
-    def merged(self, tolerance: float, life: float, blur: float = 0.0) -> "Population":
-        edges, people = bands.merge(self.edges, self.people, tolerance, self.time, life, blur)
+    def merged(self, tolerance: float, grain: Grain) -> "Population":
+        edges, people = bands.merge(self.edges, self.people, tolerance, self.time, grain)
         return Population(self.time, edges, np.ascontiguousarray(people[:, : len(edges) - 1]), self.ages)
 
 
@@ -209,7 +210,7 @@ class Passage:
             self._followed(field, self._strips, column)
         return shares, origins
 
-    def arrival(self, fields: list[Field], life: float) -> tuple[Population, Array, float]:
+    def arrival(self, fields: list[Field], grain: Grain) -> tuple[Population, Array, float]:
         """Each copy at the end of its own field, once the newborn are in, and the first copy's totals.
 
         Bands and strips are cut until each is one polynomial. The last result is the error of the strips as they were.
@@ -232,7 +233,7 @@ class Passage:
                     found = np.ascontiguousarray(ends[:, :n]), every, np.ones((1, len(ends), n, ROW)), _OWN
                 else:
                     found = people[copy], self._marks, *transfers[copy]
-                errors, roughest, doubt, totals = bands.carry(edges, *found, end, life, out[copy])
+                errors, roughest, doubt, totals = bands.carry(edges, *found, end, grain, out[copy])
             if not (roughest > tolerance or doubt > tolerance) or attempt == MOST_SPLITS:
                 break
             errors[:, np.diff(edges) < 1e4 * EPS * (np.abs(edges[1:]) + end)] = 0.0

@@ -48,7 +48,7 @@ def _by_steps(starts: list[float], epochs: list[Any]) -> Data:
         )
         population = population.within(float(grid[np.isfinite(grid)][-1]), float(grid[-1]))
         kept[k] = population.edges, population.people, population.ages
-    limits = {"life": life, "tolerance": 1e-13, "several": False, "sharp": len(steps)}
+    limits = {"life": life, "tolerance": 1e-13, "several": False, "sharp": len(steps), "faint": 1e-8}
     return {"initial": pair(epochs[0].initial), "steps": steps, "kept": kept} | limits
 
 

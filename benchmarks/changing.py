@@ -1,97 +1,142 @@
-"""Rates that change: a nonlinear problem against a second-order scheme, and a timeline against constant rates.
+"""Rates that change: whole simulations, the cost of their yearly counts, and ten times the horizon.
 
 Run: python benchmarks/changing.py
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from populations import EDGES, Array, Regions
-from timing import compare, megabytes
+from timing import compare, megabytes, seconds
 
 import mckendrick as mk
 
 ALPHA = 2.55692908552214759
-UNTIL, TARGET = 2.0, 1e-8
+GROUPS = np.arange(0, 81.0, 5)
+ONE, MANY = Regions(1), Regions(47)
 
 
-def mortality(t: float, a: Array, E: float) -> Array:
-    return 1 / (1 - a) + E
-
-
-def initial(a: Array) -> Array:
+def first_density(a: Array) -> Array:
     return 4 * (1 - a) * np.exp(-ALPHA * a)
-
-
-def error(total: float) -> float:
-    return abs(total * (1 + (ALPHA - 1) * np.exp(-ALPHA * UNTIL)) / ALPHA - 1)
 
 
 def second_order(cells: int) -> float:
     """The midpoint rule along characteristics, with E extrapolated to the half step and trapezoidal births."""
     h = 1 / cells
-    middles, density = (np.arange(cells - 1) + 0.5) * h, initial(np.arange(cells) * h)
+    middles, density = (np.arange(cells - 1) + 0.5) * h, first_density(np.arange(cells) * h)
     total = before = h * (density.sum() - density[0] / 2)
-    for step in range(round(UNTIL * cells)):
-        density[1:] = density[:-1] * np.exp(-h * mortality((step + 0.5) * h, middles, 1.5 * total - 0.5 * before))
+    for _ in range(2 * cells):
+        density[1:] = density[:-1] * np.exp(-h * (1 / (1 - middles) + 1.5 * total - 0.5 * before))
         before, total = total, h * density[1:].sum() / (1 - 2 * h)
         density[0] = 4 * total
     return total
 
 
-def ours(rtol: float = TARGET) -> float:
-    return mk.project(mk.DynamicModel(mortality, 4, max_age=1), initial, UNTIL, rtol=rtol).total(UNTIL)
+def unbounded_mortality() -> None:
+    def extrapolated() -> float:
+        return (second_order(100) - 12 * second_order(200) + 32 * second_order(400)) / 21
+
+    def ours() -> float:
+        model = mk.DynamicModel(lambda t, a, E: 1 / (1 - a) + E, 4, max_age=1)
+        return mk.project(model, first_density, 2, rtol=1e-8).total(2)
+
+    errors = [abs(job() * (1 + (ALPHA - 1) * np.exp(-2 * ALPHA)) / ALPHA - 1) for job in (extrapolated, ours)]
+    print(
+        f"unbounded mortality, baseline and ours: {compare(extrapolated, ours, 3)};",
+        f"errors {errors[0]:.0e} and {errors[1]:.0e}",
+    )
 
 
-def nonlinear() -> None:
-    cells = round(1000 * (error(second_order(1000)) / TARGET) ** 0.5)
-    print(f"second order: {cells} cells give {error(second_order(cells)):.1e}")
-    # Like the scheme's step, the first tolerance is the loosest that reaches the target.
-    for rtol in (next(x for x in 10.0 ** np.arange(-4, -9, -1) if error(ours(x)) <= TARGET), TARGET):
-        name = f"against rtol={rtol:g}, which gives {error(ours(rtol)):.0e}"
-        print(f"{name:42}{compare(lambda: second_order(cells), lambda rtol=rtol: ours(rtol), 5)}")
-
-
-def timeline(years: int) -> mk.Timeline:
+def timeline(years: int, period: float = 1.0) -> mk.Timeline:
     mu, m = (table[:, 0] for table in ONE.tables[:2])
-    levels = 1 + 0.2 * np.sin(np.arange(years) / 9)
-    return mk.Timeline({t: mk.Model(mk.Steps(EDGES, mu / x), mk.Steps(EDGES, m * x)) for t, x in enumerate(levels)})
+    times = np.arange(0, years, period)
+    levels = 1 + 0.2 * np.sin(times / 9)
+    return mk.Timeline(
+        {t: mk.Model(mk.Steps(EDGES, mu / x), mk.Steps(EDGES, m * x)) for t, x in zip(times, levels, strict=True)}
+    )
 
 
-ONE = Regions(1)
+def periods(years: int, period: float) -> mk.Projection:
+    return mk.project(timeline(years, period), ONE.table_initial(), years, inflow=mk.Steps([20, 35], [5]))
 
 
-def timelines() -> None:
-    changing, constant, people, times = timeline(100), ONE.table_model(), ONE.table_initial(), np.arange(101.0)
-    questions = {
-        "births each year": lambda future: future.births(times),
-        "the last total": lambda future: future.total(100),
-        "totals each year": lambda future: future.total(times),
-    }
-    for name, ask in questions.items():
-        ratio = compare(
-            lambda ask=ask: ask(mk.project(changing, people, 100)),
-            lambda ask=ask: ask(mk.project(constant, people, 100)),
-        )
-        print(f"{'timeline, constant: ' + name:42}{ratio}")
+def constant(regions: Regions, years: int) -> mk.Projection:
+    return mk.project(regions.table_model(), regions.table_initial(), years)
 
 
-def horizons() -> None:
-    cycles = mk.DynamicModel(0.5, lambda t, a, E: (2 + np.sin(t)) * a / (1 + E), max_age=5)
-    built = {span: timeline(10 * span) for span in (10, 100)}
-    for name, solve in {
-        "timeline": lambda span: mk.project(built[span], ONE.table_initial(), 10 * span),
-        "dynamic": lambda span: mk.project(cycles, 1.0, 2 * span),
-    }.items():
-        short, long = partial(solve, 10), partial(solve, 100)
-        time, memory = compare(long, short).median, megabytes(long) / megabytes(short)
-        print(f"{name}, ten times the horizon: {time:.1f} times the time, {memory:.1f} times the memory")
+def seasons(years: int) -> mk.Projection:
+    mu, m = (table[:, 0] for table in ONE.tables[:2])
+    model = mk.DynamicModel(
+        mk.Steps(EDGES, mu),
+        lambda t, a: m[a.astype(int)] * (1 + 0.3 * np.cos(2 * np.pi * t)),
+        max_age=110,
+        breaks=EDGES,
+    )
+    return mk.project(model, ONE.table_initial(), years)
+
+
+def crowding(years: int) -> mk.Projection:
+    model = mk.DynamicModel(
+        lambda t, a, E: ONE.mortality(a)[:, 0] + 2e-7 * E,
+        lambda t, a, E: ONE.fertility(a)[:, 0] * 3 / (1 + E / 1e5),
+        max_age=110,
+        breaks=[15, 50],
+    )
+    return mk.project(model, lambda a: ONE.density(a)[:, 0], years)
+
+
+def measles(years: int) -> mk.Projection:
+    """Latent for 8 days and infectious for 5, with seasonal contacts in 16 groups."""
+    middles = GROUPS[:-1] + 2.5
+    young = 1 + np.exp(-middles / 15)
+    contacts = 6 * (0.25 + np.exp(-np.abs(middles[:, None] - middles) / 8)) * np.outer(young, young)
+
+    def infection(t: float, a: Array, E: Array) -> Array:
+        return ((1 + 0.05 * np.cos(2 * np.pi * t)) * contacts @ E)[(a // 5).astype(int)]
+
+    model = mk.DynamicModel(
+        1 / 80,
+        1 / 50.6,
+        {("S", "E"): infection, ("E", "I"): 365 / 8, ("I", "R"): 365 / 5},
+        max_age=80,
+        states=list("SEIR"),
+        born_into="S",
+        weights=[{"I": mk.Steps(GROUPS[g : g + 2], [1])} for g in range(16)],
+        breaks=GROUPS,
+    )
+    S = np.exp(-middles / 5)
+    shares = np.column_stack([S, 4e-3 * S, 2.5e-3 * S, 1 - 1.0065 * S])
+    return mk.project(model, mk.Steps(GROUPS, np.exp(-middles / 80)[:, None] * shares), years, rtol=1e-6)
+
+
+# name: the job, and its years
+JOBS: dict[str, tuple[Callable[[int], mk.Projection], int]] = {
+    "constant, one state": (partial(constant, ONE), 100),
+    "constant, 47 states": (partial(constant, MANY), 100),
+    "yearly tables and an inflow": (partial(periods, period=1.0), 100),
+    "the same, changing every week": (partial(periods, period=7 / 365.25), 10),
+    "seasonal fertility": (seasons, 100),
+    "crowding, smooth rates": (crowding, 200),
+    "measles": (measles, 20),
+}
 
 
 def main() -> None:
-    nonlinear()
-    timelines()
-    horizons()
+    unbounded_mortality()
+    print(f"{'':32}{'years':>6}{'ms':>10}{'with counts':>13}{'with flows':>12}   ten times the years: time, memory")
+    for name, (job, years) in JOBS.items():
+        times = np.arange(years + 1.0)
+        job(years).flows(times)
+        alone, counted, flowed = (
+            seconds(ask, 0.5)
+            for ask in (partial(job, years), lambda: job(years).counts(times, EDGES), lambda: job(years).flows(times))  # noqa: B023
+        )
+        longer = seconds(partial(job, 10 * years), 0.5) / alone
+        memory = megabytes(partial(job, 10 * years)) / megabytes(partial(job, years))
+        print(
+            f"{name:32}{years:6}{1e3 * alone:10.2f}{1e3 * counted:13.2f}{1e3 * flowed:12.1f}{longer:22.1f}{memory:9.1f}"
+        )
 
 
 if __name__ == "__main__":

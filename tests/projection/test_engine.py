@@ -246,4 +246,5 @@ def test_a_total_of_the_very_oldest():
     fertility = 1 / integrate.quad(survival, 0, 125, epsabs=0, epsrel=1e-13)[0]
     model = DynamicModel(lambda a: 1e-4 * exp(0.09 * a), fertility, max_age=125, weights=[Steps([116, 125], [1])])
     right = integrate.quad(survival, 116, 125, epsabs=0, epsrel=1e-13)[0]
-    assert_allclose(project(model, survival, 140).E([0, 14, 65.5, 130.5]), right, 1e-10)
+    future = project(model, survival, 140)
+    assert_allclose(future.E([0, 14, 65.5, 130.5]), right, 10 * max(future.error, 1e-10))

@@ -37,7 +37,7 @@ def steps(n: int, years: int) -> float:
     """Flops a second in the lattice's time steps, from the extra time that a longer horizon takes."""
     regions = Regions(n)
     model, initial = regions.table_model(), regions.table_initial()
-    order = mk.project(model, initial, years)._history.birth_curve.coef.shape[1]
+    order = mk.project(model, initial, years)._solution.birth_curve.coef.shape[1]
     short, long = (seconds(lambda t=t: mk.project(model, initial, t), 1.0) for t in (years, 2 * years))
     return 2 * (order * n) ** 2 * (LAST - FIRST) * years / (long - short)
 

@@ -1,5 +1,6 @@
 """Net arrivals per unit of age and time, in any of their forms."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -27,8 +28,10 @@ class Inflow:
         self.rates: list[Rate] = []
         self.reaches: list[float] = []
         self._n, self.varies, parts = schedule.n, False, []
+        self.oldest_in_tables = 0.0
         for key, label, given in split(name, inflow):
-            table = _as_steps(label, given, max_age) if isinstance(given, Counts) else given
+            top = schedule.max_age if _is_open(given) and given._edges[-2] < schedule.max_age else max_age
+            table = _as_steps(label, given, top) if isinstance(given, Counts) else given
             rate = Rate(label, table if isinstance(table, Steps) else classified(label, given, 2), signed=True)
             rate.source.names, stop = schedule.states.names, max_age
             if max_age == np.inf and callable(given) and not isinstance(given, Steps | Curve):
@@ -40,13 +43,15 @@ class Inflow:
                 rate.source.prepare(stop, _NO_BREAKS)
                 rate.shape = rate.source.curve.shape
             parts.append(Part(key, label, rate.shape))
-            if isinstance(given, Counts) and max_age == given._edges[-1] == np.inf:
+            if _is_open(given) and top == np.inf:
                 states = list(slots(parts[-1:], schedule.states, (1,))[0] or range(self._n))
                 if not rate.shape and len(states) > 1:
                     given, rate.shape = Counts(given._edges, np.outer(given._values, np.ones(self._n))), (self._n,)
                 rate.source.curve = from_counts(schedule, label, given, states).curve
             self.reaches.append(stop if rate.varying else _reach(label, given, rate.source.curve, max_age))
             self.rates.append(rate)
+            if isinstance(given, Counts) or (isinstance(given, Steps) and given._edges[-1] < np.inf):
+                self.oldest_in_tables = max(self.oldest_in_tables, self.reaches[-1])
         self.where = slots(parts, schedule.states, (1,))
         self.unnamed = self._n > 1 and self.where == [()] and not parts[0].shape and self.reaches[0] > 0
 
@@ -70,7 +75,9 @@ def inflows_by_period(
     """The inflow from each time at which it changes. `schedules` hold from their `starts`, and spread open groups."""
     by_time = _by_time("inflow", inflow, starts[0], end)
     max_age = max(schedule.max_age for schedule in schedules)
-    if max_age == np.inf and any(_is_open(given) for _, given in by_time.values()):
+    differ = min(schedule.max_age for schedule in schedules) < max_age
+    parts = (part for _, given in by_time.values() for _, _, part in split("inflow", given))
+    if (differ or max_age == np.inf) and any(map(_is_open, parts)):
         times = list(by_time)
         by_time = {t: by_time[times[np.searchsorted(times, t, "right") - 1]] for t in sorted({*times, *starts})}
     times, found = list(by_time), []
@@ -83,6 +90,11 @@ def inflows_by_period(
             "give a dict by state, or values with a state axis",
             DataWarning,
         )
+    for time in sorted({*times, *starts}) if differ else []:
+        limit = schedules[bisect_right(starts, time) - 1].max_age
+        if time < end and found[bisect_right(times, time) - 1].oldest_in_tables > limit:
+            warn(f"inflow has arrivals past max_age = {limit:g} from time {time:g}; they are left out", DataWarning)
+            break
     return times, [x if any(x.reaches) else None for x in found]
 
 
@@ -104,8 +116,8 @@ def _by_time(name: str, inflow: Any, start: float, end: float) -> dict[float, tu
     return {start: (name, inflow)}
 
 
-def _is_open(inflow: Any) -> bool:
-    return any(isinstance(part, Counts) and part._edges[-1] == np.inf for _, _, part in split("inflow", inflow))
+def _is_open(part: Any) -> bool:
+    return isinstance(part, Counts) and bool(part._edges[-1] == np.inf)
 
 
 def _as_steps(name: str, arrivals: Counts, max_age: float) -> Steps:

@@ -37,6 +37,12 @@ class Verdict(NamedTuple):
     roughest: int
 
 
+def _is_noise(splits: list[tuple[int, float]]) -> bool:
+    """Whether five rounds of splitting only multiplied the cells with a small error, and left it as it was."""
+    (few, first), (many, last) = splits[-6:][0], splits[-1]
+    return many >= 16 * few > 0 and first < 2 * last < 1e-5
+
+
 class Sampler:
     """Times count from `origin`. It keeps a grid of ages that holds every jump that stands still."""
 
@@ -125,6 +131,7 @@ class Sampler:
             if len(varying):
                 return Field(*field[:-2], varying, self.links)
         jitter, cells = 4 * EPS * (abs(self.origin) + end) / (end - start), [f.cells for f in self.functions]
+        splits: dict[Function, list[tuple[int, float]]] = {}  # the count of rough cells and their error, by round
         for attempt in range(MOST_ROUNDS):
             edges, home, by_node = moving_edges(self, start, end) if self.jumps else (*self._still, None)
             field, by_cell = self._blank(start, end, terms, edges, home), np.zeros(len(home))
@@ -149,7 +156,12 @@ class Sampler:
                 function.nodes = MOST_NODES
             elif len(home) < len(cells[0]) + MOST_NEW_CELLS:
                 rough = np.unique(home[by_cell > max(self.tolerance / 100, 2e-13, function.noise)])
-                function.cells = np.union1d(function.cells, self.grid[rough] + CUT * np.diff(self.grid)[rough])
+                splits.setdefault(function, []).append((len(rough), verdict.in_age))
+                if _is_noise(splits[function]):  # it then shows in the estimate
+                    function.noise, function.cells = 3 * verdict.in_age, cells[self.functions.index(function)]
+                    del splits[function]
+                else:
+                    function.cells = np.union1d(function.cells, self.grid[rough] + CUT * np.diff(self.grid)[rough])
                 self.regrid()
             else:
                 break

@@ -239,6 +239,12 @@ def test_breaks_show_a_narrow_inflow(kind):
     assert future.total(100) == pytest.approx(0.02, 1e-10)
 
 
+def test_edges_a_rounding_apart_let_everyone_through():
+    weights = [Steps(np.arange(11) * 0.1, np.ones(10))]  # one edge is 0.30000000000000004
+    model = DynamicModel(lambda t, a, E: 0.5 * E[0] + 0 * (a > 0.3), 0, max_age=1, weights=weights, breaks=[0.3])
+    assert project(model, Counts([0, 0.2], [1]), 0.7).total(0.7) == pytest.approx(1 / 1.35, 1e-10)
+
+
 def test_a_total_of_the_very_oldest():
     def survival(a):
         return exp(-1e-4 / 0.09 * np.expm1(0.09 * a))

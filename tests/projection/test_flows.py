@@ -94,6 +94,21 @@ def test_an_open_group_of_arrivals_is_spread_by_the_life_table():
     assert_allclose(future.counts(5, [0, 60, 70, inf]), [0, 20 * (1 - exp(-0.5)) - 10 * exp(-1), 10 * exp(-1)], 1e-10)
 
 
+@pytest.mark.parametrize("until", [2, 8])
+def test_an_open_group_of_arrivals_ends_at_its_own_period_s_max_age(until):
+    """Half a person arrives at each age from 2 to 4, and those who came s ago from above 4 - s have gone."""
+    timeline = Timeline({0: Model(0.1, max_age=4), 3: Model(0.1, max_age=10)})
+    future = project(timeline, Counts([0, 1], [0]), until, inflow=Counts([2, inf], [1]))
+    assert future.total(1) == pytest.approx(10 * (1 - exp(-0.1)) - 50 * (1 - 1.1 * exp(-0.1)), 1e-10)
+    assert future.flows([0, 1], [0, inf]).arrivals.sum() == pytest.approx(1, 1e-10)
+
+
+def test_arrivals_past_a_period_s_max_age_are_warned_of():
+    timeline = Timeline({0: Model(0.1, max_age=10), 1: Model(0.1, max_age=4)})
+    with pytest.warns(mk.DataWarning, match="arrivals past max_age = 4 from time 1"):
+        project(timeline, Counts([0, 1], [0]), 2, inflow=Counts([2, 10], [1]))
+
+
 def test_timelines_by_state():
     inflow = {"a": Timeline({0: Counts([0, 1], [1]), 2: 0}), "b": Counts([0, 1], [3])}
     assert_allclose(project(Model(0, states=["a", "b"]), {}, 5, inflow=inflow).total(5), [2, 15], 1e-12)

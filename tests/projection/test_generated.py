@@ -10,7 +10,7 @@ from generated_answers import Line, Plan, Table, Term, by_cohorts, by_lattice, b
 from numpy import inf
 from numpy.testing import assert_allclose
 
-SEEDS = range(48)
+SEEDS = [*range(48), 226, 524]  # the last two: edges a rounding apart, and a state that nobody is born into
 OFF_LATTICE = {"odd ages", "odd times", "stiff", "rare leads", "pulse", "brief inflow", "narrow cohort"}
 OFF_LATTICE |= {"switch in E", "jump across ages"}
 

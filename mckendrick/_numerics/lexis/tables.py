@@ -28,7 +28,7 @@ def cross_tables(
 ) -> float:
     """As `follow` over the whole step, given the cohorts at the `edges`. It fills the `shares` that survive.
 
-    It returns -1, and leaves the series alone, if those who cross some edge are not exactly one strip.
+    It returns -1, and leaves the series alone, if someone crosses two edges or those who cross one are not one strip.
     """
     n, links, cells, terms, fixed = (
         field.states,
@@ -40,6 +40,8 @@ def cross_tables(
     survival, leaving, present = np.empty((cells, n, ROW)), np.zeros((cells + 1, n, ROW)), np.zeros((cells, n))
     rates, varying = np.empty((cells, n)), field.varying.reshape(-1, field.varying.shape[3])
     for c in range(cells):
+        if edges[0, c + 1] - edges[0, c] < (1 - 1e-9) * field.duration:
+            return -1.0
         for i in range(n):  # the first links are the deaths, state by state
             column = links[i, 0]
             if column < fixed:

@@ -105,10 +105,13 @@ def _step(psi: Piecewise, G: Piecewise, edges: Array, coef: Array, end: float) -
         if implicit:
             system = basis[:, None, :, None] * np.eye(n)[:, None] - own
             # In each entry's own unit, so that pivoting mixes no large one's rounding into a small one.
-            units = np.abs(known).max(0) + np.abs(own[:, :, 0]).max(0) @ np.abs(known).max(0)
-            units = np.where(units > 0, np.maximum(units / (units.max() or 1.0), 1e-100), 1.0)
+            sources, weights = np.abs(known).max(0), np.abs(own).max((0, 2))
+            units = sources + weights @ sources
+            while ((units == 0) & (weights @ units > 0)).any():
+                units = np.where(units > 0, units, weights @ units)
+            reached, units = units > 0, np.maximum(units / (units.max() or 1.0), 1e-100)
             system = (system * units / units[:, None, None]).reshape(TERMS * n, -1)
-            series = np.linalg.solve(system, (known / units).ravel()).reshape(TERMS, n) * units
+            series = np.linalg.solve(system, (known / units).ravel()).reshape(TERMS, n) * (units * reached)
         else:
             series = np.linalg.solve(basis, known)
     except np.linalg.LinAlgError:

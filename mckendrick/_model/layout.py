@@ -59,7 +59,7 @@ def slot(part: Part, states: States, allowed: tuple[int, ...]) -> tuple[int, ...
         if part.shape:
             raise InputError(f"{part.name} has shape {part.shape} at each age; it must be one number per age")
         return tuple(states.index(state, part.name) for state in part.key)
-    if part.shape and part.shape not in [(n,) * axes for axes in allowed]:
+    if part.shape and (len(part.shape) not in allowed or part.shape != (n,) * len(part.shape)):
         shapes = " or ".join(str((n,) * axes) for axes in allowed)
         raise InputError(
             f"{part.name} has shape {part.shape} at each age, but with {n} state{'s' * (n > 1)} it must be one "

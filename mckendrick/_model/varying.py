@@ -4,6 +4,7 @@ import dis
 import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import repeat
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -96,23 +97,16 @@ class Rate:
     def over(self, times: list[float], totals: Sequence[Any], ages: Array, *, checked: bool) -> Array:
         """The values [time, age, entry], at one array of ages or at a row of them for each time."""
         assert self.varying is not None and isinstance(self.source, FunctionSource)
-        function, out = self.varying.function, np.empty((len(times), ages.shape[-1], *self.shape))
-        axis = self.source.function.age_axis
-        if self._plain and (axis == 0 or (axis == -1 and out.ndim == 3)) and not checked:
+        function, axis, count = self.varying.function, self.source.function.age_axis, ages.shape[-1]
+        if self._plain and (axis == 0 or (axis == -1 and len(self.shape) == 1)) and not checked:
+            function = function if axis == 0 else partial(_transposed, function)
+            rows = ages.copy() if ages.ndim > 1 else repeat(ages)
+            found = map(function, times, rows, totals) if self.varying.takes_totals else map(function, times, rows)
             try:
-                function = function if axis == 0 else partial(_transposed, function)
-                if ages.ndim > 1:
-                    for k, t in enumerate(times):
-                        out[k] = function(t, ages[k].copy(), *totals[k : k + self.varying.takes_totals])
-                elif self.varying.takes_totals:
-                    for k, t in enumerate(times):
-                        out[k] = function(t, ages, totals[k])
-                else:
-                    for k, t in enumerate(times):
-                        out[k] = function(t, ages)
-                return out.reshape(len(out), ages.shape[-1], -1)
+                return np.fromiter(found, (float, (count, *self.shape)), len(times)).reshape(len(times), count, -1)
             except Exception:  # the careful way says what is wrong, if anything is
                 self._plain = False
+        out = np.empty((len(times), count, *self.shape))
         for k, t in enumerate(times):
             values = self.sample(t, totals[k], ages[k] if ages.ndim > 1 else ages)
             if values.shape != out.shape[1:] and values.ndim > 1:

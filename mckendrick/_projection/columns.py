@@ -24,9 +24,10 @@ class Function:
     def __init__(self, rate: Rate, reach: float, time: float, E: Any, breaks: Array, role: str) -> None:
         assert rate.varying is not None
         self.rate, self.reach, self.name = rate, reach, rate.source.name
-        self.takes_totals = rate.varying.takes_totals and reads(rate.varying.function, 2)
+        self.is_given_totals = rate.varying.takes_totals
+        self.takes_totals = self.is_given_totals and reads(rate.varying.function, 2)
         self.takes_time = reads(rate.varying.function, 0)
-        self.kind = self.takes_time, self.takes_totals, rate.varying.takes_totals
+        self.kind = self.takes_time, self.takes_totals, self.is_given_totals
         values = partial(rate.sample, time, E)
         found = fit(values, mesh([breaks], 0.0, reach), scan=not len(breaks) or role == "inflow", floor=SLIGHT)
         rate.shape, self.cells, terms = found.curve.shape, found.breaks, found.curve.coef.shape[1]

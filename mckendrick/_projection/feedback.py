@@ -77,7 +77,7 @@ class Feedback:
         """`limits` are the tolerance, the rounding of times over the step, and whether it is too short to judge."""
         (tolerance, jitter, sliver), start, n = limits, population.time, self._n
         totals, series = self._guess(last, rates, end - start, terms), np.zeros((2 * n + len(self.E), terms + 1))
-        scales, lasting = np.empty((2, len(series)))
+        scales, lasting = np.empty(len(series)), np.empty(len(series))
         # What an unfinished iteration leaves behind adds up over all steps.
         allowed = 0.3 * tolerance * max((end - start) / self._until, 1e-3)
         passage, change, least, before, used = None, 0.0, np.inf, series, totals

@@ -78,11 +78,13 @@ class Sampler:
         self._tabular = not any(self.kind) and self._fixed.shape[2] == 1
         self._ages: dict[tuple[float, int], Array] = {}
         self.values.clear()
+        self._note_shapes()
 
-    @property
-    def tabular(self) -> bool:
-        """Whether steps within the narrowest cell take the quick way of tables."""
-        return self._tabular and all(f.nodes == 2 and not f.moves for f in self.functions)
+    def _note_shapes(self) -> None:
+        """`tabular` says whether steps within the narrowest cell take the quick way of tables."""
+        self.tabular = self._tabular
+        for function in self.functions:
+            self.tabular = self.tabular and function.nodes == 2 and not function.moves
 
     def _nodes(self, function: Function, edges: Array) -> Array:
         edges, count = edges[edges <= function.reach], function.nodes
@@ -118,10 +120,8 @@ class Sampler:
                 )
             return field
         if self.step != (start, end, terms):
-            self.step, self.times = (
-                (start, end, terms),
-                (self.origin + start + (end - start) * gauss(terms)[0]).tolist(),
-            )
+            self.step, begun, span = (start, end, terms), self.origin + start, end - start
+            self.times = [begun + span * share for share in gauss(terms)[0].tolist()]
             self.values.clear()
             self.jumps.clear()
         surveyed, tracked, self.totals = [], [], totals
@@ -170,18 +170,21 @@ class Sampler:
         self.regrid()
         raise Shorten(f"{function.name} is rough in age at more places than can be followed")
 
+    def _at_nodes(self, function: Function) -> list[Any]:
+        return self.columns.totals(self.totals) if function.is_given_totals else [None] * len(self.times)
+
     def given(self, function: Function, times: Array) -> list[Any]:
         """E as the function takes it, at any times in the step: the polynomial through that of the last field."""
-        assert self.step is not None and function.rate.varying is not None
-        if not function.rate.varying.takes_totals:
+        assert self.step is not None
+        if not function.is_given_totals:
             return [None] * len(times)
         start, end, terms = self.step
         series = self.totals.T @ transform(terms, True)[:, :terms]
         return self.columns.totals(evaluate(series, (times - start) / (end - start), self.columns.least))
 
     def _blank(self, start: float, end: float, terms: int, edges: Array, home: Any) -> Field:
-        in_age = max([1, *(function.nodes for function in self.functions if function.nodes > 2)])
-        varying = np.zeros((len(home), self.firsts[-1], in_age, terms))
+        nodes = max([function.nodes for function in self.functions], default=2)
+        varying = np.zeros((len(home), self.firsts[-1], nodes if nodes > 2 else 1, terms))
         return Field(start, end - start, self.columns.states, edges, home, self.grid, self._fixed, varying, self.links)
 
     def _fit(
@@ -202,7 +205,7 @@ class Sampler:
                     if by_node is None
                     else np.array([self._nodes(function, x) for x in by_node])
                 )
-                values = function.rate.over(self.times, self.columns.totals(self.totals), ages, checked=checked)
+                values = function.rate.over(self.times, self._at_nodes(function), ages, checked=checked)
                 self.values[function] = NONE if function.takes_totals else values
             verdict = Verdict(*fit_columns(values, *rules, field, first, jitter, by_cell))
             if (
@@ -246,4 +249,5 @@ class Sampler:
                 function.nodes = nodes_for(verdict.terms)
             error += function.noise
             self.columns.leaving = self.columns.leaving or (function.role == "inflow" and verdict.least < 0)
+        self._note_shapes()
         return error

@@ -52,7 +52,7 @@ class StepSize:
         """The width to aim at, where the accuracy would allow a longer one at a higher price."""
         width, pace = self.width, last.passage.pace
         if rates.tabular and width < rates.narrowest * min(len(pace) / 8, 8):
-            return min(width, rates.narrowest)
+            return rates.narrowest / math.ceil(rates.narrowest / width)
         if last.passage.fastest * width > 2 * MILD:  # fast rates need short steps, or thin strips and short parts
             fast, reach = layers(last.field, pace, width).T
             thin = ((10 + 2 * np.log1p(reach / 40)) * np.minimum(reach / 3, 50))[reach > MILD].sum()

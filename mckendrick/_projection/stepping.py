@@ -20,7 +20,7 @@ from .history import History, Step
 from .retry import Again, Shorten
 from .sampler import Sampler
 from .step_size import FEWEST_TERMS, StepSize
-from .watch import find_break, watch
+from .watch import KEEPS_JUMPING, find_break, watch
 
 MOST_STEPS = 3_000_000
 PATIENCE = 1500  # attempts between checks that the end is within reach
@@ -119,7 +119,7 @@ class Stepper:
     def _advance(self, stop: float, shortest: float) -> None:
         """Take one step, as often as it takes."""
         time, size, rates, instant = self._population.time, self._size, self._rates, self._instant()
-        end = size.first_end(self._population, rates, self._last, stop, shortest)
+        end = first_end = size.first_end(self._population, rates, self._last, stop, shortest)
         terms, most = size.terms(rates, end - time)
         failures: list[tuple[float, float]] = []
         while True:
@@ -136,7 +136,8 @@ class Stepper:
                 if terms < most and error < 1e6 * self._tolerance:
                     terms = min(size.more_terms(terms, error), most)
                     continue
-                find_break(rates, attempt.field, self._tolerance)
+                if end < first_end or error > 1e3 * self._tolerance:  # or a shorter step costs less than the search
+                    find_break(rates, attempt.field, self._tolerance)
                 if rates.functions and attempt.passage.reach <= MILD:  # a fast transient would look like noise
                     failures.append((span, error))
                     self._allow_for_noise(failures[-6:])
@@ -146,9 +147,9 @@ class Stepper:
                     raise self._blow_up() or fault from fault.__cause__
                 end, size.width = time + span / 4, span / 4
             except Again as reason:
-                self._cause = str(reason)
+                self._blame(str(reason))
             except Shorten as reason:
-                self._cause = reason.cause
+                self._blame(reason.cause)
                 if sliver:
                     raise self._failure() from None
                 if reason.time is None or reason.time >= end:
@@ -157,6 +158,11 @@ class Stepper:
                     end = max(reason.time, time + instant)
                     if reason.lasting:
                         insort(self._stops, reason.time)
+
+    def _blame(self, cause: str) -> None:
+        """A switch in E shows all the other symptoms too, so it stays the cause until a long step succeeds."""
+        if KEEPS_JUMPING not in self._cause or KEEPS_JUMPING in cause:
+            self._cause = cause
 
     def _allow_for_noise(self, failures: list[tuple[float, float]]) -> None:
         """A small error that no shorter step cures becomes the tolerance, and so shows in the estimate."""
@@ -174,8 +180,8 @@ class Stepper:
         rates, limits = self._rates, (self._tolerance, self._jitter(end), sliver)
         attempt = self._feedback.solve(self._population, rates, self._last, end, terms, limits)
         in_time, culprit = rates.error(self._sizes, attempt.field.duration)
-        if culprit is not None and in_time > self._tolerance and "keeps" not in self._cause:
-            self._cause = f"{culprit.name} changes too fast in time, or is noisy"
+        if culprit is not None and in_time > self._tolerance:
+            self._blame(f"{culprit.name} changes too fast in time, or is noisy")
         attempt.error, attempt.fewer = max(attempt.error, in_time), max(attempt.fewer, 30 * in_time)
         attempt.shared = 1e-3 * in_time
         if abs(self._problem.origin) > 1e3 * self._problem.until:

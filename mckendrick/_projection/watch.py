@@ -15,6 +15,7 @@ from .retry import Again, Shorten
 from .sampler import Sampler
 
 VALUES_AT_ONCE = 60_000
+KEEPS_JUMPING = "keeps jumping as E changes"
 
 
 def find_break(rates: Sampler, field: Field, least: float) -> None:
@@ -43,15 +44,15 @@ def _locate(rates: Sampler, function: Function, field: Field, paths: Array, low:
 
     time = locate(signal, rates.origin + low, rates.origin + high)
     if time is not None:
-        cause = "keeps jumping as E changes" if function.takes_totals else "jumps too often in time"
+        cause = KEEPS_JUMPING if function.takes_totals else "jumps too often in time"
         raise Shorten(f"{function.name} {cause}", time - rates.origin, not function.takes_totals)
 
 
-@lru_cache(maxsize=64)
-def _between(count: int, terms: int) -> Array:
+@lru_cache(maxsize=256)
+def _between(count: float, terms: int) -> Array:
     """Shares of a step, with its ends, that leave no gap wider than 1 / count, together with so many Gauss nodes."""
     if not terms:
-        return np.arange(count + 1) / count
+        return np.linspace(0, 1, math.ceil(count) + 1)
     nodes = np.concatenate([[0.0], gauss(terms)[0], [1.0]])
     gaps = [np.linspace(low, high, math.ceil((high - low) * count) + 1)[1:-1] for low, high in pairwise(nodes)]
     return np.concatenate([[0.0], *gaps, [1.0]])
@@ -64,7 +65,7 @@ def watch(rates: Sampler, field: Field, gaps: tuple[float, float], instant: floa
     for function, first in zip(rates.functions, rates.firsts, strict=False):
         if kind != function.kind:
             kind, margin = function.kind, instant if function.takes_totals else rounding
-            count, terms = math.ceil(field.duration / gaps[not function.takes_time]), field.varying.shape[3]
+            count, terms = math.ceil(8 * field.duration / gaps[not function.takes_time]) / 8, field.varying.shape[3]
             shares = _between(count, terms if rates.is_dense and not moving else 0)
             times = shares * (field.duration - 2 * margin) + (field.start + margin)
             clock, given = (times + rates.origin if rates.origin else times).tolist(), rates.given(function, times)
@@ -104,9 +105,5 @@ def _explain(
         _locate(
             rates, function, field, age[:, None], max(times[k - 1], nodes[nodes < times[k]].max(initial=0.0)), times[k]
         )
-    cause = (
-        "keeps jumping as E changes"
-        if function.takes_totals and not function.takes_time
-        else "changes too abruptly in time"
-    )
+    cause = KEEPS_JUMPING if function.takes_totals and not function.takes_time else "changes too abruptly in time"
     raise Shorten(f"{function.name} {cause}", times[k] if 0 < k < len(times) - 1 else None)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, Mask
 from ..compiling import ROW, exp, filled, higher, inner, kernel, largest, leaf, lower, put, row, small, summed
-from ..curves import find, radau, running_integral
+from ..curves import find, radau, running_integral, to_legendre
 from .field import DEATH, MILD, Field, at_edges, meeting
 from .legendre import NODES, WEIGHTS, basis, combine, value
 
@@ -19,9 +19,10 @@ FEWEST = 3  # stages
 MOST_ROUNDS = 60  # of the iteration for births
 STIFF_STAGES = 11
 GROWTH = 1.0  # of the time already spent in a stiff cell: the length of the next part
-_STAGES, _INTEGRALS = np.zeros((ROW + 1, ROW)), np.zeros((ROW + 1, ROW, ROW))
+_STAGES, _AT_START, _INTEGRALS = np.zeros((ROW + 1, ROW)), np.zeros((ROW + 1, ROW)), np.zeros((ROW + 1, ROW, ROW))
 for _count in range(FEWEST, ROW + 1):
     _STAGES[_count, :_count] = radau(_count)
+    _AT_START[_count, :_count] = (-1.0) ** np.arange(_count) @ to_legendre(radau(_count))
     _INTEGRALS[_count, :_count, :_count] = running_integral(radau(_count))
 _FACTORIALS = np.array([float(math.factorial(k + 1)) for k in range(ROW + 1)])
 
@@ -249,9 +250,11 @@ def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Arr
         max(math.ceil(reach / work.reaches[ROW]), 1) if reach <= (_explicit(n) if moves or arrivals else 50.0) else 0
     )
     parts = max(parts, work.parts) if parts else 0
-    done = 0.0
+    # Parts that grow slowly hold any transient. A longer one is tried where there seems to be none.
+    done, longer, daring = 0.0, 1.0 if moves or arrivals else 0.0, 30.0
     while done < 1.0 - 1e-14:
-        share = 1.0 / parts if parts else min(max(work.reaches[ROW] / reach, GROWTH * done), 1.0 - done)
+        safe = 1.0 / parts if parts else min(max(work.reaches[ROW] / reach, GROWTH * done), 1.0 - done)
+        share = safe if parts else min(max(safe, longer), 1.0 - done)
         length, mild, span = stay * share, reach * share <= 1.01 * MILD, longest * share
         by_age, by_time = _shortened(age_terms, span / width), _shortened(time_terms, span / field.duration)
         least = int(0.6 * max(by_age, by_time) + 0.2 * min(by_age, by_time) + 2.5)
@@ -280,6 +283,11 @@ def _cell(field: Field, work: Work, c: int, group: int, depth: Array, entry: Arr
             _substitute(field, work, c, stages, length)
         else:
             _eliminate(field, work, c, stages, length)
+            defect = _defect(work.path, stages) / work.tolerance
+            longer = share * (daring if defect < 0.01 else 0.8 * defect ** (-1 / stages) if defect < 1e4 else 0.0)
+            if share > safe and not defect <= 1.0:
+                daring = 1.5 if done > 0 else daring
+                continue
         _observe(field, work, c, group, stages, length)
         size = 1.0 if arrivals else 0.0
         for i in range(n):
@@ -437,6 +445,18 @@ def _eliminate(field: Field, work: Work, c: int, stages: int, length: Array) -> 
             if filled_in[p, s]:
                 _take(system, filled_in, p, size, row(system, (p, s)) * row(system, (s, size)))
         put(work.path, (p % stages, p // stages), row(system, (p, size)))
+
+
+@small
+def _defect(path: Array, stages: int) -> float:
+    """How far the polynomial through a part's stages misses its start, against each state's lesser end."""
+    worst = 0.0
+    for i in range(path.shape[1] - 1):
+        start, gap = row(path, (ROW, i)), filled(0.0)
+        for g in range(stages):
+            gap = gap + _AT_START[stages, g] * (row(path, (g, i)) - start)
+        worst = max(worst, largest(abs(gap) / (lower(abs(start), abs(row(path, (stages - 1, i)))) + 1e-300)))
+    return worst
 
 
 @small

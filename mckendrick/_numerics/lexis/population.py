@@ -249,8 +249,8 @@ class Passage:
                 np.abs(self.edges[:, None] - new).argmin(0).tolist() + np.searchsorted(self.edges, strips).tolist()
             )
             self._strips = self.edges[self._marks]
-        last, oldest = len(edges) - 1, float(self._at_edges[1, -1])
-        while last > 1 and edges[last - 1] + edges[last] > 2 * oldest:
+        last, oldest = len(edges) - 1, self._at_edges.item(1, -1)
+        while last > 1 and edges.item(last - 1) + edges.item(last) > 2 * oldest:
             last -= 1
         return Population(end, edges[: last + 1], np.ascontiguousarray(out[:, :last]), self.ages), totals, error
 

@@ -27,24 +27,27 @@ def at_other_totals(varying: Array, sampled: Array, totals: Array, polynomials: 
     This is Lagrange's interpolation. The result is empty where that would magnify errors.
     """
     count, out = len(totals), varying.copy()
-    change, moved = np.zeros((count, ROW)), np.empty((1, ROW))
+    change, moved, scale = np.zeros((count, ROW)), np.zeros((1, ROW)), 1 / (sampled[0, 0] - sampled[-1, 0])
     for k in range(count):
         magnified = 0.0
+        for term in range(count):
+            moved[0, term] = polynomials[term, k] * polynomials[count, k] * (2 * term + 1)
         for j in range(count):
             above, below = 0.0 if j == k else 1.0, 1.0
             for other in range(count):
                 if other != j:
-                    above *= (totals[k, 0] - sampled[other, 0]) / (sampled[0, 0] - sampled[-1, 0])
-                    below *= (sampled[j, 0] - sampled[other, 0]) / (sampled[0, 0] - sampled[-1, 0])
+                    above *= (totals[k, 0] - sampled[other, 0]) * scale
+                    below *= (sampled[j, 0] - sampled[other, 0]) * scale
             magnified += abs(above / below)
             for term in range(1, count):
-                gain = above / below * (polynomials[term, j] - polynomials[term, k]) * polynomials[count, k]
-                for found in range(count):
-                    change[term, found] += gain * polynomials[found, k] * (2 * found + 1)
+                gain = above / below * (polynomials[term, j] - polynomials[term, k])
+                put(change, (term,), row(change, (term,)) + gain * row(moved, (0,)))
         if not magnified < 1.0:
             return out[:0]
     flat = out.reshape(-1, count)
     for r in range(len(flat)):
+        if flat[r, 1] == flat[r, 2] == 0.0:  # it does not feel the total
+            continue
         put(moved, (0,), combine(flat, r, count, change))
         for term in range(count):
             flat[r, term] += moved[0, term]
@@ -139,7 +142,7 @@ def first_surprise(
         edges, margin = np.empty(len(field.edges)), MARGIN * ages[-1]
         for c in range(len(edges)):
             edges[c] = value(field.edges, c, shares[0, 0])
-    expected, allowed, wrong = np.empty((rows, ROW)), 0.0, False
+    expected, allowed, wrong, coef = np.empty((rows, ROW)), 0.0, False, out.reshape(-1, terms)
     flat, when, where, worst, changes = expected.reshape(-1), count, -1, 0.0, np.zeros((points, entries), np.int64)
     seen, counts, size_of_row = values.reshape(count, -1), changes.reshape(-1), np.uint64(entries)
     for k in range(count if in_age == 1 else 0):
@@ -148,6 +151,8 @@ def first_surprise(
     for e in range(entries):
         c, done = 0, -1
         for p in range(points):
+            if c == done and in_age == 1 and not wrong and not changes[p, e] and ages[p] < edges[c + 1]:
+                continue  # it is as the age before was
             if not edges[c] <= ages[p] < edges[c + 1]:
                 c = min(max(refind(edges, c, ages[p]), 0), len(out) - 1)
             above, width = ages[p] - edges[c], edges[c + 1] - edges[c]
@@ -158,18 +163,17 @@ def first_surprise(
                 if in_age > 1:
                     basis(filled(above / width), in_age, polynomials, 0)
                 for i in range(in_age):
-                    own = out[c, first + e, i]
+                    own, weight = np.uint64((c * out.shape[1] + first + e) * in_age + i), polynomials[i, 0]
                     for j in range(terms):
-                        size, series[0, j] = (
-                            size + abs(own[j]),
-                            (series[0, j] if i else 0.0) + polynomials[i, 0] * own[j],
-                        )
-                    tail += abs(own[terms - 1]) + 0.3 * abs(own[terms - 2])
+                        size += abs(coef[own, j])
+                        series[0, j] = (series[0, j] if i else 0.0) + weight * coef[own, j]
+                    tail += abs(coef[own, terms - 1]) + 0.3 * abs(coef[own, terms - 2])
                 for r in range(rows):
-                    put(expected, (r,), combine(series, 0, terms if size else 0, in_time[r * ROW :]))
+                    total = filled(0.0)
+                    for j in range(terms if size else 0):
+                        total = total + series[0, j] * row(in_time, (r * ROW + j,))
+                    put(expected, (r,), total)
                 done, allowed = c, (allowance + 200 * EPS * edges[c + 1] / width) * size + 10 * tail + floor
-            elif not wrong and not changes[p, e]:  # it is as the age before was
-                continue
             wrong = False
             for k in range(min(when + 1, count)):
                 gap = abs(seen[k, np.uint64(p * entries + e)] - flat[k])

@@ -90,7 +90,10 @@ def cross_tables(
             if column < fixed:
                 flow = flow * field.fixed[c, column, 0]
             else:
-                flow = flow * combine(varying, c * field.varying.shape[1] + column - fixed, varying.shape[1], _IN_TIME)
+                k = c * field.varying.shape[1] + column - fixed
+                if varying[k, 0] == 0.0:  # as in most cells of a fertility
+                    continue
+                flow = flow * combine(varying, k, varying.shape[1], _IN_TIME)
             put(outputs, (0, o), row(outputs, (0, o)) + flow)
             put(outputs, (1, o), row(outputs, (1, o)) + abs(flow))
         if c == 0:

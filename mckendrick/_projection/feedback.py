@@ -82,7 +82,7 @@ class Feedback:
         allowed = 0.3 * tolerance * max((end - start) / self._until, 1e-3)
         passage, change, least, before, used = None, 0.0, np.inf, series, totals
         for iteration in range(MOST_ITERATIONS):
-            used = totals.copy()
+            used = totals.copy() if rates.feedback else totals
             field = rates.field(start, end, terms, used, not sliver)
             if (
                 iteration == 0 and rates.feedback and not sliver

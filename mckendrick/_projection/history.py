@@ -55,11 +55,12 @@ class History:
         fresh = not self.steps or step.field.fixed is not self.steps[-1].field.fixed
         own = step.series.size + step.field.varying.size + 100 + fresh * step.field.fixed.size
         # Keeping the population no more often than it pays for itself makes memory linear in time.
-        if not self.steps or self._since >= 2 * before.people[0].size:
+        size = before.people.size // len(before.people)
+        if not self.steps or self._since >= 2 * size:
             self.kept[len(self.steps)] = before.first_copy()
-            self.size, self._since = self.size + before.people[0].size, 0
+            self.size, self._since = self.size + size, 0
         self.steps.append(step)
-        self.size, self._since = self.size + own, self._since + max(own, before.people[0].size // 15)
+        self.size, self._since = self.size + own, self._since + max(own, size // 15)
         if len(after.edges) > 1.3 * self._bands + 8:
             after = self._merged(after, len(self.steps))
             if len(after.edges) > max(MOST_BANDS, 10 * len(step.field.home)):

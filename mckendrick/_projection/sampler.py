@@ -134,7 +134,7 @@ class Sampler:
         splits: dict[Function, list[tuple[int, float]]] = {}  # the count of rough cells and their error, by round
         for attempt in range(MOST_ROUNDS):
             edges, home, by_node = moving_edges(self, start, end) if self.jumps else (*self._still, None)
-            field, by_cell = self._blank(start, end, terms, edges, home), np.zeros(len(home))
+            field, by_cell = self._blank(start, end, terms, edges, home), np.empty(len(home))
             for function, first in zip(self.functions, self.firsts, strict=False):
                 verdict = self._fit(function, field, first, by_node, jitter, by_cell)
                 if checked and verdict.in_age > max(self.tolerance / 30, 5e-13, function.noise):

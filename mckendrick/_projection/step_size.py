@@ -51,7 +51,7 @@ class StepSize:
     def _cheapest(self, rates: Sampler, last: Attempt) -> float:
         """The width to aim at, where the accuracy would allow a longer one at a higher price."""
         width, pace = self.width, last.passage.pace
-        if rates.tabular and width < rates.narrowest * min(len(pace) / 8, 8):
+        if rates.tabular and 1 / 8 < width / rates.narrowest < min(len(pace) / 8, 8):
             return rates.narrowest / math.ceil(rates.narrowest / width)
         if last.passage.fastest * width > 2 * MILD:  # fast rates need short steps, or thin strips and short parts
             fast, reach = layers(last.field, pace, width).T

@@ -152,7 +152,7 @@ class Passage:
         if len(groups):
             cuts = mesh([cuts, groups - start, groups - end], -end, np.inf)
         self.edges, self.people, self._marks = bands.cut(population.edges, population.people, cuts, start)
-        self._strips = self.edges[self._marks]
+        self._strips = self.edges if len(self._marks) == len(self.edges) else self.edges[self._marks]
         self._gathered: dict[int, Array] = {}
         self._shares: dict[int, Array] = {}
         self.tables = (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import EPS, Array
-from ..compiling import ROW, filled, higher, kernel, largest, put, row, small
+from ..arrays import EPS, Array, Indices
+from ..compiling import ROW, filled, inner, kernel, put, row, small
 from ..curves import SLIVER, SMALLEST, refind
 from .field import Field
 from .legendre import basis, combine, value
@@ -54,6 +54,16 @@ def at_other_totals(varying: Array, sampled: Array, totals: Array, polynomials: 
     return out
 
 
+@inner
+def _changes(seen: Array, entries: int) -> Indices:
+    """At how many times each of seen[time, age and entry] differs from that at the age before."""
+    counts, stride = np.zeros(seen.shape[1], np.int64), np.uint64(entries)
+    for k in range(len(seen)):
+        for v in range(stride, np.uint64(len(counts))):
+            counts[v] += seen[k, v] != seen[k, v - stride]
+    return counts
+
+
 @kernel
 def fit_columns(
     values: Array, to_time: Array, to_age: Array, field: Field, first: int, jitter: float, by_cell: Array
@@ -67,15 +77,14 @@ def fit_columns(
     """
     (count, _, entries), nodes, out = values.shape, len(to_age), field.varying
     series, mixed = np.empty((nodes, ROW)), np.empty((nodes, ROW))
-    flat, below, check, highest = values.reshape(-1), 0, 0.0, filled(0.0)
-    for k in range(len(flat)):
-        below, check = below + (flat[k] < 0), check + flat[k] * 0.0
-    rows_of_values = flat[: len(flat) // ROW * ROW].reshape(-1, ROW)
-    for k in range(len(rows_of_values)):
-        highest = higher(highest, abs(row(rows_of_values, (k,))))
-    most = largest(highest)
-    for k in range(rows_of_values.size, len(flat)):
-        most = max(most, abs(flat[k]))
+    seen, below, check, most = values.reshape(count, -1), 0, 0.0, 0.0
+    peaks, changes = np.zeros(seen.shape[1]), _changes(seen, entries)
+    for k in range(count):
+        for v in range(np.uint64(len(peaks))):
+            below, check = below + (seen[k, v] < 0), check + seen[k, v] * 0.0
+            peaks[v] = abs(seen[k, v]) if abs(seen[k, v]) > peaks[v] else peaks[v]
+    for peak in peaks:
+        most = max(most, peak)
     for c in range(len(by_cell)):
         by_cell[c] = 0.0
     oldest = field.edges[values.shape[1] // nodes, 0]
@@ -84,12 +93,10 @@ def fit_columns(
         width = field.edges[c + 1, 0] - field.edges[c, 0]
         sliver = width <= max(SLIVER * field.edges[c + 1, 0], 2 * SMALLEST * oldest)
         for e in range(entries):
-            size, level = 0.0, True
+            size, level = peaks[c * nodes * entries + e], True
             for q in range(1, nodes):
-                node, base = np.uint64(c * nodes + q), np.uint64(c * nodes)
-                for k in range(count):
-                    size = max(size, abs(values[k, node, e]), abs(values[k, base, e]))
-                    level &= values[k, node, e] == values[k, base, e]
+                at = np.uint64((c * nodes + q) * entries + e)
+                size, level = max(size, peaks[at]), level and changes[at] == 0
             rows = 1 if level or sliver else nodes
             for q in range(rows if size > 0 else 0):
                 # Taking out the first value keeps a rate that has not changed exactly constant.
@@ -143,11 +150,8 @@ def first_surprise(
         for c in range(len(edges)):
             edges[c] = value(field.edges, c, shares[0, 0])
     expected, allowed, wrong, coef = np.empty((rows, ROW)), 0.0, False, out.reshape(-1, terms)
-    flat, when, where, worst, changes = expected.reshape(-1), count, -1, 0.0, np.zeros((points, entries), np.int64)
-    seen, counts, size_of_row = values.reshape(count, -1), changes.reshape(-1), np.uint64(entries)
-    for k in range(count if in_age == 1 else 0):
-        for v in range(size_of_row, np.uint64(len(counts))):
-            counts[v] += seen[k, v] != seen[k, v - size_of_row]
+    flat, when, where, worst, seen = expected.reshape(-1), count, -1, 0.0, values.reshape(count, -1)
+    changes = _changes(seen[: count if in_age == 1 else 0], entries).reshape(points, entries)
     for e in range(entries):
         c, done = 0, -1
         for p in range(points):
@@ -174,11 +178,12 @@ def first_surprise(
                         total = total + series[0, j] * row(in_time, (r * ROW + j,))
                     put(expected, (r,), total)
                 done, allowed = c, (allowance + 200 * EPS * edges[c + 1] / width) * size + 10 * tail + floor
-            wrong = False
-            for k in range(min(when + 1, count)):
-                gap = abs(seen[k, np.uint64(p * entries + e)] - flat[k])
+            wrong, v = False, np.uint64(p * entries + e)
+            for k in range(np.uint64(count)):
+                wrong |= not abs(seen[k, v] - flat[k]) <= allowed
+            for k in range(min(when + 1, count) if wrong else 0):
+                gap = abs(seen[k, v] - flat[k])
                 if not gap <= allowed:
-                    wrong = True
                     if k < when or not gap / allowed <= worst:
                         when, where, worst = k, p, gap / allowed
                     break

@@ -5,13 +5,11 @@ which they do, and F those who enter it, its count is S(s) [N + ∫ (F / S - U)]
 Rows run with age, so backwards in s.
 """
 
-import math
-
 import numpy as np
 
 from ..arrays import Array
 from ..compiling import ROW, exp, filled, kernel, largest, put, row, summed
-from ..curves import find, running_integral
+from ..curves import running_integral
 from .characteristics import MOST_ROUNDS
 from .field import Field
 from .legendre import AT_NODES, NODES, WEIGHTS, combine
@@ -38,7 +36,9 @@ def cross_tables(
         field.fixed.shape[1],
     )
     survival, leaving, present = np.empty((cells, n, ROW)), np.zeros((cells + 1, n, ROW)), np.zeros((cells, n))
-    rates, varying = np.empty((cells, n)), field.varying.reshape(-1, field.varying.shape[3])
+    inverse, in_rows = np.empty((cells, n, ROW)), np.zeros((cells * n // ROW + 1, ROW))
+    rates = in_rows.reshape(-1)[: cells * n].reshape(cells, n)  # the mean rates, and then the shares that outlive them
+    varying = field.varying.reshape(-1, field.varying.shape[3])
     for c in range(cells):
         if edges[0, c + 1] - edges[0, c] < (1 - 1e-9) * field.duration:
             return -1.0
@@ -51,11 +51,14 @@ def cross_tables(
                 k = c * field.varying.shape[1] + column - fixed
                 rates[c, i], hazard = varying[k, 0], combine(varying, k, varying.shape[1], _INTEGRATED)
             put(survival, (c, i), exp(hazard * -field.duration))
-            rates[c, i] = math.exp(-rates[c, i] * field.duration)
+            put(inverse, (c, i), 1.0 / row(survival, (c, i)))
+    for k in range(len(in_rows)):
+        put(in_rows, (k,), exp(row(in_rows, (k,)) * -field.duration))
     c = -1
     for k in range(len(people)):
         middle = (strips[k] + strips[k + 1]) / 2
-        c = c + 1 if c + 1 < cells and edges[0, c + 1] <= middle < edges[0, c + 2] else find(edges[0], middle)
+        while c < cells and edges[0, c + 1] <= middle:
+            c += 1
         crosses = c < cells and edges[1, c + 1] <= middle
         if crosses and not abs((strips[k + 1] - strips[k]) / field.duration - 1) < 1e-9:
             return -1.0
@@ -66,7 +69,7 @@ def cross_tables(
                 share = row(survival, (c, i)) if crosses else filled(rates[c, i])
             if crosses:
                 put(leaving, (c + 1, i), row(people, (k, i)))
-                share = share * rates[c + 1, i] / row(survival, (c + 1, i)) if c + 1 < cells else filled(0.0)
+                share = share * rates[c + 1, i] * row(inverse, (c + 1, i)) if c + 1 < cells else filled(0.0)
             put(shares, (0, k, i), share)
     # The first cell comes last, and again until its own births settle.
     counts, outputs, older = np.empty((n + 1, ROW)), np.zeros((2, len(series), ROW)), np.empty((2, len(series), ROW))
@@ -78,7 +81,7 @@ def cross_tables(
                 entering = row(leaving, (c, i)) * row(survival, (c - 1, i))
             else:
                 entering = field.duration * combine(series, i, terms, _IN_TIME)
-            put(counts, (n,), entering / row(survival, (c, i)) - row(leaving, (c + 1, i)))
+            put(counts, (n,), entering * row(inverse, (c, i)) - row(leaving, (c + 1, i)))
             put(counts, (i,), row(survival, (c, i)) * (present[c, i] + combine(counts, n, ROW, _SINCE)))
         for o in range(len(series) if c == 0 else 0):
             for part in range(2):

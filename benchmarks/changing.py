@@ -14,7 +14,7 @@ import mckendrick as mk
 
 ALPHA = 2.55692908552214759
 GROUPS = np.arange(0, 81.0, 5)
-ONE, MANY = Regions(1), Regions(47)
+ONE = Regions(1)
 
 
 def first_density(a: Array) -> Array:
@@ -35,7 +35,7 @@ def second_order(cells: int) -> float:
 
 def unbounded_mortality() -> None:
     def extrapolated() -> float:
-        return (second_order(100) - 12 * second_order(200) + 32 * second_order(400)) / 21
+        return (second_order(200) - 12 * second_order(400) + 32 * second_order(800)) / 21
 
     def ours() -> float:
         model = mk.DynamicModel(lambda t, a, E: 1 / (1 - a) + E, 4, max_age=1)
@@ -48,17 +48,11 @@ def unbounded_mortality() -> None:
     )
 
 
-def timeline(years: int, period: float = 1.0) -> mk.Timeline:
+def periods(years: int, period: float, fertility_too: bool = True) -> mk.Projection:
     mu, m = (table[:, 0] for table in ONE.tables[:2])
-    times = np.arange(0, years, period)
-    levels = 1 + 0.2 * np.sin(times / 9)
-    return mk.Timeline(
-        {t: mk.Model(mk.Steps(EDGES, mu / x), mk.Steps(EDGES, m * x)) for t, x in zip(times, levels, strict=True)}
-    )
-
-
-def periods(years: int, period: float) -> mk.Projection:
-    return mk.project(timeline(years, period), ONE.table_initial(), years, inflow=mk.Steps([20, 35], [5]))
+    levels = {t: 1 + 0.2 * np.sin(t / 9) for t in np.arange(0, years, period)}
+    models = {t: mk.Model(mk.Steps(EDGES, mu / x), mk.Steps(EDGES, m * x**fertility_too)) for t, x in levels.items()}
+    return mk.project(mk.Timeline(models), ONE.table_initial(), years, inflow=mk.Steps([20, 35], [5]))
 
 
 def constant(regions: Regions, years: int) -> mk.Projection:
@@ -113,9 +107,11 @@ def measles(years: int) -> mk.Projection:
 # name: the job, and its years
 JOBS: dict[str, tuple[Callable[[int], mk.Projection], int]] = {
     "constant, one state": (partial(constant, ONE), 100),
-    "constant, 47 states": (partial(constant, MANY), 100),
+    "constant, 5 states": (partial(constant, Regions(5)), 100),
+    "constant, 47 states": (partial(constant, Regions(47)), 10),
     "yearly tables and an inflow": (partial(periods, period=1.0), 100),
-    "the same, changing every week": (partial(periods, period=7 / 365.25), 10),
+    "the same, every 360 days": (partial(periods, period=360 / 365.25), 20),
+    "the same, mortality by week": (partial(periods, period=7 / 365.25, fertility_too=False), 10),
     "seasonal fertility": (seasons, 100),
     "crowding, smooth rates": (crowding, 200),
     "measles": (measles, 20),
@@ -127,11 +123,9 @@ def main() -> None:
     print(f"{'':32}{'years':>6}{'ms':>10}{'with counts':>13}{'with flows':>12}   ten times the years: time, memory")
     for name, (job, years) in JOBS.items():
         times = np.arange(years + 1.0)
-        job(years).flows(times)
-        alone, counted, flowed = (
-            seconds(ask, 0.5)
-            for ask in (partial(job, years), lambda: job(years).counts(times, EDGES), lambda: job(years).flows(times))  # noqa: B023
-        )
+        job(1).flows([0, 1])
+        asks = (lambda future: future, lambda future: future.counts(times, EDGES), lambda future: future.flows(times))  # noqa: B023
+        alone, counted, flowed = (seconds(lambda: ask(job(years)), 0.5) for ask in asks)  # noqa: B023
         longer = seconds(partial(job, 10 * years), 0.5) / alone
         memory = megabytes(partial(job, 10 * years)) / megabytes(partial(job, years))
         print(

@@ -28,8 +28,7 @@ class Flow:
 
     def __init__(self, Q: Piecewise) -> None:
         self._Q = Q
-        self._tree = _tree(Q.edges, Q.coef)
-        self._stride, self._strides = _strides(Q.edges, Q.coef)
+        self._tree, self._stride, self._strides = _propagators(Q.edges, Q.coef)
 
     def __call__(self, stop: Array, span: Array, Y: Array) -> Array:
         """Carry each Y[p], of shape (n, k), over span[p] up to stop[p], in place. Past Q's end it is zero.
@@ -41,40 +40,31 @@ class Flow:
 
 
 @kernel
-def _tree(edges: Array, Q: Array) -> Array:
-    """Node i is the product of nodes 2i + 1 and 2i; the leaves are the cells."""
-    cells, n = len(Q), Q.shape[2]
+def _propagators(edges: Array, Q: Array) -> tuple[Array, float, Array]:
+    """The tree, a stride in the open cell, and the propagators over 1, 2, 4, ... strides.
+
+    Node i of the tree is the product of nodes 2i + 1 and 2i; the leaves are the cells.
+    """
+    cells, n, size = len(Q), Q.shape[2], norm(Q[-1], 0)
     tree = np.zeros((2 * cells, n, n))
+    strides = np.zeros((STRIDES if n > 1 and edges[cells] == np.inf and size > 1e-300 else 0, n, n))
     q, series, bounds = workspace_by_entry(Q.shape[1], n, n)
     for c in range(cells):
         for i in range(n):
             tree[cells + c, i, i] = 1.0
+        copy(tree, cells + c, series, 0)
         if edges[c + 1] < np.inf:
-            copy(tree, cells + c, series, 0)
             cross(Q, c, 0.0, 1.0, edges[c + 1] - edges[c], q, series, bounds)
             copy(series, 0, tree, cells + c)
+        elif len(strides):
+            cross(Q, c, 0.0, 0.0, 0.5 / size, q, series, bounds)
+            copy(series, 0, strides, 0)
     for node in range(cells - 1, 0, -1):
         multiply(tree, 2 * node + 1, tree, 2 * node, tree, node)
-    return tree
-
-
-@kernel
-def _strides(edges: Array, Q: Array) -> tuple[float, Array]:
-    """A stride in the open cell, and the propagators over 1, 2, 4, ... of them."""
-    cells, n = len(Q), Q.shape[2]
-    size = norm(Q[cells - 1], 0)
-    strides = np.zeros((STRIDES if n > 1 and edges[cells] == np.inf and size > 1e-300 else 0, n, n))
-    if len(strides):
-        q, series, bounds = workspace_by_entry(Q.shape[1], n, n)
-        for i in range(n):
-            strides[0, i, i] = 1.0
-        copy(strides, 0, series, 0)
-        cross(Q, cells - 1, 0.0, 0.0, 0.5 / size, q, series, bounds)
-        copy(series, 0, strides, 0)
-        for k in range(1, STRIDES):
-            if norm(strides, k - 1) > 1e-152:  # or else the rest are zero
-                multiply(strides, k - 1, strides, k - 1, strides, k)
-    return 0.5 / size, strides
+    for k in range(1, len(strides)):
+        if norm(strides, k - 1) > 1e-152:  # or else the rest are zero
+            multiply(strides, k - 1, strides, k - 1, strides, k)
+    return tree, 0.5 / size, strides
 
 
 @kernel

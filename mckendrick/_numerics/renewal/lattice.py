@@ -23,8 +23,9 @@ from ..curves import Piecewise, gauss, lagrange, to_legendre, to_powers
 from ..matrices import multiply
 from .lattice_blocks import count_in_blocks, enter, enter_table, march_in_blocks, maternity
 from .lattice_cells import fertility, next_term, on_cells, propagators, roughness
-from .lattice_steps import count_by_steps, march
+from .lattice_steps import Rates, count_by_steps, march, needs_series
 
+_NO_PROPAGATORS = np.empty((0, 0, 0, 0)), np.empty((0, 0, 0))
 BLOCKS_FROM = 8  # states from which the marches in blocks are the quicker
 
 
@@ -92,17 +93,24 @@ def renew(stretches: list[Stretch], width: float, density: Array) -> tuple[Array
     births, error = np.zeros((stretches[-1].last, order, n)), 0.0
     few, density, births = _laid_out(stretches, density, births)
     for stretch in stretches:
-        first, last, Q, M, inflow = stretch
-        inflow = inflow or _no_inflow(n)
+        born = births[stretch.first : stretch.last]
         if few:
-            rough = march(
-                (Q.edges, Q.coef, inflow.edges, inflow.coef), M[:3], width, rules, density, births[first:last]
-            )
+            rough = march(_rates(stretch, width, density), stretch.M[:3], width, rules, density, born)
         else:
-            rough = _renew_in_blocks(stretch, width, density, births[first:last])
+            rough = _renew_in_blocks(stretch, width, density, born)
         error = max(error, rough)
     coef, worst = _expand(births, n, legendre, to_powers(order))
     return coef, 0.3 * error + worst
+
+
+def _rates(stretch: Stretch, width: float, density: Array) -> Rates:
+    """For few states. The series are a kernel of their own, so that tables without moves never wait for it."""
+    (size, order, cells), Q = density.shape, stretch.Q
+    inflow, series = stretch.inflow or _no_inflow(stretch.M.height), _NO_PROPAGATORS
+    if needs_series(Q.coef):
+        arrivals = width * on_cells(inflow.edges, inflow.coef, width, cells, round(min(Q.edges[-1] / width, cells)))
+        series = propagators(Q.edges, Q.coef, arrivals, width, _rules(order)[0], size)
+    return Q.edges, Q.coef, inflow.edges, inflow.coef, *series
 
 
 def _enter_blocks(stretch: Stretch, width: float, density: Array) -> tuple[Array, Array, Array, Array]:
@@ -167,16 +175,16 @@ def count(
     So too if the first flux is not, as at the end of a long chain of empty states, where it would cancel.
     The last cell keeps those who outlive it, unless it ends at Q's last edge. `density` is used up.
     """
-    _, order, n = density.shape
+    order = density.shape[1]
     ages, legendre, _ = _rules(order)
     births = birth_curve(_points(gauss(order)[0], width, len(slots)))
     few, density, births = _laid_out(stretches, density, births)
     for stretch in stretches:
-        first, last, Q, _, inflow = stretch
-        inflow, born = inflow or _no_inflow(n), births[first:last]
+        first, last = stretch.first, stretch.last
+        born = births[first:last]
         tally = legendre, slots[first:last], groups, limit, faint, means, losses[first:last]
         if few:
-            smooth = count_by_steps((Q.edges, Q.coef, inflow.edges, inflow.coef), width, ages, density, born, tally)
+            smooth = count_by_steps(_rates(stretch, width, density), width, ages, density, born, tally)
         else:
             Phi, P, arrivals, flux = _enter_blocks(stretch, width, density)
             smooth = count_in_blocks(Phi, P, arrivals, flux, density, born, tally)

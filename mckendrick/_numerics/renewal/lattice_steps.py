@@ -11,10 +11,11 @@ from ..arrays import Array, Indices, Mask
 from ..cohorts import constant_terms
 from ..compiling import inner, kernel, leaf
 from ..matrices import eliminate, multiply
-from .lattice_cells import Tally, drains, fertility, living, on_cells, propagators, roughness, share_lost, within_step
+from .lattice_cells import Tally, drains, fertility, living, on_cells, roughness, share_lost, within_step
 
 UNROLLED = 32  # a sum of a multiple of this many terms leaves no slow remainder to its vector loop
-Rates = tuple[Array, Array, Array, Array]  # the edges and coefficients of Q, and those of the inflow
+# The edges and coefficients of Q, those of the inflow, and Q's `propagators`, which are empty unless it `needs_series`.
+Rates = tuple[Array, Array, Array, Array, Array, Array]
 
 
 @leaf
@@ -70,14 +71,15 @@ def _flux_roughness(flux: Array, legendre: Array, n: int, cells: int) -> float:
     return worst
 
 
-@leaf
-def _has_moves(Q: Array) -> bool:
+@kernel
+def needs_series(Q: Array) -> bool:
+    """False for a table without moves."""
     moves = 0.0
     for r in range(Q.shape[2]):
         for s in range(Q.shape[2]):
             for c in range(len(Q) if r != s else 0):
                 moves += abs(Q[c, 0, r, s])
-    return moves > 0
+    return moves > 0 or Q.shape[1] > 1
 
 
 @inner
@@ -116,7 +118,7 @@ def _exponentials(edges: Array, Q: Array, arrivals: Array, width: float, ages: A
 @inner
 def _enter(rates: Rates, width: float, ages: Array, density: Array) -> tuple[Array, Array, Mask, Array, Array]:
     """Phi, P, their links, the arrivals in a step, and the last step's flux, which would have left this density."""
-    (edges, Q, inflow_edges, inflow), (size, order, cells) = rates, density.shape
+    (edges, Q, inflow_edges, inflow, by_cell, across), (size, order, cells) = rates, density.shape
     n, length, alive = Q.shape[2], order * cells, living(edges, width, cells)
     arrivals = on_cells(inflow_edges, inflow, width, cells, alive)
     for r in range(n):
@@ -126,15 +128,16 @@ def _enter(rates: Rates, width: float, ages: Array, density: Array) -> tuple[Arr
             for j in range(order):
                 density[r, j, c] = 0.0
     Phi, P = np.empty((n, size, order, cells)), np.empty((n, size, order, cells))
-    linked, moves = np.empty((n, size), np.bool_), Q.shape[1] > 1 or _has_moves(Q)
+    linked, moves = np.empty((n, size), np.bool_), len(across) > 0
     for r in range(n):
         for s in range(size):
             linked[r, s] = r == s or s == n or moves
     if moves:
-        by_cell, across = propagators(edges, Q, arrivals, width, ages, size)
-        for r, s, j in np.ndindex(n, size, order):
-            for c in range(cells):
-                Phi[r, s, j, c], P[r, s, j, c] = by_cell[c, j, r, s], across[c, r, s]
+        for r in range(n):
+            for s in range(size):
+                for j in range(order):
+                    for c in range(cells):
+                        Phi[r, s, j, c], P[r, s, j, c] = by_cell[c, j, r, s], across[c, r, s]
     else:
         _exponentials(edges, Q, arrivals, width, ages, Phi, P)
     flat, flux, people = Phi.reshape(n, size, length), np.empty(size * length + 1), density.reshape(size * length)

@@ -7,6 +7,7 @@ from .initial import Density, extent, initial_density
 from .layout import Layout, Part, by_state, check_generator, check_no_move, slots
 from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error
+from .singular import DensitySource, mended
 from .snapshot import Snapshot
 from .sources import ByState, FunctionSource, Position, Source, TableSource, source, split
 from .states import NO_STATES, States, checked_names

@@ -29,7 +29,9 @@ class Function:
         self.takes_time = reads(rate.varying.function, 0)
         self.kind = self.takes_time, self.takes_totals, self.is_given_totals
         values = partial(rate.sample, time, E)
-        found = fit(values, mesh([breaks], 0.0, reach), scan=not len(breaks) or role == "inflow", floor=SLIGHT)
+        found = fit(
+            values, mesh([breaks], 0.0, reach), scan=not len(breaks) or role == "inflow", floor=SLIGHT, tails=False
+        )
         rate.shape, self.cells, terms = found.curve.shape, found.breaks, found.curve.coef.shape[1]
         if terms > 1:  # as few cells as will do, but for the narrow ones, which may hold a feature
             narrow = np.diff(found.curve.edges) < reach / 200

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, positive_number
-from .._model import FunctionSource, Source, checked_ages, source
+from .._model import DensitySource, FunctionSource, Source, checked_ages, mended, source
 from .._numerics import EPS, Array, Values, read_only
 from .._numerics.curves import Piecewise, fit, mesh
 from .._numerics.renewal import Kinks, volterra
@@ -39,17 +39,26 @@ class Renewal(Storable):
         return f"Renewal(from 0 to {self._until:g}, error={self._error:.0e})"
 
 
-def _prepared(name: str, given: Any, variable: str, stop: float, breaks: Array) -> Source:
+def _prepared(name: str, given: Any, variable: str, stop: float, breaks: Array) -> tuple[Source, float]:
+    """With the relative error of its integral."""
     rate = source(name, given, signed=True)
-    rate.variable = variable
     if isinstance(rate, FunctionSource) and rate.edges is None:
+        rate = DensitySource(name, None, given, True)
+        rate.variable = variable
         # Octaves, so that a long horizon does not hide what happens at its start. And B may follow a decay far down.
         cells = stop * 0.4871 ** np.arange(5.0, 15.0)
         rate.fitted = fit(rate.sample, mesh([breaks], 0.0, stop), scan=True, cells=cells, floor=1e-30)
-        rate.curve = rate.fitted.curve
-    else:
-        rate.prepare(stop, breaks)
-    return rate
+        rate.curve, error = mended(rate, rate.fitted)
+        return rate, error
+    rate.variable = variable
+    rate.prepare(stop, breaks)
+    return rate, rate.fitted.relative_error() if rate.fitted else 0.0
+
+
+def _cancels(psi: Piecewise, G: Piecewise) -> bool:
+    """Whether the terms of the equation differ in sign."""
+    kernel, forcing = psi.integrals(), G.integrals()
+    return bool((kernel < 0).any() or (forcing < 0).any() and (forcing > 0).any())
 
 
 def solve_renewal(
@@ -71,10 +80,8 @@ def solve_renewal(
     end, hints = positive_number("until", until), checked_ages(breaks, "breaks").ravel()
     reach = end if support is None or support == np.inf else min(positive_number("support", support), end)
     check_memory(f"a solution over {end:g}", 4 * end / reach * 3 * 13, "shorten `until`")
-    Psi, G = (
-        _prepared("kernel", kernel, "age", reach, hints),
-        _prepared("forcing", forcing, "time", end, hints),
-    )
+    Psi, kernel_error = _prepared("kernel", kernel, "age", reach, hints)
+    G, forcing_error = _prepared("forcing", forcing, "time", end, hints)
     shape = Psi.curve.shape[:1] or G.curve.shape
     n = shape[0] if shape else 1
     if Psi.curve.shape not in [(), (n, n)] or G.curve.shape not in [(), (n,)]:
@@ -97,9 +104,10 @@ def solve_renewal(
     curve, error = volterra.solve(psi, g, kinks, end, max(rtol / 100, 2e-14))
     if error == np.inf:
         raise overflow(curve.edges[-1])
-    kernel_error, forcing_error = (x.fitted.relative_error() if x.fitted else 0.0 for x in (Psi, G))
     sizes = np.abs(curve.coef[:, 0]).max(1)
     folds = float(np.ptp(np.log(sizes[sizes > 0]))) if sizes.any() else 0.0
     error = 2 * error + forcing_error + (kernel_error + 8 * EPS) * (1 + end / mean_age + min(folds, 50.0))
+    if _cancels(psi, g):
+        error += min((forcing_error + kernel_error + 2 * EPS) * volterra.magnification(psi, g, curve), 1e100)
     check_accuracy("solve_renewal", error, rtol)
     return Renewal(Piecewise(curve.edges, curve.coef.reshape(*curve.coef.shape[:2], *shape)), end, error)

@@ -6,12 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model import Schedule, rounding_error
+from .._model import Schedule, Source, rounding_error
 from .._numerics import Array, Indices
 from .._numerics.cohorts import tabulate
+from .._numerics.curves import Piecewise
 from .._numerics.matrices import perron, times
 from .._numerics.renewal import Points, Transform, laplace
 from .._numerics.renewal import Tail as Tail
+
+MAGNIFIED_FROM = 5.0  # -z times the last fertile age
+FAINT = 1e-270
 
 
 class Root(NamedTuple):
@@ -27,6 +31,14 @@ class Root(NamedTuple):
 @lru_cache(maxsize=64)
 def _constants(n: int) -> tuple[Array, Indices, Tail]:
     return np.eye(n), np.arange(n), (np.empty((n, 0)), np.empty((0, 0)), np.empty((0, n)))
+
+
+def _fit_errors(source: Source, edges: Array) -> Array:
+    """A bound on the source's error in each of these cells, as a table of the source's own shape."""
+    errors = np.zeros(len(edges) - 1)
+    if source.fitted is not None:
+        errors = Piecewise(source.fitted.curve.edges, source.fitted.error[:, None])(edges[:-1])
+    return np.multiply.outer(errors, source.curve.coef.any((0, 1)))[:, None]
 
 
 class Maternity:
@@ -47,6 +59,33 @@ class Maternity:
         if self.tail is not None:
             reach += np.abs(self.tail[1]).sum(0).max() * mean_age
         return self.schedule.fit_error() + rounding_error(reach, len(self.curve.coef))
+
+    def doubt(self, z: float) -> Array | None:
+        """What the transform may lack because exp(-z a) magnifies fitted tails and underflow. None if it is too weak."""
+        schedule, curve = self.schedule, self.curve
+        if not len(curve.coef) or not -z * curve.edges[-1] > MAGNIFIED_FROM:
+            return None
+        # What is about to underflow stands for what has.
+        faint = np.abs(curve.coef[:, :1]) < FAINT
+        faint &= np.abs(curve.coef.sum(1, keepdims=True)) < FAINT
+        doubt = np.abs(laplace.transform(Piecewise(curve.edges, curve.coef * faint), z)[0])
+        if any(source.fitted is not None for source in schedule.fertility):
+            edges = schedule.Q.edges
+            errors = [_fit_errors(source, edges) for source in schedule.fertility]
+            weights = schedule.layout.M(errors, (len(edges) - 1, 1)) * schedule.fertility_factors
+            table = tabulate(schedule.Q, schedule.M._replace(coef=weights), np.eye(schedule.n), curve.edges[[0, -1]])
+            doubt += np.abs(laplace.transform(table.curve, z)[0])
+        return np.asarray(doubt)
+
+    def root_error(self, root: Root) -> float:
+        """How far the `doubt` moves the radius of the transform at a root."""
+        doubt, block = self.doubt(root.growth_rate), np.ix_(root.members, root.members)
+        if doubt is None:
+            return 0.0
+        plain = self.transform(root.growth_rate)[0][block]
+        if not np.isfinite(plain + doubt[block]).all():
+            return 1.0 if not np.isfinite(doubt[block]).all() else 0.0
+        return min(max(perron.radius(plain + doubt[block]) / perron.radius(plain) - 1, 0.0), 1.0)
 
     def transform(self, z: float) -> Array:
         """The integrals of exp(-z a) Psi(a) and of a times that, for real z; `inf` where they diverge."""

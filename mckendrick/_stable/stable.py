@@ -47,6 +47,9 @@ class Stable(Tabular):
         if folds > 1:
             # Beside the pole of an open age group, λ0 is exact but whatever it discounts is not.
             self._rate_error = self._maternity.error(mean_age) + EPS * folds
+        if self._rate < 0:
+            magnified = max([self._maternity.root_error(root) for root in self._leaders], default=0.0)
+            self._rate_error, self._growth_error = self._rate_error + magnified, self._growth_error + magnified
         if not all(root.settled for root in self._leaders):
             self._rate_error = self._growth_error = 1.0
 
@@ -320,6 +323,12 @@ class Stable(Tabular):
             if leftmost is not None and np.isinf(maternity.transform(float(leftmost.real))[0]).any():
                 raise UndefinedError(f"laplace({leftmost}) is undefined: the integral over the open age group diverges")
             out = maternity.continuation(flat.astype(complex))
+        least = float(flat.real.min(initial=0.0))
+        if (doubt := maternity.doubt(least)) is not None:
+            plain = maternity.transform(least)[0]
+            check_accuracy(
+                "laplace", float((doubt[plain < np.inf] / (plain[plain < np.inf] + 1e-290)).max(initial=0)), self._rtol
+            )
         return self._schedule.states.shaped(out.reshape(*points.shape, n, n), 2)
 
     def to_frame(self, edges: ArrayLike | None = None) -> "pd.DataFrame":

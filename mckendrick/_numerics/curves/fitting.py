@@ -1,6 +1,7 @@
 """Turn a function into a piecewise polynomial, finding its jumps, kinks and singular ends."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ MOST_CELLS = 40_000
 MOST_VALUES = 30_000_000
 TOLERANCE = 1e-13
 FLOOR = 1e-6  # of a function's typical size: smaller values are held to an absolute tolerance
+# A tail below that floor may count all the same, as under a negative growth rate. So it is held to its own size too,
+# down to cells of this share of their age. An exponential underflows before it needs narrower ones.
+TAIL_CELLS = 1 / 300
 # A function may grow by many orders, as Gompertz mortality does, and still matter most where it is small.
 AHEAD = 1e-24
 # Off centre, so that a cut never falls on a round number and hides a jump there.
@@ -60,6 +64,7 @@ def fit(
     scan: bool,
     cells: Array | None = None,
     floor: float = FLOOR,
+    tails: bool = True,
 ) -> Fit:
     """Fit a function that may be rough at places other than `breaks`, whose ends are the span.
 
@@ -69,20 +74,17 @@ def fit(
     start, stop = breaks[0], breaks[-1]
     extra = [] if cells is None else [cells]
     first = _first_cells(breaks, FIRST_CELLS)
-    result = refine(function, mesh([first, *extra], start, stop) if extra else first, breaks, locate=True, floor=floor)
+    refined = partial(refine, function, locate=True, floor=floor, tails=tails)
+    result = refined(mesh([first, *extra], start, stop) if extra else first, breaks)
     if scan or len(result.breaks) > len(breaks) or not result.size.any():
         missed = _missed(function, result)
         if len(missed):
             extra.append(missed)
-            result = refine(
-                function, mesh([result.curve.edges, missed], start, stop), result.breaks, locate=True, floor=floor
-            )
+            result = refined(mesh([result.curve.edges, missed], start, stop), result.breaks)
     if len(result.breaks) > len(breaks):
         # Starting again from the true breaks leaves no trace of the search in the mesh.
         first = _first_cells(result.breaks, FIRST_CELLS)
-        clean = refine(
-            function, mesh([first, *extra[: cells is not None]], start, stop), result.breaks, locate=True, floor=floor
-        )
+        clean = refined(mesh([first, *extra[: cells is not None]], start, stop), result.breaks)
         if not len(_missed(function, clean)):
             return clean
     return result
@@ -97,11 +99,12 @@ def refine(
     tolerance: float = TOLERANCE,
     floor: float = FLOOR,
     ahead: float = AHEAD,
+    tails: bool = False,
 ) -> Fit:
     """Split `cells` until each holds a polynomial.
 
     Values below `floor` times an entry's typical size are held to an absolute tolerance; the
-    sizes in later cells count towards that times `ahead`.
+    sizes in later cells count towards that times `ahead`. With `tails`, falling values have no such floor.
     With `locate`, a cell that fails is searched for a break to cut at.
     """
     low, high = cells[:-1].copy(), cells[1:].copy()
@@ -119,7 +122,7 @@ def refine(
         count += len(low)
         spent = count > MOST_CELLS or count * values[0].size > MOST_VALUES
         verdict = np.empty((3, len(low)))
-        limits = (tolerance, floor, narrowest, float(spent))
+        limits = (tolerance, floor, narrowest, float(spent), TAIL_CELLS if tails else np.inf)
         terms, failures = _judge(values, coef, low, high, before, typical, limits, _TO_POWERS, verdict)
         error, size, excess = verdict
         if not failures and not parts:
@@ -199,12 +202,12 @@ def _judge(
     high: Array,
     before: Array,
     typical: Array,
-    limits: tuple[float, float, float, float],
+    limits: tuple[float, float, float, float, float],
     to_powers: Array,
     verdict: Array,
 ) -> tuple[int, int]:
     """Accept or fail each cell, and turn its Legendre coefficients into those of powers."""
-    tolerance, floor, narrowest, spent = limits
+    tolerance, floor, narrowest, spent, tail_cells = limits
     cells, terms, entries = values.shape
     most_terms = failures = 0
     for c in range(cells):
@@ -220,7 +223,8 @@ def _judge(
             # Rounding the argument moves the values by about this much. The spread of the
             # inner nodes gives the slope, so that a singular end cannot excuse itself.
             noise = 6 * EPS * reach / width * abs(values[c, terms - 3, e] - values[c, 2, e]) + 1e-300
-            scale = max(largest, floor * typical[c, e])
+            falling = abs(values[c, terms - 1, e]) < abs(values[c, 0, e]) and width > tail_cells * reach
+            scale = max(largest, 1e-280 if falling else floor * typical[c, e])
             cut = 5 * EPS * scale + noise / 4
             kept = terms
             if least == most or sliver:

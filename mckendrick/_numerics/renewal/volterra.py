@@ -13,6 +13,7 @@ from .kinks import Kinks
 TERMS = 13
 POINTS = 12
 MOST_STEPS = 400_000
+BRIEF = 1 / 256  # of the fertile ages
 SHORT = 1 / 32  # of the fertile ages: no step is made shorter than this for a small entry's sake
 
 _NODES = lobatto(TERMS)[0]
@@ -39,13 +40,44 @@ def solve(
         return _solve(psi, G, kinks, until, tolerance, signed, progress)
 
 
+def magnification(psi: Piecewise, G: Piecewise, B: Piecewise) -> float:
+    """The most that B changes, against its size around that time, for a relative change in each term of its equation.
+
+    Where terms cancel, a mode that B lacks may outgrow it. This solves for such a change, on B's own steps.
+    """
+    edges, (steps, _, n) = B.edges, B.coef.shape
+    coef, worst, before = np.zeros(B.coef.shape), 0.0, 0.0
+    uneven = 1.2 - 0.618 * np.arange(n) % 0.8  # so that no mode is missed by symmetry
+    with np.errstate(over="ignore", invalid="ignore"):
+        for k in range(steps):
+            times = _times(edges[k], edges[k + 1])
+            gross, size = np.abs(G(times)), float(np.abs(B(times)).max())
+            _convolve(
+                psi.edges, psi.coef, edges[: k + 1], B.coef, edges[k + 1], times, gross.copy(), _weights(n), gross
+            )
+            series = _step(psi, (gross + np.abs(B(times))) * uneven, edges[: k + 1], coef, edges[k + 1])[0]
+            coef[k] = to_powers(TERMS) @ series
+            change = float(np.abs(series[:2]).sum(0).max())
+            worst, before = max(worst, change / max(size, before, 1e-290)) if change < np.inf else np.inf, size
+    return worst
+
+
+def _times(start: float, end: float) -> Array:
+    return np.asarray(sample_points(np.array([start]), np.array([end]), _NODES)[0])
+
+
+def _weights(n: int) -> Array:
+    return np.zeros((TERMS, n, TERMS, n))
+
+
 def _solve(
     psi: Piecewise, G: Piecewise, kinks: Kinks, until: float, tolerance: float, signed: bool, progress: Progress
 ) -> tuple[Piecewise, float]:
     n = G.shape[0]
     edges, coef, sizes = np.zeros(257), np.empty((256, TERMS, n)), np.empty((256, n))
     support = min(float(psi.edges[-1]), until) or until
-    forced = np.abs(G.coef[:, 0]).max(0, initial=0.0)
+    # A spike counts only by its mass, or the floor that it sets would hide all that follows it.
+    forced = (np.abs(G.coef[:, 0]) * np.minimum(np.diff(G.edges) / (BRIEF * support), 1.0)[:, None]).max(0, initial=0.0)
     used, time, width, worst = 0, 0.0, support / 8, 0.0
     while time < until:
         if used == len(coef):
@@ -56,10 +88,10 @@ def _solve(
         end = kinks.first_end(time, limit if time + 1.2 * width >= limit else time + width)
         recent = sizes[max(np.searchsorted(edges[:used], time - support) - 1, 0) : used].max(0, initial=0.0)
         while True:
-            series, size, tail = _step(psi, G, edges[: used + 1], coef, end)
+            series, size, tail = _step(psi, G(_times(time, end)), edges[: used + 1], coef, end)
             span = end - time
             # Births that are just starting up are never smooth against their own tiny size.
-            if span <= support / 256:
+            if span <= BRIEF * support:
                 size = np.maximum(size, 1e-6 * np.maximum(recent, forced * (time < G.edges[-1])))
             finite = bool(np.isfinite(size).all())
             error = float(tail.max() / (size.max() + 1e-290)) if finite else np.inf
@@ -79,6 +111,7 @@ def _solve(
         if sliver:
             series[1:] = 0.0
         coef[used], sizes[used], edges[used + 1] = to_powers(TERMS) @ series, np.abs(series[0]), end
+        sizes[used] *= min(span / (BRIEF * support), 1.0)
         worst = worst if sliver else max(worst, error)
         growth = min(3.0, 0.9 * (tolerance / (error + 1e-30)) ** (1 / (TERMS - 1)))
         width = max(width, span * growth) if span < 0.9 * width else span * max(growth, 1.0)
@@ -90,12 +123,11 @@ def _solve(
     return Piecewise(edges[: used + 1].copy(), coef[:used].copy()), worst + EPS
 
 
-def _step(psi: Piecewise, G: Piecewise, edges: Array, coef: Array, end: float) -> tuple[Array, Array, Array]:
+def _step(psi: Piecewise, forcing: Array, edges: Array, coef: Array, end: float) -> tuple[Array, Array, Array]:
     """Collocate from the last edge to `end`: Legendre coefficients, and each entry's size and tail."""
     start, n = edges[-1], coef.shape[2]
-    times = sample_points(edges[-1:], np.array([end]), _NODES)[0]
-    known, own = G(times), np.zeros((TERMS, n, TERMS, n))
-    implicit = _convolve(psi.edges, psi.coef, edges, coef, end, times, known, own)
+    times, known, own, gross = _times(start, end), forcing.copy(), _weights(n), np.abs(forcing)
+    implicit = _convolve(psi.edges, psi.coef, edges, coef, end, times, known, own, gross)
     if not np.isfinite(known).all():
         return known, np.full(n, np.inf), np.zeros(n)
     # The times as they were rounded, so that a short step late in the run stays smooth.
@@ -117,33 +149,40 @@ def _step(psi: Piecewise, G: Piecewise, edges: Array, coef: Array, end: float) -
     except np.linalg.LinAlgError:
         return np.repeat(known[:1], TERMS, 0), np.abs(known).max(0), np.full(n, np.inf)
     sizes = np.abs(series)
-    noise = 2 * EPS * end / (end - start) * sizes[1]
+    noise = 2 * EPS * end / (end - start) * sizes[1] + 30 * EPS * (gross - np.abs(known)).max(0)  # what cancels
     tail = np.maximum(sizes[-1] + 0.3 * sizes[-2] - noise, 0.0)
     return np.asarray(series, float), np.abs(known).max(0) / 2 + sizes[0] / 2, tail
 
 
 @kernel
 def _convolve(
-    ages: Array, psi: Array, edges: Array, coef: Array, end: float, times: Array, known: Array, own: Array
+    ages: Array, psi: Array, edges: Array, coef: Array, end: float, times: Array, known: Array, own: Array, gross: Array
 ) -> bool:
-    """Add to `known` the births from the solved past, and to `own` the weights of the step's own polynomial."""
+    """Add to `known` the births from the solved past, and to `own` the weights of the step's own polynomial.
+
+    `gross` gains the sizes of those births. Pieces are measured in age or in time of birth, whichever is the smaller,
+    so that rounding loses no narrow cell near zero in either.
+    """
     cells, terms, n, _ = psi.shape
     start, implicit = edges[-1], False
     x, y, power = np.empty(POINTS), np.empty(POINTS), np.empty(POINTS)
-    values, moments = np.empty((max(n, TERMS), POINTS)), np.empty(max(n, TERMS))
+    values, moments, part = np.empty((max(n, TERMS), POINTS)), np.empty(max(n, TERMS)), np.zeros(n)
     for i in range(len(times)):
         time, age, c = times[i], ages[0], 0
-        b = find(edges, time - age)
+        born = time - age
+        b = find(edges, born)
         while c < cells and b >= 0:
             current = b == len(edges) - 1
-            stop = min(ages[c + 1], time - edges[b])
-            if stop > age:
+            leaves_cell = time - ages[c + 1] >= edges[b] if 2 * ages[c + 1] > time else ages[c + 1] <= time - edges[b]
+            stop, earliest = (ages[c + 1], time - ages[c + 1]) if leaves_cell else (time - edges[b], edges[b])
+            width = born - earliest if born < age else stop - age
+            if width > 0:
                 length = (end if current else edges[b + 1]) - edges[b]
                 for g in range(POINTS):
-                    offset = (stop - age) * _POINTS[g]
+                    offset = width * _POINTS[g]
                     x[g] = (age - ages[c] + offset) / (ages[c + 1] - ages[c])
-                    y[g] = (time - edges[b] - age - offset) / length
-                    power[g] = (stop - age) * _WEIGHTS[g]
+                    y[g] = ((born - edges[b] if born < age else time - edges[b] - age) - offset) / length
+                    power[g] = width * _WEIGHTS[g]
                 if current:
                     for g in range(POINTS):
                         values[0, g], values[1, g] = 1.0, 2 * y[g] - 1
@@ -172,11 +211,13 @@ def _convolve(
                                 for d in range(TERMS):
                                     own[i, r, d, s] += psi[c, k, r, s] * moments[d]
                             else:
-                                known[i, r] += psi[c, k, r, s] * moments[s]
+                                part[r] += psi[c, k, r, s] * moments[s]
                     for g in range(POINTS):
                         power[g] *= x[g]
-                age = stop
-            if stop >= ages[c + 1]:
+                for r in range(n):
+                    known[i, r], gross[i, r], part[r] = known[i, r] + part[r], gross[i, r] + abs(part[r]), 0.0
+                age, born = stop, earliest
+            if leaves_cell:
                 c += 1
             else:
                 b -= 1

@@ -42,16 +42,20 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def unwrapped(error: BaseException) -> BaseException:
+    """If Ctrl-C comes while a kernel hands over its results, Python wraps it in a `SystemError`."""
+    while isinstance(error, SystemError) and error.__cause__ is not None:
+        error = error.__cause__
+    return error
+
+
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Let Ctrl-C through. If it comes while a kernel hands over its results, Python wraps it in a `SystemError`."""
+    """Let Ctrl-C through kernels as itself."""
     try:
         yield
     except SystemError as error:
-        cause: BaseException = error
-        while isinstance(cause, SystemError) and cause.__cause__ is not None:
-            cause = cause.__cause__
-        raise cause from None
+        raise unwrapped(error) from None
 
 
 def check_rtol(rtol: float) -> None:

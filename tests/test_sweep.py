@@ -2,6 +2,7 @@ import itertools
 import multiprocessing
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -26,6 +27,13 @@ reciprocal = partial(pow, exp=-1)
 @pytest.fixture
 def processes():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@pytest.fixture(scope="module")
+def one_process():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        sweep(abs, [0], executor=pool)  # importing NumPy there adds filters
         yield pool
 
 
@@ -228,7 +236,7 @@ def test_importing_loads_neither_tqdm_nor_dask():
 
 
 def test_brief_items_leave_the_threads_and_slow_ones_return_to_them(monkeypatch):
-    monkeypatch.setattr("mckendrick._sweep.BRIEF_SECONDS", 0.005)
+    monkeypatch.setattr("mckendrick._sweep.schedule.BRIEF_SECONDS", 0.005)
 
     def work(i):
         if i >= 1000:
@@ -238,3 +246,123 @@ def test_brief_items_leave_the_threads_and_slow_ones_return_to_them(monkeypatch)
     here = sweep(work, range(1200), chunk_size=50)
     assert not any(here[:50]) and any(here[:1000]) and not any(here[-50:])
     assert not any(sweep(work, range(1000), chunk_size=50, workers=2))
+
+
+ROUGH = partial(warnings.warn, category=mk.AccuracyWarning)
+
+
+def heard(function, items, executor, action="default", **options):
+    with warnings.catch_warnings(record=True, action=action) as caught:
+        results = sweep(function, items, executor=executor, **options)
+    return results, [x.message for x in caught]
+
+
+@pytest.mark.parametrize("action", ["default", "ignore", "error"])
+def test_every_warning_arrives_in_every_sweep_whatever_the_workers_filters(action, one_process):
+    one_process.submit(warnings.simplefilter, action).result()
+    with warnings.catch_warnings(record=True, action="default") as caught:
+        for _ in range(2):
+            assert sweep(ROUGH, ["rough"] * 20, executor=one_process) == [None] * 20
+    assert sorted(str(x.message) for x in caught) == sorted([f"item {i}: rough" for i in range(20)] * 2)
+    assert one_process.submit(eval, "__import__('warnings').filters[0][0]").result() == action
+
+
+def test_the_callers_filters_see_the_original_text_and_module(one_process):
+    def said(code):
+        return f"exec({f'import warnings; {code}'!r}, {{'__name__': 'library'}})"
+
+    items = [said("warnings.warn('dull')"), said("warnings.warn('old', FutureWarning)"), said("warnings.warn('bad')")]
+    with warnings.catch_warnings(record=True, action="always") as caught, pytest.raises(SweepError) as failed:
+        warnings.filterwarnings("ignore", "dull")
+        warnings.filterwarnings("ignore", category=FutureWarning, module="library")
+        warnings.filterwarnings("error", "bad")
+        sweep(eval, items, executor=one_process)
+    assert (caught, list(failed.value.failures)) == ([], [2])
+
+
+@pytest.mark.parametrize(("action", "count"), [("always", 3), ("default", 1)])
+def test_repeats_within_an_item_and_on_its_own_threads(action, count, one_process):
+    code = "import threading, warnings\nfor _ in range(3):\n t = threading.Thread(target=warnings.warn, args=['x'])"
+    _, messages = heard(exec, [code + "; t.start(); t.join()"], one_process, action)
+    assert list(map(str, messages)) == ["item 0: x"] * count
+
+
+def test_a_warning_of_a_class_that_only_the_worker_has(one_process):
+    code = "__import__('warnings').warn(type('Odd', (FutureWarning,), {})('odd', lambda: 0)) or 7"
+    results, (message,) = heard(eval, [code], one_process)
+    assert (results, type(message)) == ([7], FutureWarning) and "item 0: ('odd'" in str(message)
+
+
+def test_warnings_with_their_own_constructors_keep_class_and_results(client):
+    class Drift(UserWarning):
+        def __init__(self, size, *, unit):
+            super().__init__(f"drift of {size} {unit}")
+            self.size = size
+
+    class Worded(UserWarning):
+        def __str__(self):
+            return f"{self.args[0]} of {self.args[1]}"
+
+    def work(i):
+        warnings.warn(Drift(i, unit="m"), stacklevel=1)
+        warnings.warn(Worded(i, 2), stacklevel=1)
+        return -i
+
+    results, messages = heard(work, [0, 1], client, chunk_size=2)
+    assert results == [0, -1] and list(map(type, messages)) == [Drift, Worded] * 2
+    assert (str(messages[2]), messages[2].size, str(messages[3])) == ("item 1: drift of 1 m", 1, "1 of 2")
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+def test_after_ctrl_c_a_thread_starts_no_other_item():
+    started, interrupted = [], threading.Event()
+
+    def work(i):
+        started.append(i)
+        if i == 3:
+            assert fed.wait(30)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            assert interrupted.wait(30)
+        return i
+
+    def items():
+        yield from range(100)
+        fed.set()
+
+    fed = threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            sweep(work, items(), executor=pool, chunk_size=60)
+        interrupted.set()
+    assert started == [0, 1, 2, 3] and caught.value.results == {0: 0, 1: 1, 2: 2}
+
+
+def test_ctrl_c_inside_a_kernel_is_no_failure_of_the_item():
+    def work(_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep(work, range(3))
+
+
+@pytest.mark.parametrize("where", ["threads", "process"])
+def test_system_exit_ends_a_sweep(where, one_process):
+    items = itertools.chain(["5", "__import__('sys').exit(3)"], itertools.repeat("6"))
+    with pytest.raises(SystemExit) as caught:
+        sweep(eval, items, executor=one_process if where == "process" else None, chunk_size=4)
+    assert (caught.value.code, caught.value.results[0]) == (3, 5) and 2 not in caught.value.results
+
+
+def test_errstate_reaches_the_threads_and_does_not_stay_there():
+    with ThreadPoolExecutor(1) as pool:
+        for executor in (None, pool):
+            with np.errstate(divide="raise"), pytest.raises(SweepError, match="item 1 failed with FloatingPointError"):
+                sweep(np.log, [1.0, 0.0], executor=executor)
+        assert pool.submit(np.geterr).result()["divide"] == "warn"
+
+
+@pytest.mark.parametrize("progress", [True, None])
+def test_without_standard_error(progress, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    monkeypatch.setitem(sys.modules, "ipykernel", sys)
+    assert sweep(abs, [-1, -2], progress=progress) == [1, 2]

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from threading import Event
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import RTOL, InputError, check_accuracy, check_rtol
+from .._errors import RTOL, InputError, check_accuracy, check_rtol, interruptible
 from .._model import Layout, Model, Steps, Tabular, checked_edges, rounding_error
 from .._numerics import Array, Values, floats, read_only
 from .._numerics.compiling import cores, first_outside, in_parallel
@@ -80,22 +81,27 @@ class _Batch:
 
     def solve(self) -> None:
         layout = self._model(0)._schedule.layout  # which also checks the shapes that all models share
-        if self._n == 1 and len(self._tables) == 2:
-            self._share(self._scalars, len(self.figures), SCALAR_CHUNK)
-        elif self._n > 1:
-            self._share(partial(self._matrices, layout), len(self.figures), 8)
-        left = np.flatnonzero(np.isnan(self.figures[:, 1]))
-        self._share(lambda part: max(map(self._single, left[part].tolist())), len(left), 4)
-
-    def _share(self, solve: Callable[[slice], float], count: int, least: int) -> None:
-        """Call `solve` on chunks of range(count), with at least `least` to a thread. It returns their error."""
         size = max(CHUNK_VALUES // (len(self._edges) * self._n**2), 1)
+        if self._n == 1 and len(self._tables) == 2:
+            self._share(self._scalars, len(self.figures), SCALAR_CHUNK, size)
+        elif self._n > 1:
+            self._share(partial(self._matrices, layout), len(self.figures), 8, size)
+        left = np.flatnonzero(np.isnan(self.figures[:, 1]))
+        self._share(lambda part: self._single(int(left[part.start])), len(left), 4, 1)
+
+    def _share(self, solve: Callable[[slice], float], count: int, least: int, size: int) -> None:
+        """Call `solve` on each `size` of range(count), with at least `least` to a thread. It returns their error."""
+        stop = Event()
 
         def work(part: slice) -> float:
-            lows = range(part.start, part.stop, size)
-            return max((solve(slice(low, min(low + size, part.stop))) for low in lows), default=0.0)
+            error = 0.0
+            for low in range(part.start, part.stop, size):
+                if stop.is_set():
+                    break
+                error = max(error, solve(slice(low, min(low + size, part.stop))))
+            return error
 
-        self.error = max(self.error, *in_parallel(work, count, max(min(cores(), count // least), 1)))
+        self.error = max(self.error, *in_parallel(work, count, max(min(cores(), count // least), 1), stop))
 
     def _scalars(self, part: slice) -> float:
         mu, m = (read_only(np.ascontiguousarray(x[part]).reshape(-1, len(self._edges) - 1)) for x in self._tables)
@@ -165,6 +171,7 @@ def stable_batch(
     tables = [np.broadcast_to(table, (count, *table.shape[1:])) for table in tables]
     batch = _Batch(ages, tables, max(n, 1))
     if count:
-        batch.solve()
+        with interruptible():
+            batch.solve()
     check_accuracy("stable_batch", batch.error, rtol)
     return StableBatch(batch.figures, n > 0, batch.error)

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 from numpy import inf
@@ -96,3 +98,41 @@ def test_bad_transitions_name_their_model(cell, value, cause):
     moves[17, 1, *cell] = value
     with pytest.raises(mk.InputError, match=f"model 17 of the batch: transitions .*{cause}"):
         mk.stable_batch([0, 5, 9], np.full((1, 2, 2), 0.1), [[0.2, 0.2]], moves)
+
+
+@pytest.fixture
+def two_threads(monkeypatch):
+    monkeypatch.setattr(batch, "cores", lambda: 2)
+    monkeypatch.setattr("mckendrick._numerics.compiling.threads.cores", lambda: 2)
+
+
+def solve_one_by_one():
+    """Models without births are left to the general solver."""
+    mk.stable_batch([0, inf], np.ones((40, 1)), [[0.0]])
+
+
+def test_after_ctrl_c_a_thread_starts_no_other_model(two_threads, monkeypatch):
+    stop, busy, started = threading.Event(), threading.Event(), []
+
+    def single(_, index):
+        started.append(index)
+        if threading.current_thread() is threading.main_thread():
+            assert busy.wait(30)
+            raise KeyboardInterrupt
+        busy.set()
+        assert stop.wait(30)
+        return 0.0
+
+    monkeypatch.setattr(batch, "Event", lambda: stop)
+    monkeypatch.setattr(batch._Batch, "_single", single)
+    with pytest.raises(KeyboardInterrupt):
+        solve_one_by_one()
+    assert sorted(started) == [0, 20]
+
+
+def test_errstate_reaches_the_threads(two_threads, monkeypatch):
+    seen = {}
+    monkeypatch.setattr(batch._Batch, "_single", lambda *_: seen.update({threading.get_ident(): np.geterr()}) or 0.0)
+    with np.errstate(over="raise"):
+        solve_one_by_one()
+    assert [state["over"] for state in seen.values()] == ["raise", "raise"]

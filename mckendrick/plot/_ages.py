@@ -9,7 +9,7 @@ from .._errors import InputError, UndefinedError
 from .._model import Counts, Model, Schedule, checked_edges, checked_model, initial_density
 from .._numerics import Array, Indices
 from .._stable import Rates, Sensitivity, rates_at, stable
-from ._style import INK, MOST_NAMED, PALETTE, axes, curves, legend, literal, plain_numbers
+from ._style import MOST_NAMED, axes, colours, curves, legend, literal, plain_numbers, tint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,7 +87,8 @@ def pyramid(model: Model, initial: Any = None, *, edges: ArrayLike | None = None
     ax = axes(ax, f"{'Share' if density is None else 'Population'} per unit of age", _clock(model))
     names, left = names or ["Stable" if density is None else "Present"], np.zeros(len(heights))
     for k, (name, height) in enumerate(zip(names, heights.T, strict=True)):
-        colour = "#cccccc" if schedule.n > MOST_NAMED and k == len(names) - 1 else PALETTE[k]
+        is_rest = schedule.n > MOST_NAMED and k == len(names) - 1
+        colour = tint(ax, colours(ax).grey, 0.5) if is_rest else colours(ax).palette[k]
         ax.stairs(
             left + height,
             groups,
@@ -104,7 +105,7 @@ def pyramid(model: Model, initial: Any = None, *, edges: ArrayLike | None = None
         ages = _ages(schedule, top)
         try:
             shape = solved.density(ages).reshape(len(ages), -1).sum(1) * density.size()
-            ax.plot(shape, ages, color=INK, linewidth=1.8, label="Stable, same size")
+            ax.plot(shape, ages, color=colours(ax).ink, linewidth=1.8, label="Stable, same size")
         except UndefinedError:
             ax.plot([], [], " ", label="No single stable shape")
     ax.set(ylim=(0 if edges is None else groups[0], top), xlim=(0, None))
@@ -172,7 +173,7 @@ def sensitivity(
         )
         chosen = None if chosen is None else np.flatnonzero(np.isin(left, chosen))
     ax = axes(ax, _clock(model), f"{'Elasticity' if elasticity else 'Sensitivity'} of growth to {rate}")
-    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.axhline(0, color=colours(ax).ink, linewidth=0.6)
     curves(ax, ages, values.reshape(len(ages), -1), names, chosen)
     legend(ax)
     return ax

@@ -40,7 +40,7 @@ def _draw(studies: Any, against: str, xlabel: str, ax: "Axes | None") -> "Axes":
             label = f"{label} (no order)"
         kept = [i for i in np.argsort(study.steps) if study.errors[i] < np.inf]
         x, y = getattr(study, against)[kept], np.maximum(study.errors[kept], FLOOR)
-        ax.plot(x, y, marker=MARKERS[k % len(MARKERS)], markersize=4, label=label, **line(k))
+        ax.plot(x, y, marker=MARKERS[k % len(MARKERS)], markersize=4, label=label, **line(ax, k))
     ax.set(xscale="log", yscale="log")
     ax.legend(frameon=False)
     return ax

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .._numerics import floats
 from ..forecast._walk import interval
-from ._style import BLUE, INK, axes, literal
+from ._style import axes, colours, literal, tint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,16 +41,15 @@ def fan(
     order = np.argsort(t)
     t, values = t[order], values[:, order]
     ax = axes(ax, "Year", literal(label, 60))
-    from matplotlib.colors import to_rgb
-
+    blue = colours(ax).palette[0]
     if past is not None:
-        ax.plot(*past, color=INK, label="Observed")
-    ax.plot(t, np.median(values, 0), color=BLUE, label="Median", marker="o" if len(t) == 1 else None)
+        ax.plot(*past, color=colours(ax).ink, label="Observed")
+    ax.plot(t, np.median(values, 0), color=blue, label="Median", marker="o" if len(t) == 1 else None)
     for i, share in enumerate(shares):
         low, high = interval(values, share)
         # Opaque tints, widest at the back, so that each band has the colour of its key.
-        tint = 1 - (1 - np.array(to_rgb(BLUE))) * 0.45 * (1 - i / len(shares))
-        ax.fill_between(t, low, high, color=tint, zorder=1.9 - share / 10, label=f"{100 * share:g}% of paths")
+        band = tint(ax, blue, 0.45 * (1 - i / len(shares)))
+        ax.fill_between(t, low, high, color=band, zorder=1.9 - share / 10, label=f"{100 * share:g}% of paths")
     if (t == np.round(t)).all():
         ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     ax.ticklabel_format(useOffset=False)

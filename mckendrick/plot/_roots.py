@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from .._model import Model
 from .._stable import Roots
 from .._stable import roots as find_roots
-from ._style import BLUE, INK, RED, axes, legend
+from ._style import axes, colours, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,11 +15,12 @@ def roots(model: Model | Roots, count: int = 10, *, ax: "Axes | None" = None) ->
     """The first `count` roots of a model, or roots that were already found, with their conjugates."""
     found = model if isinstance(model, Roots) else find_roots(model, count, rtol=1e-4)
     ax = axes(ax, "Real part: rate of growth", "Imaginary part: angular frequency")
-    ax.axvline(0, color=INK, linewidth=0.6)
-    ax.plot(found[0].real, 0, "D", color=RED, zorder=3, label="Intrinsic rate")
+    blue, warm = colours(ax).palette[:2]
+    ax.axvline(0, color=colours(ax).ink, linewidth=0.6)
+    ax.plot(found[0].real, 0, "D", color=warm, zorder=3, label="Intrinsic rate")
     if len(found) > 1:
         others, waves = found[1:], found[found.imag > 0]
-        ax.plot(others.real, others.imag, "o", color=BLUE, markersize=5, label="Other roots")
-        ax.plot(waves.real, -waves.imag, "o", color=BLUE, markersize=5, markerfacecolor="white")
+        ax.plot(others.real, others.imag, "o", color=blue, markersize=5, label="Other roots")
+        ax.plot(waves.real, -waves.imag, "o", color=blue, markersize=5, markerfacecolor="none")
     legend(ax)
     return ax

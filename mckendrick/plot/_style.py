@@ -1,7 +1,7 @@
 """What every picture shares: colours, axes, and users' text kept as text."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,47 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+
+class Colours(NamedTuple):
+    palette: tuple[str, ...]
+    ink: str
+    grey: str
+
+
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED = PALETTE[:2]
-INK, GREY, GRID = "#222222", "#8a8a8a", "#e6e6e6"
+ON_LIGHT = Colours(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"), "#222222", "#8a8a8a")
+ON_DARK = Colours(("#56B4E9", "#E69F00", "#009E73", "#CC79A7", "#F0E442", "#D55E00", "#ffffff"), "#eeeeee", "#a0a0a0")
 DASHES = ("-", "--", "-.", ":")
 SIZE = (6.4, 4.0)  # inches
 LONGEST_LABEL = 40
 MOST_NAMED = 6  # lines or bars in one legend
+
+
+def _is_dark(rgb: Array) -> bool:
+    return bool(rgb @ (0.299, 0.587, 0.114) < 0.5)
+
+
+def _background(ax: "Axes") -> Array:
+    """The colour behind the data. Where the figure is transparent, it is taken to contrast with the labels."""
+    from matplotlib.colors import to_rgba
+
+    behind = np.ones(3) if _is_dark(np.array(to_rgba(ax.xaxis.label.get_color())[:3])) else np.zeros(3)
+    for patch in (ax.figure.patch, ax.patch):
+        *rgb, alpha = to_rgba(patch.get_facecolor())
+        behind = alpha * np.array(rgb) + (1 - alpha) * behind
+    return behind
+
+
+def colours(ax: "Axes") -> Colours:
+    """The colours that stand out from these axes."""
+    return ON_DARK if _is_dark(_background(ax)) else ON_LIGHT
+
+
+def tint(ax: "Axes", colour: str, strength: float) -> str:
+    """An opaque colour, this share of the way from the background to `colour`."""
+    from matplotlib.colors import to_hex, to_rgb
+
+    return to_hex(tuple(strength * np.array(to_rgb(colour)) + (1 - strength) * _background(ax)))
 
 
 def axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
@@ -35,13 +68,14 @@ def axes(ax: "Axes | None", xlabel: str, ylabel: str) -> "Axes":
         raise InputError(f"ax is {ax!r:.80}; give one matplotlib Axes, or leave it out")
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(color=GRID, linewidth=0.8)
+    ax.grid(color=tint(ax, colours(ax).grey, 0.22), linewidth=0.8)
     return ax
 
 
-def line(index: int) -> dict[str, Any]:
+def line(ax: "Axes", index: int) -> dict[str, Any]:
     """The colour and dashes of the index-th line. Dashes differ too, so that colour is never the only cue."""
-    return {"color": PALETTE[index % len(PALETTE)], "linestyle": DASHES[index % len(DASHES)]}
+    palette = colours(ax).palette
+    return {"color": palette[index % len(palette)], "linestyle": DASHES[index % len(DASHES)]}
 
 
 def literal(text: Any, longest: int = LONGEST_LABEL) -> str:
@@ -88,14 +122,14 @@ def curves(ax: "Axes", x: Array, y: Array, names: Sequence[Any], chosen: Indices
     else:
         ranks = [""] * len(chosen)
     for k, (i, rank) in enumerate(zip(chosen, ranks, strict=True)):
-        ax.plot(x, y[:, i], linewidth=1.8, zorder=3, label=literal(names[i]) + rank if names else None, **line(k))
+        ax.plot(x, y[:, i], linewidth=1.8, zorder=3, label=literal(names[i]) + rank if names else None, **line(ax, k))
     others = np.delete(y, chosen, 1)
     if others.size:
         from matplotlib.collections import LineCollection
 
         paths = [np.column_stack([x, column]) for column in others.T]
         label = f"{len(paths):,} other{'s' * (len(paths) > 1)}"
-        ax.add_collection(LineCollection(paths, colors=GREY, linewidths=0.6, alpha=0.5, label=label))
+        ax.add_collection(LineCollection(paths, colors=colours(ax).grey, linewidths=0.6, alpha=0.5, label=label))
         ax.autoscale_view()
     if x[0] < x[-1]:
         ax.set_xlim(x[0], x[-1])

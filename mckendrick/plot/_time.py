@@ -13,7 +13,7 @@ from .._projection import Projection, project
 from .._stable import stable
 from ..forecast._surface import checked_axis
 from ._ages import NEGLIGIBLE, oldest
-from ._style import BLUE, GREY, INK, MOST_NAMED, axes, legend, line, literal, plain_numbers
+from ._style import MOST_NAMED, axes, colours, legend, line, literal, plain_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,12 +76,13 @@ def trajectory(source: Source, initial: Any = None, until: float | None = None, 
     totals = future.total(times).reshape(len(times), -1)
     total = totals.sum(1)
     ax = axes(ax, "Time", "Population")
-    ax.plot(times, total, color=INK if len(names) > 1 else BLUE, linewidth=2.2, label="Total")
+    palette, ink, grey = colours(ax)
+    ax.plot(times, total, color=ink if len(names) > 1 else palette[0], linewidth=2.2, label="Total")
     for k, name in enumerate(names if 1 < len(names) <= MOST_NAMED else ()):
-        ax.plot(times, totals[:, k], linewidth=1.4, label=literal(name), **line(k))
+        ax.plot(times, totals[:, k], linewidth=1.4, label=literal(name), **line(ax, k))
     limit = _asymptote(source, initial, times) if isinstance(source, Model) else None
     if limit is not None:
-        ax.plot(times, limit, color=GREY, linestyle=(0, (5, 3)), linewidth=1.4, label="Stable asymptote")
+        ax.plot(times, limit, color=grey, linestyle=(0, (5, 3)), linewidth=1.4, label="Stable asymptote")
     if 0 < WIDE * total.min() < total.max():
         ax.set_yscale("log")
     else:

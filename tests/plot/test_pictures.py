@@ -1,9 +1,12 @@
 """The pictures draw the right numbers, for ordinary and for awkward models."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pytest
+from matplotlib import style
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from pytest import approx
 
@@ -133,3 +136,29 @@ def test_awkward_models_are_drawn_on_finite_axes(name):
 def test_bad_input(call, cause):
     with pytest.raises(mk.InputError, match=cause):
         call()
+
+
+def contrast(one, other):
+    """The ratio of luminances, as the web's accessibility guidelines define it."""
+    rgb = np.array([to_rgb(one), to_rgb(other)])
+    light = np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4) @ [0.2126, 0.7152, 0.0722] + 0.05
+    return light.max() / light.min()
+
+
+@pytest.mark.parametrize("settings", [{}, {"axes.facecolor": "#333333"}, {"axes.facecolor": "none"}])
+def test_lines_stand_out_from_a_dark_style_and_the_grid_does_not(settings):
+    many = mk.Model(np.linspace(0.4, 0.6, 7), np.full((7, 7), 0.1), states=list("abcdefg"))
+    pictures = [
+        partial(mk.plot.pyramid, CONSTANT, PEOPLE),
+        partial(mk.plot.trajectory, CONSTANT, PEOPLE, 2),
+        partial(mk.plot.sensitivity, CONSTANT),
+        partial(mk.plot.survival, many, states=list("abcdefg")),
+        partial(mk.plot.fan, [1, 2], [[1, 2], [2, 3]], observed=([0, 1], [1, 1])),
+    ]
+    behind = "#333333" if "#333333" in settings.values() else "black"
+    with style.context(["dark_background", settings]):
+        for picture in pictures:
+            ax = picture(ax=Figure().add_subplot())
+            assert min(contrast(line.get_color(), behind) for line in ax.lines) > 3
+            assert 1 < contrast(ax.get_xgridlines()[0].get_color(), behind) < 2
+    assert all(contrast(band.get_facecolor()[0], ax.lines[1].get_color()) > 2 for band in ax.collections)

@@ -3,17 +3,19 @@
 import argparse
 import gc
 import importlib
-import os
+import io
 import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr
 from typing import Any
 
 from .. import __version__
-from .._errors import InputError, UndefinedError
-from . import commands
+from .._errors import InputError, UndefinedError, interruptible
+from . import commands, interrupt
 from .notice import compile_notice
+from .output import flush, remark
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -31,28 +33,34 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"mckendrick: warning: {message}", file=sys.stderr)
+    remark(f"mckendrick: warning: {message}")
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    try:
+        arguments = _parser().parse_args(argv)
+    except SystemExit:
+        flush()  # the help, or the version
+        raise
+    with warnings.catch_warnings(), compile_notice(), interruptible():
+        warnings.showwarning = _show_warning
+        status: int = arguments.run(arguments)
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. Bad input gives one message on standard error and the status 2."""
-    arguments = _parser().parse_args(argv)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a state's name may not fit the terminal's encoding
-    try:
-        with warnings.catch_warnings(), compile_notice():
-            warnings.showwarning = _show_warning
-            status: int = arguments.run(arguments)
-        sys.stdout.flush()
-    except (InputError, UndefinedError) as error:
-        print(f"mckendrick: error: {error}", file=sys.stderr)
-        return 2
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except KeyboardInterrupt:
-        return 130
-    return status
+    """Run the command. Bad input or a failed write gives one message on standard error and the status 2."""
+    # Where there is no standard error, `print` would put remarks among the data.
+    with redirect_stderr(sys.stderr or io.StringIO()):
+        try:
+            return _run(argv)
+        except BrokenPipeError:
+            return 141
+        except (InputError, UndefinedError, OSError) as error:
+            remark(f"mckendrick: error: {error}")
+            return 2
+        except KeyboardInterrupt:
+            return interrupt.STATUS
 
 
 def script() -> int:
@@ -60,6 +68,12 @@ def script() -> int:
     # Numba makes millions of lasting objects, and searching them for garbage is a fifth of a short run.
     gc.freeze()
     gc.set_threshold(200_000, 50, 50)
-    status = main()
+    ctrl_c = interrupt.Interrupt()
+    try:
+        status = main()
+    except BaseException:
+        if ctrl_c.arrived:
+            return interrupt.STATUS
+        raise
     gc.freeze()
-    return status
+    return interrupt.STATUS if ctrl_c.arrived else status

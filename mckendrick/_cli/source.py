@@ -2,6 +2,8 @@
 
 import argparse
 import os
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from .. import examples
@@ -9,6 +11,8 @@ from .._errors import DataWarning, InputError, warn
 from .._model import Model, Timeline
 
 EXAMPLES = {"japan": examples.japan, "urban_rural": examples.urban_rural, "medfly": examples.medfly}
+# Each example's unit of age, and whether it counts in thousands.
+_UNITS = {examples.japan: ("years", True), examples.urban_rural: ("years", True), examples.medfly: ("days", False)}
 
 _ROLES = ("mortality", "fertility", "population")
 # The flags that mean nothing without a certain file.
@@ -33,11 +37,8 @@ class Loaded(NamedTuple):
     notes: tuple[str, ...] = ()  # every assumption made in reading, in plain sentences
     files: tuple[str, ...] = ()
     timeline: Timeline | None = None  # if the source has several years; `model` is then the first year's
-
-    def check_output(self, out: str | None) -> None:
-        """Refuse to write over a file that was read."""
-        if out and os.path.exists(out) and any(os.path.samefile(out, file) for file in self.files):
-            raise InputError(f"--out {out} is the source itself; choose another file")
+    age_unit: Callable[[], str | None] = lambda: None  # a function, since finding it takes another look at the file
+    thousands: bool = False  # whether the population is counted in them
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +85,8 @@ def load(arguments: argparse.Namespace, *, timeline: bool = False) -> Loaded:
         for flag in ("year", "sex", "where", "sheet", "smooth", "decimal", "encoding"):
             if getattr(arguments, flag):
                 raise InputError(f"--{flag} is for files, and {name} is an example")
-        return Loaded(f"{name} (example)", *example())
+        unit, thousands = _UNITS[example]
+        return Loaded(f"{name} (example)", *example(), age_unit=lambda: unit, thousands=thousands)
     if not os.path.exists(name):
         raise InputError(f"{name} is neither a file nor an example; the examples are {', '.join(EXAMPLES)}")
     return _model_table(arguments, timeline)
@@ -123,17 +125,19 @@ def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded:
     from ..io._graduation import graduate
     from ..io._model_table import model_table
     from ..io._request import Request
+    from .units import stated_unit
 
     name, sheet, where = arguments.source, (arguments.sheet or [None])[-1], conditions(arguments.where)
     request = Request(name, arguments.year, arguments.sex, None, sheet, where, arguments.decimal, arguments.encoding)
     model, initial = model_table(request, graduate if arguments.smooth else None)
     notes = (*request.notes, *[_SMOOTHED] * arguments.smooth)
-    title = name if arguments.year is None else f"{name}, {arguments.year}"
+    title = request.name if arguments.year is None else f"{request.name}, {arguments.year}"
+    unit = partial(stated_unit, request, arguments.year)
     if isinstance(model, Model):
-        return Loaded(title, model, initial, notes, (name,))
+        return Loaded(title, model, initial, notes, (name,), age_unit=unit)
     if len(model) > 1 and not timeline:
         raise InputError(f"{name} has several years: {listing(f'{t:g}' for t in model)}; choose one with --year")
-    return Loaded(title, model[model.times[0]], initial, notes, (name,), model)
+    return Loaded(title, model[model.times[0]], initial, notes, (name,), model, unit)
 
 
 def _published(arguments: argparse.Namespace) -> Loaded:
@@ -143,6 +147,7 @@ def _published(arguments: argparse.Namespace) -> Loaded:
     from ..io._population import population
     from ..io._request import Request
     from ..io._words import sex_of
+    from .units import stated_unit
 
     where = conditions(arguments.where)
     choices = {flag: _by_role(flag, getattr(arguments, flag)) for flag in ("sheet", "column", "per")}
@@ -185,4 +190,5 @@ def _published(arguments: argparse.Namespace) -> Loaded:
         notes.append(_SMOOTHED)
     files = (*paths.values(), *(x for x in (arguments.exposures, tfr, sex_ratio) if isinstance(x, str)))
     title = [os.path.basename(paths["mortality"]), *where.values(), deaths.year or arguments.year, deaths.sex]
-    return Loaded(", ".join(filter(None, title)), Model(*rates), people, tuple(notes), files)
+    unit = partial(stated_unit, request("mortality"), deaths.year or arguments.year)
+    return Loaded(", ".join(filter(None, title)), Model(*rates), people, tuple(notes), files, age_unit=unit)

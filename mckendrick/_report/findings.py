@@ -13,6 +13,8 @@ from .._model import Model, initial_density
 from .._projection import momentum
 from .._stable import Control, Reproduction, Stable, stable, survival
 
+DIGITS = 4  # significant ones, in text and on the page
+
 _OF_STABLE = (
     *("K", "R0", "net_reproduction_rate", "growth_rate", "irreducible", "birth_shares", "birth_values"),
     *("birth_rate", "generation_time", "cohort_generation_time", "mean_age_of_mothers"),
@@ -25,7 +27,9 @@ class Findings:
     figures: dict[str, Any] = field(default_factory=dict)  # None where undefined
     undefined: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # the assumptions made in reading
-    unit: str = "units of age"  # of time, where it is known
+    unit: str | None = None  # of age and time, in the plural, where it is known
+    thousands: bool = False  # whether the population is counted in them
+    digits: int = DIGITS
     by_duration: bool = False  # whether the clock is the time in the present state
 
     def add(self, name: str, compute: Callable[..., Any], *arguments: Any) -> None:
@@ -34,8 +38,8 @@ class Findings:
         except UndefinedError as error:
             self.figures[name], self.undefined[name] = None, str(error)
 
-    def to_json(self) -> str:
-        return strict_json({"source": self.title, **self.figures, "notes": self.notes}, self.undefined)
+    def to_json(self, source: str) -> str:
+        return strict_json({"source": source, **self.figures, "notes": self.notes}, self.undefined)
 
 
 def strict_json(figures: dict[str, Any], reasons: dict[str, str]) -> str:

@@ -9,7 +9,7 @@ from .._errors import InputError, UndefinedError
 from .._model import printable
 from .findings import Findings
 from .pictures import Picture, svg
-from .words import Table, caveats, tables, verdict
+from .words import Table, caveats, one_unit, tables, verdict
 
 STYLE = """
 body { margin: 0 auto; padding: 1.5rem 1rem 3rem; max-width: 62rem; color: #222; background: #fff;
@@ -38,10 +38,10 @@ footer { margin-top: 2.5rem; }
 MEANINGS = {
     "Net reproduction R0": "The size of one generation over that of the last",
     "Spectral radius of K": "The same with each move to another state counted as a birth",
-    "Intrinsic growth rate": "The long-run growth per unit of age, such as a year",
+    "Intrinsic growth rate": "The long-run growth per {unit}",
     "Mean age of mothers": "At childbearing, in the stable population",
     "Generation time": "The time to grow by the factor R0",
-    "Stable birth rate": "Births per head and unit of age, in the long run",
+    "Stable birth rate": "Births per head and {unit}, in the long run",
     "Momentum": "Final size over present size, if fertility moved to replacement now",
     "Estimated relative error": "Of the computation; the data's own errors are not included",
 }
@@ -55,11 +55,13 @@ def _text(words: str) -> str:
     return escape(printable(words))
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, unit: str) -> str:
     head = "".join(f'<th scope="col">{_text(heading)}</th>' for heading in table.headings)
     rows = []
     for name, *cells in table.rows:
-        meaning = f'<span class="meaning">{MEANINGS[name]}</span>' if not head and name in MEANINGS else ""
+        meaning = ""
+        if not head and name in MEANINGS:
+            meaning = f'<span class="meaning">{MEANINGS[name].format(unit=unit)}</span>'
         values = "".join(f"<td>{_text(cell)}</td>" for cell in cells)
         rows.append(f'<tr><th scope="row">{_text(name)}{meaning}</th>{values}</tr>')
     caption = f"<h3>{_text(table.caption)}</h3>" if table.caption else ""
@@ -96,7 +98,7 @@ def page(findings: Findings, figures: list[str], assumptions: list[str], warned:
             "</div>",
             *_list("Warnings", warned),
             "<h2>Figures</h2>",
-            *map(_table, tables(findings)),
+            *(_table(table, one_unit(findings.unit)) for table in tables(findings)),
             *_list("Figures that do not exist", caveats(findings)),
             '<h2>Pictures</h2><div class="pictures">',
             *figures,

@@ -5,23 +5,21 @@ import math
 import re
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
 
 from .. import plot
 from .._errors import InputError, UndefinedError, warn
 from .._model import Model
 from ..plot._style import literal
+from .drawing import own_settings
+from .words import one_unit
 
 SIZE = (4.8, 3.4)  # inches: small enough for the text to be read on a phone
-# Tried, where installed, for the characters of a name that matplotlib's own font lacks.
-FALLBACKS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Yu Gothic", "Microsoft YaHei", "Arial Unicode MS")
 _MISSING_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support"
 
 
@@ -31,7 +29,27 @@ class Picture(NamedTuple):
     draw: Callable[..., Any]  # takes `ax`
 
 
-def pictures(model: Model, initial: Any) -> list[Picture]:
+def _with_units(label: str, unit: str | None, thousands: bool) -> str:
+    if thousands and label.startswith("Population"):
+        label = label.replace("Population per", "Thousands per").replace("Population", "Population (thousands)")
+    if unit is None:
+        return label
+    if label in ("Age", "Time", "Time in the state"):
+        return f"{label} ({unit})"
+    return label.replace("unit of age", f"{one_unit(unit)} of age")
+
+
+def _draw(draw: Callable[..., Any], unit: str | None, thousands: bool, *, ax: Axes) -> None:
+    """The labels of `plot` assume no unit, so the known ones are added here."""
+    draw(ax=ax)
+    for each in (ax, *(x.colorbar.ax for x in ax.collections if x.colorbar)):
+        for axis in (each.xaxis, each.yaxis):
+            axis.set_label_text(_with_units(axis.get_label_text(), unit, thousands))
+            if thousands and "housands" in axis.get_label_text() and axis.get_scale() == "linear":
+                axis.set_major_formatter("{x:,.10g}")  # 60k thousands would mislead
+
+
+def pictures(model: Model, initial: Any, unit: str | None, thousands: bool) -> list[Picture]:
     present = "The population, with a stable one of the same size drawn over it."
     found = [
         Picture(
@@ -47,7 +65,7 @@ def pictures(model: Model, initial: Any) -> list[Picture]:
         ),
         Picture(
             "Where fertility counts",
-            "How much the growth rate rises when fertility rises by one unit over one unit of age.",
+            f"How much the growth rate rises when fertility rises by one unit over one {one_unit(unit)}.",
             partial(plot.sensitivity, model),
         ),
     ]
@@ -61,23 +79,12 @@ def pictures(model: Model, initial: Any) -> list[Picture]:
         ]
         caption = "The same future by age. Each cohort moves up a diagonal."
         found.append(Picture("Cohorts over time", caption, partial(plot.lexis, model, initial)))
-    return found
-
-
-@contextmanager
-def _settings() -> Iterator[None]:
-    """The same look whatever the user's matplotlibrc says, and in particular no TeX."""
-    installed = {font.name for font in fontManager.ttflist}
-    with matplotlib.rc_context():
-        matplotlib.rcdefaults()
-        fonts = ["DejaVu Sans", *(name for name in FALLBACKS if name in installed), "sans-serif"]
-        matplotlib.rcParams.update({"font.family": fonts, "svg.fonttype": "none", "svg.hashsalt": "mckendrick"})
-        yield
+    return [picture._replace(draw=partial(_draw, picture.draw, unit, thousands)) for picture in found]
 
 
 def svg(picture: Picture) -> bytes:
     """Text stays text, so the browser finds a font for any name."""
-    with _settings(), warnings.catch_warnings():
+    with own_settings(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", _MISSING_GLYPH)
         figure, out = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
         picture.draw(ax=figure.add_subplot())
@@ -88,7 +95,7 @@ def svg(picture: Picture) -> bytes:
 def sheet(title: str, panels: list[Picture], kind: str) -> bytes:
     """All the pictures as one PNG or PDF. One that cannot be drawn gives way to the reason."""
     rows = math.ceil(len(panels) / 2)
-    with _settings(), warnings.catch_warnings(record=True) as caught:
+    with own_settings(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure, out = Figure(figsize=(2.1 * SIZE[0], rows * SIZE[1] + 0.5), layout="constrained"), io.BytesIO()
         figure.suptitle(literal(title, 90), fontweight="bold")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._model import Counts, Model, printable
-from .findings import Findings
+from .findings import DIGITS, Findings
 
 MATRIX_STATES = 6  # K is shown for up to this many states
 
@@ -17,10 +17,26 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
 
-def number(value: float | None, digits: int = 10) -> str:
+def number(value: float | None, digits: int = DIGITS) -> str:
+    """With this many digits, or more where rounding would hide a whole part or a difference from 1."""
     if value is None:
         return "undefined"
-    return f"{value:.{digits}g}" if math.isfinite(value) else "infinite" if value > 0 else "-infinite"
+    if not math.isfinite(value):
+        return "infinite" if value > 0 else "-infinite"
+    if 10**digits - 0.5 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    if abs(value - 1) >= 1e-9 and f"{value:.{digits}g}" == "1":
+        digits = 2 - math.floor(math.log10(abs(value - 1)))
+    return f"{value:,.{digits}g}"
+
+
+def one_unit(unit: str | None) -> str:
+    return unit.removesuffix("s") if unit else "unit of age"
+
+
+def _quantity(findings: Findings, value: float | None, unit: str | None) -> str:
+    shown = number(value, findings.digits)
+    return f"{shown} {unit}" if unit and value is not None and math.isfinite(value) else shown
 
 
 def percent(share: float) -> str:
@@ -33,9 +49,9 @@ def change(factor: float, what: str) -> str:
     if abs(factor - 1) < 1e-9:
         return f"keep {what} unchanged"
     if factor >= 10:
-        return f"multiply {what} by {factor:,.4g}"
+        return f"multiply {what} by {number(factor)}"
     if factor < 0.01:
-        return f"divide {what} by {1 / factor:,.4g}"
+        return f"divide {what} by {number(1 / factor)}"
     return f"{'raise' if factor > 1 else 'cut'} {what} by {percent(factor - 1)}"
 
 
@@ -48,12 +64,14 @@ def verdict(findings: Findings) -> list[str]:
     if abs(R0 - 1) < 1e-9:
         sentences = ["Each generation exactly replaces the last, so the population becomes stationary."]
     else:
-        size = f"{percent(R0 - 1)} {'larger' if R0 > 1 else 'smaller'} than" if R0 < 2 else f"{R0:,.4g} times"
+        size = f"{number(R0, findings.digits)} times"
+        if R0 < 2:
+            size = f"{percent(R0 - 1)} {'larger' if R0 > 1 else 'smaller'} than"
         start = f"Each generation is {size} the last" if math.inf > R0 else "Lifetime births are unbounded"
         if rate:
             start += (
                 f", so in the long run births {'double' if rate > 0 else 'halve'} "
-                f"every {math.log(2) / abs(rate):.4g} {findings.unit}"
+                f"every {number(math.log(2) / abs(rate), findings.digits)} {findings.unit or 'units of age'}"
             )
         sentences = [f"{start}."]
         if figures["replacement_factor"] is not None:
@@ -83,29 +101,36 @@ def _way_to_replacement(findings: Findings, i: int) -> str:
 def tables(findings: Findings) -> list[Table]:
     figures = findings.figures
     states = [printable(state) for state in figures["states"]]
-    rows = [
-        ["Net reproduction R0", number(figures["R0"])],
-        *([["Spectral radius of K", number(figures["net_reproduction_rate"])]] if findings.by_duration else []),
-        ["Intrinsic growth rate", number(figures["growth_rate"])],
-        *([] if states else [["Life expectancy at birth", number(figures["life_expectancy"])]]),
-        ["Mean age of mothers", number(figures["mean_age_of_mothers"])],
-        ["Generation time", number(figures["generation_time"])],
-        ["Stable birth rate", number(figures["birth_rate"])],
-        *([] if figures["population"] is None else [["Population", f"{np.sum(figures['population']):,.10g}"]]),
-        ["Momentum", number(figures["momentum"])],
-        ["Estimated relative error", f"{figures['error']:.0e}"],
+    digits, unit = findings.digits, findings.unit
+    per_unit = unit and f"per {one_unit(unit)}"
+    rows = [["Net reproduction R0", number(figures["R0"], digits)]]
+    if findings.by_duration:
+        rows.append(["Spectral radius of K", number(figures["net_reproduction_rate"], digits)])
+    rows.append(["Intrinsic growth rate", _quantity(findings, figures["growth_rate"], per_unit)])
+    if not states:
+        rows.append(["Life expectancy at birth", _quantity(findings, figures["life_expectancy"], unit)])
+    rows += [
+        ["Mean age of mothers", _quantity(findings, figures["mean_age_of_mothers"], unit)],
+        ["Generation time", _quantity(findings, figures["generation_time"], unit)],
+        ["Stable birth rate", _quantity(findings, figures["birth_rate"], per_unit)],
     ]
+    if figures["population"] is not None:
+        people = float(np.sum(figures["population"]))
+        rows.append(["Population", _quantity(findings, people, "thousand" if findings.thousands else None)])
+    rows += [["Momentum", number(figures["momentum"], digits)], ["Estimated relative error", f"{figures['error']:.0e}"]]
     found = [Table("", [], rows)]
     if states:
         caption, headings = "By state of birth", ["Life expectancy", "Share of births", "Newborn's value"]
         if findings.by_duration:
             caption, headings = "By state entered", ["Mean stay", "Share of entries", "Entrant's value"]
-        columns = [figures[key] for key in ("life_expectancy", "birth_shares", "birth_values")]
-        cells = [[state, *(number(None if x is None else x[i], 7) for x in columns)] for i, state in enumerate(states)]
+        cells = [[state] for state in states]
+        for key, its_unit in (("life_expectancy", unit), ("birth_shares", None), ("birth_values", None)):
+            for i, row in enumerate(cells):
+                row.append(_quantity(findings, None if figures[key] is None else figures[key][i], its_unit))
         found.append(Table(caption, ["", *headings], cells))
     if len(states) > 1:
         cells = [
-            [state, number(figures["type_reproduction"][i], 7), _way_to_replacement(findings, i)]
+            [state, number(figures["type_reproduction"][i], digits), _way_to_replacement(findings, i)]
             for i, state in enumerate(states)
         ]
         headings = ["", "Type reproduction number", "To reach replacement"]
@@ -114,7 +139,7 @@ def tables(findings: Findings) -> list[Table]:
         caption = "K: lifetime births into each row's state, by the mother's state of birth"
         if findings.by_duration:
             caption = "K: births and moves into each row's state, during a stay in each column's"
-        cells = [[state, *(number(x, 7) for x in row)] for state, row in zip(states, figures["K"], strict=True)]
+        cells = [[state, *(number(x, digits) for x in row)] for state, row in zip(states, figures["K"], strict=True)]
         found.append(Table(caption, ["", *states], cells))
     return found
 

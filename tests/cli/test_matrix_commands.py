@@ -57,3 +57,18 @@ def test_bad_input_gives_one_message_and_keeps_the_old_file(arguments, message, 
     printed = capsys.readouterr()
     assert (printed.out, printed.err.count("\n"), (tmp_path / "A.csv").read_text()) == ("", 1, "0,1\n-0.5,0\n")
     assert message in printed.err
+
+
+def test_checks_that_cannot_be_made_are_not_passed(tmp_path, capsys):
+    np.savetxt(tmp_path / "stages.csv", np.full((3, 3), 1 / 3))  # λ = 1, and its classes are not ages
+    validate = ["validate", str(tmp_path / "stages.csv"), "japan", "--tolerance", "1"]
+    assert main([*validate, "--check", "all"]) == 1
+    said = capsys.readouterr().out
+    assert "Passed" not in said and "R0 and distribution and trajectory is undefined" in said
+    assert main([*validate, "--check", "all", "--json"]) == 1
+    assert json.loads(capsys.readouterr().out)["passed"] is False
+    assert (main(validate), main([*validate, "--check", "growth_rate"]), main([*validate, "--check", "R0"])) == (
+        0,
+        0,
+        2,
+    )

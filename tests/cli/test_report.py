@@ -78,7 +78,7 @@ def test_the_page_lists_what_was_assumed_and_repaired(data, tmp_path, capsys):
     printed, text = capsys.readouterr(), Page(tmp_path / "j.html").text
     notes, warned = json.loads(printed.out)["notes"], re.findall(r"warning: (.*)", printed.err)
     assert notes and warned and all(note in text for note in notes + warned)
-    assert "1.018554007" in text and "years" in text
+    assert "1.019" in text and "years" in text
 
 
 def test_a_picture_that_does_not_exist_gives_way_to_the_reason(tmp_path):
@@ -112,3 +112,54 @@ sys.exit(" ".join({"pandas", "matplotlib", "scipy.optimize", "scipy.integrate"} 
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (run.returncode, run.stderr) == (0, "")
+
+
+def report(tmp_path, capsys, table, *flags):
+    (tmp_path / "m.csv").write_text(table)
+    assert main(["report", str(tmp_path / "m.csv"), *flags]) == 0
+    return " ".join(capsys.readouterr().out.split())
+
+
+THIRDS = "age,mortality,fertility,population\n0,0.3,0.7,1234567.8\n"  # R0 = 7/3, and a life lasts 10/3
+
+
+def test_the_title_is_the_files_name_and_json_keeps_the_path(tmp_path, capsys):
+    assert report(tmp_path, capsys, THIRDS, "--out", str(tmp_path / "m.html")).startswith("m.csv Each")
+    page = (tmp_path / "m.html").read_text("utf-8")
+    assert "<h1>m.csv</h1>" in page and tmp_path.name not in page and "<td>2.333</td>" in page
+    figures = json.loads(report(tmp_path, capsys, THIRDS, "--json", "--digits", "2"))
+    assert (figures["source"], figures["R0"]) == (str(tmp_path / "m.csv"), pytest.approx(7 / 3, rel=1e-14))
+
+
+def test_digits(tmp_path, capsys):
+    said = report(tmp_path, capsys, THIRDS)
+    assert "R0 2.333 " in said and "birth 3.333 " in said and "Population 1,234,568 " in said
+    said = report(tmp_path, capsys, THIRDS, "--digits", "8")
+    assert "R0 2.3333333 " in said and "every 1.732868 units of age" in said  # ln 2 / 0.4
+    assert "R0 0.99998 " in words(mk.Model(1.0, 0.99998))
+    assert main(["report", "japan", "--digits", "0"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "unit"),
+    [
+        ("age,mortality,fertility\n0,0.3,0.7", ["--age-unit", "years"], "year"),
+        ("Age (years),mortality,fertility\n0,0.3,0.7", [], "year"),
+        ("age,mortality,fertility\n0-4 years,0.3,0.7\n5 years and over,0.3,0.7", [], "year"),
+        ("year,age,mortality,fertility\n2000,0,0.3,0.7", [], "year"),
+        ("year,age_days,mortality,fertility\n2000,0,0.3,0.7", ["--year", "2000"], "day"),
+    ],
+)
+def test_the_unit_of_age_is_named_where_it_is_known(table, flags, unit, tmp_path, capsys):
+    said = report(tmp_path, capsys, table, *flags)
+    assert f"every 1.733 {unit}s" in said and f"rate 0.4 per {unit} " in said and f"birth 3.333 {unit}s" in said
+
+
+def test_japan_is_in_years_and_thousands(tmp_path, capsys):
+    assert main(["report", "japan", "--out", str(tmp_path / "j.html")]) == 0
+    people = f"{mk.examples.japan()[1].counts.sum():,.0f} thousand"
+    page = Page(tmp_path / "j.html")
+    assert people in capsys.readouterr().out and people in page.text and "unit of age" not in page.text
+    drawn = [base64.b64decode(link.partition(",")[2]).decode() for link in page.links]
+    assert "Thousands per year of age" in drawn[0] and "Age (years)" in drawn[0]
+    assert "Population (thousands)" in drawn[1] and "Thousands per year of age" in drawn[-1]

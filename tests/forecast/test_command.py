@@ -2,6 +2,7 @@ import runpy
 import sys
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,3 +103,19 @@ def test_the_back_test_prints_the_table_in_the_manual(data, capsys):
     rows = capsys.readouterr().out.splitlines()
     manual = (ROOT / "docs/forecasts.md").read_text("utf-8")
     assert len(rows) == 11 and all(row.rsplit("|", 3)[0] in manual for row in rows)
+
+
+def test_the_chart_ignores_the_users_settings(table):
+    line = "forecast m.csv --until 2003 --paths 5 --out"
+    assert main([*line.split(), "plain"]) == 0
+    with matplotlib.rc_context({"text.usetex": True, "savefig.facecolor": "black", "savefig.bbox": "tight"}):
+        assert main([*line.split(), "styled"]) == 0
+        assert matplotlib.rcParams["text.usetex"]
+    assert Path("styled/fan.png").read_bytes() == Path("plain/fan.png").read_bytes()
+
+
+def test_piped_rates_are_alone(table, capsys):
+    assert main(["forecast", "m.csv", "--until", "2003", "--paths", "5", "--out", "-"]) == 0
+    out, err = capsys.readouterr()
+    assert out.startswith("year,age,mortality,") and out.count("\n") == 1 + 3 * 100
+    assert "Life expectancy" in err and not Path("-").exists()

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._numerics import Array
-from ...io._writing import csv_text, replacing
+from ...io._writing import csv_text, writing
+from ..output import is_stdout, remark, show, write_data
 from ..source import conditions
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("file", metavar="FILE", help="a table of mortality by age and year; with --exposures, of deaths")
     add("--until", type=float, required=True, metavar="YEAR", help="the last year to forecast")
     add("--method", choices=METHODS, default="lee-carter", help="the model (lee-carter)")
-    add("--out", default="forecast", metavar="FOLDER", help=f"where to write {', '.join(FILES)} (forecast)")
+    add("--out", default="forecast", metavar="FOLDER", help=f"for {', '.join(FILES)} (forecast); - prints the first")
     add = parser.add_argument_group("the fit").add_argument
     add("--exposures", metavar="FILE", help="person-years by age and year, for the Poisson fit")
     add("--first-year", type=float, default=-math.inf, metavar="YEAR", help="the first year to fit")
@@ -136,14 +137,16 @@ def _table(keys: dict[str, Array], name: str, central: Array, paths: Array, leve
 def _chart(years: Array, paths: Array, past: tuple[Array, Array], level: float, label: str, title: str) -> bytes:
     from matplotlib.figure import Figure
 
+    from ..._report.drawing import own_settings
     from ...plot import fan
     from ...plot._style import SIZE
 
-    figure, image = Figure(SIZE, layout="constrained"), io.BytesIO()
-    fan(years, paths, levels=(min(0.5, level), level), observed=past, label=label, ax=figure.subplots()).set_title(
-        title
-    )
-    figure.savefig(image, format="png", dpi=150)
+    image = io.BytesIO()
+    with own_settings():
+        figure = Figure(SIZE, layout="constrained")
+        ax = fan(years, paths, levels=(min(0.5, level), level), observed=past, label=label, ax=figure.subplots())
+        ax.set_title(title)
+        figure.savefig(image, format="png", dpi=150)
     return image.getvalue()
 
 
@@ -154,7 +157,9 @@ def _write(folder: Path, contents: tuple[bytes, ...]) -> None:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
     with contextlib.ExitStack() as stack:  # no file is replaced until all are written
         for name, content in zip(FILES, contents, strict=True):
-            stack.enter_context(replacing(folder / name)).write_bytes(content)
+            file = stack.enter_context(writing(str(folder / name)))
+            file.write(content)
+            file.flush()
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -177,17 +182,23 @@ def run(arguments: argparse.Namespace) -> int:
     texts = csv_text(_table(cells, "mortality", rates, paths, level)), csv_text(summary)
     label = "Life expectancy at " + (f"age {ages[0]:g}" if ages[0] else "birth")
     title = f"{METHODS[arguments.method]} forecast, fitted to {years[0]:g}-{years[-1]:g}"
-    chart = _chart(future, spans, (years, past), level, label, title)
-    _write(Path(arguments.out), (*(text.encode() for text in texts), chart))
+    piped = is_stdout(arguments.out)
+    if piped:
+        write_data(None, texts[:1])
+    else:
+        chart = _chart(future, spans, (years, past), level, label, title)
+        _write(Path(arguments.out), (*(text.encode() for text in texts), chart))
 
+    say = remark if piped else show
     how = "Poisson likelihood" if arguments.exposures else "SVD"
-    print(f"{title} by {how}, starting from the {arguments.start} rates.")
+    say(f"{title} by {how}, starting from the {arguments.start} rates.")
     if arguments.upper_age is not None and arguments.upper_age <= ages[-1]:
-        print(f"Ages from {arguments.upper_age:g} on are extrapolated from those below.")
+        say(f"Ages from {arguments.upper_age:g} on are extrapolated from those below.")
     last = summary.iloc[-1]
-    print(
+    say(
         f"{label}: {past[-1]:.2f} in {years[-1]:g}, and {last.life_expectancy:.2f} in {until:g} "
         f"({100 * level:g}% interval {last.lower:.2f} to {last.upper:.2f})."
     )
-    print(f"Wrote {', '.join(FILES)} to {arguments.out}.")
+    if not piped:
+        say(f"Wrote {', '.join(FILES)} to {arguments.out}.")
     return 0

@@ -2,11 +2,12 @@
 
 import argparse
 import csv
-import sys
-from typing import TYPE_CHECKING, TextIO
+import io
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from ..._stable import stable
-from ...io._writing import replacing
+from ..output import check_out, is_stdout, show, write_data
 from ..source import add_source, load
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", default="averaged", help="point, averaged (the default), rogers or matched")
     parser.add_argument("--classes", type=int, metavar="N", help="pool the oldest ages, to leave N age classes")
     parser.add_argument("--labels", action="store_true", help="name each class in a header row and a first column")
-    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
+    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it (-)")
 
 
 def _labels(matrix: "MatrixModel") -> list[str]:
@@ -29,13 +30,20 @@ def _labels(matrix: "MatrixModel") -> list[str]:
     return [f"{age} {state}" for age in ages for state in matrix.states] or ages
 
 
-def _write(matrix: "MatrixModel", labelled: bool, file: TextIO) -> None:
+def _lines(matrix: "MatrixModel", labelled: bool) -> Iterator[str]:
     """A row at a time, since a large matrix is held sparse."""
-    A, writer, labels = matrix._A.sparse(), csv.writer(file, lineterminator="\n"), _labels(matrix)
+    A, labels = matrix._A.sparse(), _labels(matrix)
     if labelled:
-        writer.writerow(["to", *labels])
+        yield _line(["to", *labels])
     for i, label in enumerate(labels):
-        writer.writerow([*[label] * labelled, *(x or 0 for x in A[[i]].toarray()[0].tolist())])
+        values = [x or 0 for x in A[[i]].toarray()[0].tolist()]
+        yield _line([label, *values] if labelled else values)
+
+
+def _line(cells: Sequence[object]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue()
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -43,16 +51,15 @@ def run(arguments: argparse.Namespace) -> int:
     from ...discrete._matrix import check_dense
 
     source = load(arguments)
-    source.check_output(arguments.out)
+    check_out(arguments.out, source.files)
     matrix = discrete.from_model(source.model, arguments.step, method=arguments.method, classes=arguments.classes)
     check_dense(f"a table of {matrix.size} by {matrix.size} numbers", matrix.size)
-    if arguments.out is None:
-        _write(matrix, arguments.labels, sys.stdout)
+    if is_stdout(arguments.out):
+        write_data(None, _lines(matrix, arguments.labels))
         return 0
     found, truth = discrete.stable(matrix), stable(source.model)
-    with replacing(arguments.out) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        _write(matrix, arguments.labels, file)
-    print(
+    write_data(arguments.out, _lines(matrix, arguments.labels))
+    show(
         f"Wrote a {matrix.size} by {matrix.size} matrix to {arguments.out}; entry [i, j] is from class j to class i.\n"
         f"It multiplies the population by {found.multiplier:.10g} in each step of {matrix.step:g}: "
         f"a growth rate of {found.growth_rate:.10g}, where the model has {truth.growth_rate:.10g}."

@@ -8,7 +8,9 @@ import numpy as np
 from ..._errors import InputError, check_memory, positive_number
 from ..._model import Counts
 from ..._projection import project
-from ...io._writing import csv_text, write_text
+from ..._report.words import number
+from ...io._writing import csv_text
+from ..output import check_out, is_stdout, show, write_data
 from ..source import add_source, load
 
 
@@ -19,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--every", type=float, default=1.0, help="the time between rows (1)")
     parser.add_argument("--by-age", action="store_true", help="a row for each of the population's age groups")
-    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it")
+    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it (-)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -29,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     if source.initial is None:
         raise InputError(f"{source.title} has no population to project; add a population column, or --population")
     out = arguments.out
-    source.check_output(out)
+    check_out(out, source.files)
     check_memory("this table", 50 * arguments.years / arguments.every, "lower --years or raise --every")
     steps = math.ceil(arguments.years / arguments.every * (1 - 1e-12))
     start = source.timeline.times[0] if source.timeline else 0.0
@@ -40,13 +42,13 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         frame = future.to_frame(times).drop(columns=["age", "width"])
         frame["births"] = future.births(times).ravel()
-    if out is None:
-        print(csv_text(frame), end="")
+    write_data(out, [csv_text(frame)])
+    if is_stdout(out):
         return 0
-    write_text(out, csv_text(frame))
     first, last = (float(np.sum(future.total(t))) for t in (future.start, future.until))
-    print(
-        f"Wrote {len(frame):,} rows to {out}. The population goes from {first:,.10g} at time {future.start:g} "
-        f"to {last:,.10g} at time {future.until:g} (estimated relative error {future.error:.0e})."
+    unit = " thousand" if source.thousands else ""
+    show(
+        f"Wrote {len(frame):,} rows to {out}. The population goes from {number(first)}{unit} at time {future.start:g} "
+        f"to {number(last)}{unit} at time {future.until:g} (estimated relative error {future.error:.0e})."
     )
     return 0

@@ -12,7 +12,9 @@ from ..._model import printable
 from ..._report.findings import Findings, examine
 from ..._report.text import summary
 from ..._report.words import assumptions
-from ...io._writing import replacing
+from ...io._writing import is_stream
+from ..digits import add_digits, checked_digits
+from ..output import check_out, is_stdout, show, write_data
 from ..source import Loaded, add_source, load
 
 KINDS = {".html": "html", ".htm": "html", ".png": "png", ".pdf": "pdf"}
@@ -21,7 +23,13 @@ KINDS = {".html": "html", ".htm": "html", ".png": "png", ".pdf": "pdf"}
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source(parser)
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
-    parser.add_argument("--out", metavar="FILE", help="also write a whole page (.html), or its pictures (.png, .pdf)")
+    parser.add_argument(
+        "--out", metavar="FILE", help="also write a whole page (.html), or its pictures (.png, .pdf); - prints the page"
+    )
+    add_digits(parser)
+    parser.add_argument(
+        "--age-unit", choices=("years", "months", "weeks", "days", "hours"), help="if the source does not say"
+    )
 
 
 @contextmanager
@@ -29,51 +37,64 @@ def _keeping_warnings() -> Iterator[list[str]]:
     """Warnings are shown as usual, and also kept for the page."""
     kept: list[str] = []
     with warnings.catch_warnings():
-        show = warnings.showwarning
+        usual = warnings.showwarning
 
         def keep(message: Warning | str, *where: Any, **more: Any) -> None:
             kept.append(str(message))
-            show(message, *where, **more)
+            usual(message, *where, **more)
 
         warnings.showwarning = keep
         yield kept
 
 
 def _kind(out: str) -> str:
-    if Path(out).suffix.lower() not in KINDS:
-        raise InputError(f"--out is {out!r}; end its name with .html, .png or .pdf")
-    return KINDS[Path(out).suffix.lower()]
+    """By the name's ending. A pipe or a device may have none, and then gets the page."""
+    check_out(out, ())
+    suffix = Path(out).suffix.lower()
+    if suffix in KINDS:
+        return KINDS[suffix]
+    if out == "-" or is_stream(out):
+        return "html"
+    raise InputError(f"--out is {out!r}; end its name with .html, .png or .pdf")
 
 
-def _unit(arguments: argparse.Namespace, source: Loaded) -> str | None:
-    """The unit of age: an example's own, or years for published tables that are chosen by calendar year."""
-    if arguments.source is not None and not source.files:
-        return "days" if arguments.source.lower() == "medfly" else "years"
-    return "years" if arguments.mortality is not None and arguments.year is not None else None
+def _origin(arguments: argparse.Namespace, source: Loaded) -> str:
+    """The title with a model table's whole path, by which programs tell reports apart."""
+    if arguments.source is None or not source.files:
+        return source.title
+    return ", ".join(filter(None, [arguments.source, arguments.year]))
 
 
-def _document(kind: str, source: Loaded, findings: Findings, warned: list[str]) -> bytes:
+def _document(kind: str, source: Loaded, findings: Findings, warned: list[str]) -> str | bytes:
     from ..._report import page, pictures  # these load matplotlib
 
-    panels = pictures.pictures(source.model, source.initial)
+    panels = pictures.pictures(source.model, source.initial, findings.unit, findings.thousands)
     if kind != "html":
         return pictures.sheet(source.title, panels, kind)
     figures = [page.figure(panel) for panel in panels]
     unlisted = [message for message in warned if not any(message.rstrip(".") in note for note in findings.notes)]
-    return page.page(findings, figures, assumptions(source.model, source.initial), unlisted).encode()
+    return page.page(findings, figures, assumptions(source.model, source.initial), unlisted)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    kind = None if arguments.out is None else _kind(arguments.out)
+    out, digits = arguments.out, checked_digits(arguments)
+    kind = None if out is None else _kind(out)
+    piped = kind is not None and is_stdout(out)
+    if piped and arguments.json:
+        raise InputError(f"--json and --out {out} would both write to standard output; leave one out")
     with _keeping_warnings() as warned:
         source = load(arguments)
-        source.check_output(arguments.out)
+        check_out(out, source.files)
         findings = examine(source.title, source.model, source.initial, source.notes)
-        findings.unit = _unit(arguments, source) or findings.unit
+        findings.digits, findings.thousands = digits, source.thousands
+        if kind is not None or not arguments.json:
+            findings.unit = arguments.age_unit or source.age_unit()
         if kind is not None:
-            with replacing(arguments.out) as temporary:
-                temporary.write_bytes(_document(kind, source, findings, warned))
-    print(findings.to_json() if arguments.json else summary(findings))
-    if kind is not None and not arguments.json:
-        print(f"\nWrote {printable(arguments.out)}.")
+            write_data(out, [_document(kind, source, findings, warned)])
+    if arguments.json:
+        show(findings.to_json(_origin(arguments, source)))
+    elif kind is None:
+        show(summary(findings))
+    elif not piped:
+        show(f"{summary(findings)}\n\nWrote {printable(out)}.")
     return 0

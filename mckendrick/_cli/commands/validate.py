@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import textwrap
 from typing import Any
 
@@ -10,6 +11,8 @@ from ..._model import printable
 from ..._report.findings import strict_json
 from ..._report.text import table
 from ..._report.words import number
+from ..digits import add_digits, checked_digits
+from ..output import show
 from ..source import add_source, load
 
 _NAMES = {
@@ -39,18 +42,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--years", type=float, help="how far to compare projections (three generations)")
     add("--matrix-sheet", metavar="NAME", help="the sheet that holds the matrix")
     add("--json", action="store_true", help="print the figures as JSON")
+    add_digits(parser)
 
 
-def _failures(rows: list[dict[str, Any]], arguments: argparse.Namespace, mistaken: bool) -> list[str]:
-    """The measures past the tolerance. One that was asked for by name must exist."""
-    if arguments.tolerance is None:
-        return []
-    asked = arguments.check or []
-    held = _NAMES if "all" in asked else asked or ["growth_rate", *["distribution"] * mistaken]
+def _held(rows: list[dict[str, Any]], asked: list[str], mistaken: bool) -> list[dict[str, Any]]:
+    """The measures to hold to the tolerance. One that was asked for by name must exist."""
     for row in rows:
         if row["measure"] in asked and row["undefined"]:
             raise UndefinedError(row["undefined"])
-    return [row["measure"] for row in rows if row["measure"] in held and (row["error"] or 0) > arguments.tolerance]
+    by_default = ["growth_rate", "distribution"] if mistaken else ["growth_rate"]
+    names = _NAMES if "all" in asked else asked or by_default
+    return [row for row in rows if row["measure"] in names]
+
+
+def _failures(held: list[dict[str, Any]], tolerance: float) -> list[str]:
+    """Why the matrix does not pass. A check that cannot be made is not passed."""
+    above = [row["measure"] for row in held if not row["undefined"] and not row["error"] <= tolerance]
+    undefined = [row["measure"] for row in held if row["undefined"]]
+    reasons = []
+    if above:
+        reasons.append(f"the error in {' and '.join(above)} is above the tolerance of {tolerance:g}")
+    if undefined:
+        reasons.append(f"the error in {' and '.join(undefined)} is undefined; name the checks that apply with --check")
+    return reasons
 
 
 def _json(rows: list[dict[str, Any]], findings: list[str], passed: bool | None) -> str:
@@ -63,11 +77,11 @@ def _json(rows: list[dict[str, Any]], findings: list[str], passed: bool | None) 
     return strict_json(figures | {"findings": findings, "passed": passed}, undefined)
 
 
-def _summary(rows: list[dict[str, Any]], findings: list[str]) -> list[str]:
+def _summary(rows: list[dict[str, Any]], findings: list[str], digits: int) -> list[str]:
     cells = [["", "Matrix", "Model", "Error", ""]]
     for row in rows:
         name, unit = _NAMES[row["measure"]]
-        values = ["" if row[side] is None else number(row[side]) for side in ("matrix", "model")]
+        values = ["" if row[side] is None else number(row[side], digits) for side in ("matrix", "model")]
         cells.append([name, *values, number(row["error"], 3), "" if row["undefined"] else unit])
     remarks = findings or ["None of the usual mistakes was found."]
     remarks = [*remarks, *(f"Note: {row['undefined']}." for row in rows if row["undefined"])]
@@ -78,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ...io import read_matrix
     from ...verify import compare
 
-    tolerance = arguments.tolerance
+    tolerance, digits = arguments.tolerance, checked_digits(arguments)
     if tolerance is not None and not 0 <= tolerance < math.inf:
         raise InputError(f"--tolerance is {tolerance:g}; give a finite number, 0 or more")
     if tolerance is None and arguments.check:
@@ -92,14 +106,16 @@ def run(arguments: argparse.Namespace) -> int:
     except InputError as error:
         raise InputError(f"{arguments.matrix}: {error}") from None
     rows, findings = result._rows(), result.findings
-    failures = _failures(rows, arguments, bool(findings))
+    held = _held(rows, arguments.check or [], bool(findings))
+    failures = [] if tolerance is None else _failures(held, tolerance)
     if arguments.json:
-        print(_json(rows, findings, None if tolerance is None else not failures))
+        show(_json(rows, findings, None if tolerance is None else not failures))
         return int(bool(failures))
-    title = f"{arguments.matrix} ({len(matrix)} rows, step {arguments.step:g}) against {source.title}"
-    print(printable(title), "", *_summary(rows, findings), sep="\n")
+    title = f"{os.path.basename(arguments.matrix)} ({len(matrix)} rows, step {arguments.step:g}) against {source.title}"
+    lines = [printable(title), "", *_summary(rows, findings, digits)]
     if failures:
-        print(f"\nFailed: the error in {' and '.join(failures)} is above the tolerance of {tolerance:g}.")
+        lines += ["", *(f"Failed: {reason}." for reason in failures)]
     elif tolerance is not None:
-        print(f"\nPassed, at a tolerance of {tolerance:g}.")
+        lines += ["", f"Passed, at a tolerance of {tolerance:g}."]
+    show("\n".join(lines))
     return int(bool(failures))

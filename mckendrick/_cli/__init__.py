@@ -8,14 +8,14 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
 from .. import __version__
 from .._errors import InputError, UndefinedError, interruptible
 from . import commands, interrupt
 from .notice import compile_notice
-from .output import flush, remark
+from .output import remark, show
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -37,11 +37,13 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _run(argv: Sequence[str] | None) -> int:
+    printed = io.StringIO()  # the help or the version, since argparse ignores a failed write
     try:
-        arguments = _parser().parse_args(argv)
-    except SystemExit:
-        flush()  # the help, or the version
-        raise
+        with redirect_stdout(printed):
+            arguments = _parser().parse_args(argv)
+    finally:
+        if printed.getvalue():
+            show(printed.getvalue().removesuffix("\n"))
     with warnings.catch_warnings(), compile_notice(), interruptible():
         warnings.showwarning = _show_warning
         status: int = arguments.run(arguments)

@@ -50,12 +50,6 @@ def _send(stream: TextIO, data: bytes) -> None:
         data = data[stream.buffer.write(data) :]
 
 
-def flush() -> None:
-    if sys.stdout is not None:
-        with _stdout():
-            pass
-
-
 def show(text: str) -> None:
     """Print words for a reader, in the reader's encoding."""
     with _stdout() as stream:

@@ -308,6 +308,7 @@ def test_warnings_with_their_own_constructors_keep_class_and_results(client):
         warnings.warn(Worded(i, 2), stacklevel=1)
         return -i
 
+    _copy = type("Drift", (UserWarning,), {"__module__": __name__})  # as Dask's scheduler leaves, until it is collected
     results, messages = heard(work, [0, 1], client, chunk_size=2)
     assert results == [0, -1] and list(map(type, messages)) == [Drift, Worded] * 2
     assert (str(messages[2]), messages[2].size, str(messages[3])) == ("item 1: drift of 1 m", 1, "1 of 2")

@@ -94,12 +94,22 @@ def listening(keep: Keep) -> AbstractContextManager[None]:
     return _LISTENER.listening(keep)
 
 
-def warning_classes(base: type[Warning] = Warning) -> dict[str, type[Warning]]:
-    """This process's warning classes by their full names, including those that pickle cannot find."""
-    found = {_full_name(base): base}
+def _family(base: type[Warning]) -> Iterator[type[Warning]]:
+    yield base
     for category in base.__subclasses__():
-        found |= warning_classes(category)
-    return found
+        yield from _family(category)
+
+
+def _standing(category: type[Warning]) -> tuple[bool, bool]:
+    """Dask leaves copies of a class behind. The original is the one in its module, or in a function."""
+    names = getattr(sys.modules.get(category.__module__), "__dict__", {})  # a module's `__getattr__` may warn
+    in_module = names.get(category.__name__) is category
+    return in_module, category.__qualname__ != category.__name__
+
+
+def warning_classes() -> dict[str, type[Warning]]:
+    """This process's warning classes by their full names, including those that pickle cannot find."""
+    return {_full_name(category): category for category in sorted(_family(Warning), key=_standing)}
 
 
 def _rebuilt(warned: Warned, labelled: str, classes: dict[str, type[Warning]]) -> Warning:

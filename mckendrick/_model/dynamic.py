@@ -10,9 +10,11 @@ from .._errors import InputError, finite_number, positive_number
 from .._numerics import Array, floats, read_only
 from .._numerics.curves import Piecewise, mesh, on_common_cells
 from .._storable import Storable
+from .labels import arranged
 from .layout import Layout, Part, by_state, infer_states, slots
 from .model import Keyed, Model, checked_transitions, covered_age
-from .sources import Key, Source, source, split
+from .schedule import first_age
+from .sources import FunctionSource, Key, Source, source, split
 from .states import States, checked_names
 from .tables import checked_ages
 from .varying import Rate, Varying, classified
@@ -27,9 +29,25 @@ class DynamicModel(Storable):
 
     A function is called with one time `t`, an array of ages `a`, and `E` at that time. `E` is the
     total population or, given a list of `weights`, the array of totals weighted by each of them.
-    A weight is a rate, and may differ by age and state. `time_breaks` lists times at which a rate
-    jumps or kinks; like `breaks`, they save a search. The other arguments are those of `Model`.
+
+    Parameters
+    ----------
+    weights
+        A rate, or a list of them. Each may differ by age and state.
+    time_breaks
+        Times at which a rate jumps or kinks. Like `breaks`, they save a search.
+    mortality, fertility, transitions, max_age, states, born_into, breaks
+        As for `Model`. The labels of a Series or DataFrame that a function returns are matched to the states too.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> crowded = mk.DynamicModel(lambda t, a, E: 0.001 * E, 0.1, max_age=80)
+    >>> crowded.at(0, E=250).Q(30)
+    -0.25
     """
+
+    _found: tuple[Hashable, ...] | None = None  # the names that the rates gave the states, by which labels then go
 
     def __init__(
         self,
@@ -64,7 +82,7 @@ class DynamicModel(Storable):
         covered_age([(key, rate.source) for key, rate in self._rates()[0]], self._max_age)
 
     def _prepared(self, rate: Source) -> Source:
-        rate.names = self._names
+        rate.names = self._names or self._found
         rate.prepare(self._max_age, self._breaks)
         return rate
 
@@ -73,15 +91,26 @@ class DynamicModel(Storable):
         groups = [[(key, Rate(name, rate)) for key, name, rate in given] for given in self._given]
         checked_transitions([(key, rate.source) for key, rate in groups[2]])
         for _, rate in (pair for group in groups for pair in group):
-            rate.source.names = self._names
+            rate.source.names = self._names or self._found
             if rate.varying is None:
                 self._prepared(rate.source)
+            elif isinstance(rate.source, FunctionSource):
+                rate.source.reach = self._max_age
         return groups
 
+    @property
+    def _first_age(self) -> float:
+        """The age from which mortality is known."""
+        return first_age([Rate(name, rate).source for _, name, rate in self._given[0]])
+
     def _layout(self, t: float) -> Layout:
-        parts = [[Part(key, rate.source.name, self._shape(rate, t)) for key, rate in g] for g in self._rates()]
+        groups = self._rates()
+        parts = [[Part(key, rate.source.name, self._shape(rate, t)) for key, rate in group] for group in groups]
         weights = [Part(key, rate.name, rate.curve.shape) for weight in self._weights for key, rate in weight]
-        states = infer_states(self._names, parts[0] + parts[1] + parts[2] + weights)
+        rates = [rate.source for group in groups for _, rate in group] + [x for w in self._weights for _, x in w]
+        states = infer_states(self._names or self._found, parts[0] + parts[1] + parts[2] + weights, rates)
+        if states.names != tuple(range(len(states.names))) or any(rate.labels for rate in rates):
+            self._found = states.names
         return Layout(states, parts[0], parts[1], parts[2], self._born_into, False)
 
     def _shape(self, rate: Rate, t: float) -> tuple[int, ...]:
@@ -107,6 +136,7 @@ class DynamicModel(Storable):
         """The weights as one function of shape (totals, states), and its breaks."""
         rates = [rate for weight in self._weights for _, rate in weight]
         edges, coefs, lead = on_common_cells([rate.curve for rate in rates], self._max_age)
+        coefs = [arranged(x.name, coef, x.labels, states.names, 2) for x, coef in zip(rates, coefs, strict=True)]
         rows = []
         for weight in self._weights:
             where = slots([Part(key, rate.name, rate.curve.shape) for key, rate in weight], states, (1,))
@@ -137,7 +167,7 @@ class DynamicModel(Storable):
             [(key, source(name, x.at(time, totals) if isinstance(x, Varying) else x)) for key, name, x in given]
             for given in self._given
         ]
-        names = self._names
+        names = self._names or self._found
         if names is None and any(key or rate.curve.shape for weight in self._weights for key, rate in weight):
             names = self._layout(time).states.names
         model = Model.__new__(Model)
@@ -151,7 +181,7 @@ class DynamicModel(Storable):
     def __repr__(self) -> str:
         states = f"states={list(self._names)!r:.200}, " if self._names else ""
         totals = f"{len(self._weights)} weighted total{'s' * (len(self._weights) > 1)}"
-        return f"DynamicModel({states}ages 0 to {self._max_age:g}, {totals})"
+        return f"DynamicModel({states}ages {self._first_age:g} to {self._max_age:g}, {totals})"
 
 
 def _classified(name: str, argument: Any) -> Given:

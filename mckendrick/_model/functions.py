@@ -1,12 +1,14 @@
 """Call a user's function on an array of ages, however it was written."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
-from .._numerics import Array
+from .._numerics import Array, Indices
+from .labels import Labels, holds_labels, is_pandas, matched, read, reordered
 
 _FEW = 300  # up to this many ages, an axis of states could be mistaken for the axis of ages
 
@@ -16,16 +18,32 @@ def meant(age: float, ages: Array) -> float:
     return 0.0 if age < 1e-15 * ages.max() else age
 
 
+class Frozen(partial[Any]):
+    """A function of (t, a) or (t, a, E) as one of age. Its `args` are the function, t, and () or (E,)."""
+
+    def nearby(self, span: float) -> list["Frozen"]:
+        """The same at other times and totals, on the scale of a life of this span."""
+        function, t, totals = self.args
+        earlier_and_later = [t + side * share * span for share in (1e-4, 1e-3, 1e-2, 0.1) for side in (-1, 1)]
+        found = [Frozen(self.func, function, time, totals) for time in earlier_and_later]
+        return found + [Frozen(self.func, function, t, (factor * E,)) for E in totals for factor in (0.5, 0.9, 1.1, 2)]
+
+
 class Vectorised:
     """Takes a flat array of ages and returns `(len(ages), ...)`.
 
     The first call finds out whether the function takes arrays, and on which axis it returns ages.
+    Labelled values are put in the order of `states` or, until those are known, of the first `labels` met.
     """
+
+    states: Sequence[Hashable] | None = None
+    labels: Labels | None = None
 
     def __init__(self, name: str, function: Callable[..., Any], variable: str = "age") -> None:
         self.name, self.function, self.variable = name, function, variable
         self.age_axis: int | None = None  # None: one age at a time
         self._shape: tuple[int, ...] | None = None
+        self._orders: dict[tuple[Labels, Labels], Indices] = {}
 
     def __call__(self, ages: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -63,9 +81,36 @@ class Vectorised:
 
     def _whole(self, ages: Array) -> Array | None:
         try:
-            return _real(self.function(ages.copy()))
+            given = self.function(ages.copy())
+            values = _real(given)
         except Exception:  # it may be written for one age; if it is broken, `_singly` says where
             return None
+        if type(given) is np.ndarray:
+            return values
+        if self._shape is not None and values.ndim == len(self._shape):
+            return self._by_name(given, values, 0)
+        if values.shape[:1] == ages.shape and self.age_axis != -1:
+            return self._by_name(given, values, 1)
+        if values.shape[-1:] == ages.shape:
+            return self._by_name(given.T, values.T, 1).T if is_pandas(given) else values
+        return self._by_name(given, values, 0)
+
+    def _by_name(self, given: Any, values: Array, lead: int) -> Array:
+        """`values` are the numbers of `given`, whose first `lead` axes are ages."""
+        if values.ndim <= lead or not holds_labels(given):
+            return values
+        if not lead and not is_pandas(given):  # a list by state, of whatever its entries were computed from
+            return values
+        values, labels = read(self.name, given, lead)
+        if labels is None:
+            return values
+        self.labels = self.labels or labels
+        key = labels, tuple(self.states or self.labels)
+        if key not in self._orders:
+            # States without names keep the order that the function first had.
+            first = matched(self.name, self.labels, key[1])
+            self._orders[key] = matched(self.name, labels, self.labels, "its first labels")[first]
+        return reordered(values, self._orders[key], lead)
 
     def _singly(self, ages: Array) -> Array:
         rows = []
@@ -88,11 +133,14 @@ class Vectorised:
 
     def _one(self, age: float, ages: Array) -> Array:
         try:
-            return _real(self.function(age))
+            given = self.function(age)
+            values = _real(given)
         except Exception as error:
             alone = self._whole(np.array([age]))
             if alone is not None and alone.shape[:1] == (1,):
                 return np.asarray(alone[0])
+            if alone is not None and alone.shape[1:] == (1,):
+                return alone[:, 0]
             cause = error
             if alone is None and self.age_axis is not None:
                 try:
@@ -102,6 +150,7 @@ class Vectorised:
             raise InputError(
                 f"{self.name} raised {type(cause).__name__} at {self.variable} {meant(age, ages):g}: {cause}"
             ) from cause
+        return self._by_name(given, values, 0)
 
 
 def _real(value: Any) -> Array:

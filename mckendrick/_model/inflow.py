@@ -30,6 +30,8 @@ class Inflow:
         self._n, self.varies, parts = schedule.n, False, []
         self.oldest_in_tables = 0.0
         for key, label, given in split(name, inflow):
+            if isinstance(given, Counts):
+                given = given._for_states(label, schedule.states.names)
             top = schedule.max_age if _is_open(given) and given._edges[-2] < schedule.max_age else max_age
             table = _as_steps(label, given, top) if isinstance(given, Counts) else given
             rate = Rate(label, table if isinstance(table, Steps) else classified(label, given, 2), signed=True)

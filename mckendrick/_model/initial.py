@@ -1,6 +1,7 @@
 """The initial population, in any of its forms, as a density with finite support."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._numerics import EPS, Array
 from .._numerics.cohorts import Weights, tabulate
 from .._numerics.curves import FLOOR, Piecewise, fit, joined, mesh, on_common_cells
 from .layout import Part, by_state, slots
+from .rounding import UNDERSHOOT, size_of
 from .schedule import LIFETIMES, Schedule
 from .singular import DensitySource, mended
 from .snapshot import Snapshot
@@ -35,7 +37,7 @@ def initial_density(schedule: Schedule, initial: Any, floor: float = FLOOR) -> D
     densities = []
     for key, name, part in given:
         if isinstance(part, Counts):
-            part._check(name, 0.0, "a population is not negative, and only an inflow may be")
+            part = _people(name, part._for_states(name, states.names))
             where = slots([Part(key, name, part._values.shape[1:])], states, (1,))[0]
             densities.append(from_counts(schedule, name, part, list(where or range(n))))
         else:
@@ -62,14 +64,24 @@ def initial_density(schedule: Schedule, initial: Any, floor: float = FLOOR) -> D
     )
 
 
+def _people(name: str, counts: Counts) -> Counts:
+    """With zero for any count that rounding has made negative."""
+    if counts._values.min(initial=0.0) == 0:
+        return counts
+    least = -UNDERSHOOT * size_of(counts._values, None)
+    counts._check(name, least, "a population is not negative, and only an inflow may be")
+    return Counts(counts._edges, np.maximum(counts._values, 0.0))
+
+
 def _from_density(schedule: Schedule, name: str, density: Any, floor: float) -> Density:
     rate = source(name, density)
     if isinstance(rate, FunctionSource):
         rate = DensitySource(name, rate.edges, rate.function.function, signed=False)
-    rate.names = schedule.states.names
+    rate.names, rate.is_rate = schedule.states.names, False
     if isinstance(rate, FunctionSource) and not isinstance(density, Curve):
         bounded = schedule.max_age < np.inf
-        stop = schedule.max_age if bounded else extent(name, rate.sample, schedule)
+        stop = schedule.max_age if bounded else _open_extent(rate, schedule)
+        rate.reach = stop
         # A density that came from this model has its kinks where the model has its breaks.
         fitted = fit(rate.sample, mesh([schedule.breaks], 0.0, stop), scan=True, floor=floor)
         curve, error = mended(rate, fitted)
@@ -93,6 +105,16 @@ def _from_density(schedule: Schedule, name: str, density: Any, floor: float) -> 
             _check_alive(name, stop, schedule.max_age)
         curve = curve.between(0.0, stop if 0 < stop < np.inf else min(1.0, schedule.max_age))
     return Density(curve, curve.edges if rate.fitted is None else rate.breaks, error)
+
+
+def _open_extent(rate: FunctionSource, schedule: Schedule) -> float:
+    try:
+        return extent(rate.name, rate.sample, schedule)
+    except InputError:
+        # The search starts at young ages, where an undershoot may be all there is. The fit will judge it.
+        with suppress(InputError):
+            return extent(rate.name, DensitySource(rate.name, None, rate.function.function, True).sample, schedule)
+        raise
 
 
 def _from_snapshot(schedule: Schedule, snapshot: Snapshot) -> Density:

@@ -1,16 +1,17 @@
 """How the parts of mortality, fertility and transitions fit together into Q and M."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._numerics import EPS, Array, Indices
+from .._errors import DataWarning, InputError, warn
+from .._numerics import EPS, Array, Indices, Mask
 from .._numerics.compiling import kernel
+from .rounding import printed_error
 from .sources import Key, Position, Source
-from .states import NO_STATES, States
+from .states import NO_STATES, States, checked_names
 
 
 class Part(NamedTuple):
@@ -19,8 +20,8 @@ class Part(NamedTuple):
     shape: tuple[int, ...]
 
 
-def infer_states(names: tuple[Hashable, ...] | None, parts: list[Part]) -> States:
-    """The states as given, or else as the keys and shapes of the rates show them."""
+def infer_states(names: tuple[Hashable, ...] | None, parts: list[Part], rates: Sequence[Source]) -> States:
+    """The states as given, or else as the keys, labels and shapes of the rates show them."""
     if names is not None:
         return States(names)
     if not any([part.key or part.shape for part in parts]):  # noqa: C419 (a list is quicker at this size)
@@ -38,7 +39,12 @@ def infer_states(names: tuple[Hashable, ...] | None, parts: list[Part]) -> State
                 count = count or state.of
             else:
                 keys[state] = None
-    if any(not isinstance(state, int | np.integer) for state in keys):
+    named = any(not isinstance(state, int | np.integer) for state in keys)
+    labels = next((rate.labels for rate in rates if rate.labels), None)
+    if labels and not (named and keys.keys() == set(labels)):
+        numbered = set(labels) == set(range(len(labels)))
+        return States(tuple(range(len(labels))) if numbered else checked_names(labels))
+    if named:
         if count and count != len(keys):
             raise InputError(
                 f"the rates name the states {list(keys)!r:.200} but hold arrays for {count} states; "
@@ -210,7 +216,7 @@ def check_no_move(source: Source, ages: Array, values: Array) -> None:
         raise InputError(f"{source.name} leads from a state to itself; the diagonal of transitions must be zero")
 
 
-def check_generator(source: Source, ages: Array, values: Array) -> None:
+def check_generator(source: Source, ages: Array, values: Array) -> Array | None:
     Q = values[:, None, None] if values.ndim == 1 else values
     if Q.ndim != 3 or Q.shape[1] != Q.shape[2]:
         raise InputError(f"{source.name} has shape {values.shape[1:]} at each age; it must be a square matrix")
@@ -222,9 +228,34 @@ def check_generator(source: Source, ages: Array, values: Array) -> None:
             "entries off the diagonal are intensities, 0 or more"
         )
     gain = Q.sum(1) > 1e-14 * np.abs(Q).sum(1)
-    if gain.any():
-        row, j = np.argwhere(gain)[0]
-        raise InputError(
-            f"{source.name} has the positive column sum {Q[row, :, j].sum():g} {source.place(ages, row, [j])}, "
-            "which would be negative mortality. Q may be transposed: entry [i, j] is the intensity from j to i"
+    return _balanced(source, ages, Q, gain).reshape(values.shape) if gain.any() else None
+
+
+def _balanced(source: Source, ages: Array, Q: Array, gain: Mask) -> Array:
+    """Q with no mortality in the columns that `gain`, if the rounding of its entries explains that."""
+    rows = np.flatnonzero(gain.any(1))
+    for row in rows[np.sort(np.unique(Q[rows], return_index=True, axis=0)[1])]:
+        slack = printed_error(Q[row]) + 1e-14 * np.abs(Q[row])
+        unexplained = gain[row] & (Q[row].sum(0) > slack.sum(0))
+        if unexplained.any():
+            j = int(unexplained.argmax())
+            advice = "The diagonal must hold minus all exits, deaths included"
+            if (Q[row].sum(1) <= slack.sum(1)).all():
+                advice = "No row has such a sum, so Q seems transposed: entry [i, j] is the intensity from j to i"
+            raise InputError(
+                f"{source.name} has the positive column sum {Q[row, :, j].sum():g} {source.place(ages, row, [j])}, "
+                f"which would be negative mortality. {advice}"
+            )
+    sums, (where, states) = Q.sum(1), gain.nonzero()
+    if not source.warned:
+        source.warned = True
+        warn(
+            f"{source.name} has the positive column sum {sums[where[0], states[0]]:.3g} "
+            f"{source.place(ages, where[0], [states[0]])}, which the rounding of its entries explains; "
+            "the diagonal of each such column is lowered, so that mortality there is 0",
+            DataWarning,
         )
+    mended = Q.copy()
+    mended[where, states, states] = 0.0
+    mended[where, states, states] = -mended.sum(1)[gain]
+    return mended

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._errors import UndefinedError
 from .._numerics import EPS, Array
 from .._numerics.cohorts import Flow, Weights
 from .._numerics.curves import Piecewise, mesh, padded, support_of
@@ -18,6 +19,7 @@ class Schedule:
     """Solvers work on this. Its arrays always have state axes."""
 
     hints: Array = np.empty(0)  # the user's `breaks`, which an inflow may need
+    first_age = 0.0  # from which mortality is known; below it Q lacks deaths, and must not be used
 
     def __init__(
         self,
@@ -38,6 +40,7 @@ class Schedule:
         if edges[0] == 0 and edges[-1] == max_age and all(curve.edges.tobytes() == shared for curve in curves):
             coefs = [curve.coef for curve in curves]
         else:
+            self.first_age = first_age(mortality)
             edges = mesh([curve.edges for curve in curves], 0.0, max_age)
             coefs = [curve.on(edges).coef for curve in curves]
         d, t = len(mortality), len(mortality) + len(transitions)
@@ -155,6 +158,19 @@ class Schedule:
         least = np.maximum(-self.Q.coef[:, 0].sum(1).max(1), 0.0)
         widths = widths / np.maximum(least * widths / LIFETIMES, 1.0)
         return self.fit_error() + rounding_error(float(reach @ widths), len(widths))
+
+
+def first_age(mortality: list[Source]) -> float:
+    """The age from which mortality is known in every state."""
+    age = 0.0
+    for rate in mortality:
+        if rate.edges is not None and rate.edges[0] > age:
+            age = float(rate.edges[0])
+    return age
+
+
+def too_young(what: str, age: float) -> UndefinedError:
+    return UndefinedError(f"{what} is undefined: mortality does not cover ages 0 to {age:g}, where its table starts")
 
 
 def rounding_error(reach: float, cells: int) -> float:

@@ -1,6 +1,7 @@
 """One number, table or function given by the user, checked and turned into a piecewise polynomial."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,11 +11,13 @@ from .._errors import InputError
 from .._numerics import Array, floats
 from .._numerics.compiling import first_outside
 from .._numerics.curves import Fit, Piecewise, fit, joined, mesh
-from .functions import Vectorised, meant
+from .functions import Frozen, Vectorised, meant
+from .labels import Labels, arranged, as_dict, is_by_age, read
+from .rounding import MOST_EVENTS, UNDERSHOOT, size_of
 from .tables import LOWEST, Counts, Curve, Steps
 
-# Raises if the values, one row for each age, are not allowed.
-Check = Callable[["Source", Array, Array], None]
+# Raises if the values, one row for each age, are not allowed. It may return mended ones instead.
+Check = Callable[["Source", Array, Array], Array | None]
 
 _ALL_AGES = np.array([0.0, np.inf])
 
@@ -35,7 +38,9 @@ class Source:
     """A part of an argument. `curve` exists once `prepare` has run."""
 
     check: Check | None = None
-    names: Sequence[Hashable] | None = None  # of the states, for messages
+    names: Sequence[Hashable] | None = None  # of the states, once they are known
+    is_rate = True  # and not a density, whose unit is its own
+    warned = False
     fitted: Fit | None = None
     variable = "age"
     curve: Piecewise
@@ -48,6 +53,15 @@ class Source:
 
     def exact(self, ages: Array) -> Array:
         """The values as the user gave them."""
+        raise NotImplementedError
+
+    @property
+    def labels(self) -> Labels | None:
+        """The states that pandas labels give to the axes of `curve`."""
+        raise NotImplementedError
+
+    def _is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
+        """Whether this negative value among `values` is too small to be anything else."""
         raise NotImplementedError
 
     @property
@@ -64,14 +78,15 @@ class Source:
             return f"{where}, from state {states[1]} to state {states[0]}"
         return f"{where}, state {states[0]}" if len(states) == 1 else where
 
-    def validate(self, ages: Array, values: Array, rounded: bool = False) -> None:
-        """With `rounded`, a negative value too small to be anything but rounding becomes zero."""
+    def validate(self, ages: Array, values: Array) -> Array:
+        """The values, with zero for any that rounding has made negative."""
         flat = values.ravel()
         i = first_outside(flat, LOWEST if self.signed else 0.0)
-        if i >= 0 and rounded and not self.signed and np.isfinite(flat).all():
-            i = first_outside(flat, -1e-14 * min(flat.max(), 1e3 * np.median(np.abs(flat[flat != 0]))))
-            if i < 0:
-                np.maximum(values, 0.0, out=values)
+        if i >= 0 and not self.signed and np.isfinite(flat).all():
+            if self._is_rounding(float(flat.min()), ages, values):
+                values, i = np.maximum(values, 0.0), -1
+            else:  # name a real fault, and not noise that comes before it
+                i = first_outside(flat, 1e-9 * float(flat.min()))
         if i >= 0:
             row, *entry = np.unravel_index(i, values.shape)
             fault = "negative" if flat[i] < 0 else "NaN" if np.isnan(flat[i]) else "infinite"
@@ -79,23 +94,48 @@ class Source:
                 f"{self.name} is {fault} ({flat[i]:g}) {self.place(ages, row, entry)}; "
                 f"it must be finite{'' if self.signed else ' and 0 or more'}"
             )
-        if self.check is not None:
-            self.check(self, ages, values)
+        mended = None if self.check is None else self.check(self, ages, values)
+        return values if mended is None else mended
 
 
 class TableSource(Source):
-    def __init__(self, name: str, edges: Array, values: Array, signed: bool) -> None:
-        self.name, self.edges, self.signed, self.values = name, edges, signed, values
+    by_age = False  # whether its labels, which it takes for states, could be ages
+
+    def __init__(self, name: str, edges: Array, values: Array, signed: bool, labels: Labels | None = None) -> None:
+        self.name, self.edges, self.signed, self.values, self._labels = name, edges, signed, values, labels
         self.curve = Piecewise(edges, values[:, None])
 
+    @property
+    def labels(self) -> Labels | None:
+        return self._labels
+
     def prepare(self, max_age: float, breaks: Array) -> None:
-        self.validate(self.curve.edges, self.values)
+        values = self.values if self._labels is None else self._by_name(self._labels)
+        values = self.validate(self.curve.edges, values)
+        if values is not self.values:
+            self.values, self.curve = values, Piecewise(self.curve.edges, values[:, None])
+
+    def _by_name(self, labels: Labels) -> Array:
+        if self.by_age and len(labels) != len(self.names or ()):
+            raise InputError(
+                f"{self.name} is a Series whose labels, {list(labels)!r:.60}, look like ages, but a Series is read by "
+                "state; give a table by age as Steps(edges, series), or people as Counts(edges, series). "
+                "If the labels are states, pass them as states=[...]"
+            )
+        self._labels = tuple(self.names or labels)
+        return arranged(self.name, self.values, labels, self.names, 1)
+
+    def _is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
+        return -lowest <= UNDERSHOOT * size_of(values, float(ages[ages < np.inf][-1]) if self.is_rate else None)
 
     def exact(self, ages: Array) -> Array:
         return self.curve(ages)
 
 
 class FunctionSource(Source):
+    reach = 0.0  # the highest age at which it may be called, where that is known
+    undershoot = 0.0  # the most that has been found to be rounding
+
     def __init__(self, name: str, edges: Array | None, function: Callable[..., Any], signed: bool) -> None:
         Source.__init__(self, name, edges, signed)
         self.function = Vectorised(name, function)
@@ -104,10 +144,28 @@ class FunctionSource(Source):
         return meant(float(ages[row]), ages)
 
     def sample(self, ages: Array) -> Array:
-        self.function.variable = self.variable
-        values = self.function(ages)
-        self.validate(ages, values, rounded=True)
-        return values
+        self.function.variable, self.function.states = self.variable, self.names
+        return self.validate(ages, self.function(ages))
+
+    @property
+    def labels(self) -> Labels | None:
+        return self.function.labels and tuple(self.function.states or self.function.labels)
+
+    def _is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
+        """A sample may hold nothing but noise, so the function's size is sought at all ages, and at other times."""
+        if -lowest <= self.undershoot:
+            return True
+        first, last = 0.0, max(self.reach, float(ages.max()))
+        if self.edges is not None:
+            first, last = float(self.edges[0]), float(self.edges[self.edges < np.inf][-1])
+        span, everywhere = last if self.is_rate else None, np.linspace(first, last, 1000)[1:-1]
+        size, given = size_of(self.function(everywhere), span), self.function.function
+        if -lowest > UNDERSHOOT * size and isinstance(given, Frozen) and last:
+            for other in given.nearby(last):
+                with suppress(InputError):  # it need not be defined there
+                    size = max(size, min(size_of(Vectorised(self.name, other)(everywhere), span), MOST_EVENTS / last))
+        self.undershoot = max(self.undershoot, UNDERSHOOT * size)
+        return -lowest <= max(self.undershoot, UNDERSHOOT * size_of(values, span))
 
     def prepare(self, max_age: float, breaks: Array) -> None:
         if self.edges is None:
@@ -116,6 +174,7 @@ class FunctionSource(Source):
                     f"{self.name} is a function of age, so the model needs a finite max_age; "
                     "pass max_age=, an age that nobody outlives"
                 )
+            self.reach = max_age
             self.fitted = fit(self.sample, mesh([breaks], 0.0, max_age), scan=not len(breaks))
             self.curve = self.fitted.curve
             return
@@ -144,7 +203,7 @@ class FunctionSource(Source):
 
 def source(name: str, rate: Any, *, signed: bool = False) -> Source:
     if isinstance(rate, Steps):
-        return TableSource(name, rate._edges, rate._values, signed)
+        return TableSource(name, rate._edges, rate._values, signed, rate._labels)
     if isinstance(rate, Curve):
         return FunctionSource(name, rate._edges, rate.function, signed)
     if isinstance(rate, Counts):
@@ -153,15 +212,19 @@ def source(name: str, rate: Any, *, signed: bool = False) -> Source:
         return FunctionSource(name, None, rate, signed)
     if isinstance(rate, str | bytes):
         raise InputError(f"{name} is the text {rate!r:.60}; give a number, an array, Steps or a function of age")
-    return TableSource(name, _ALL_AGES, floats(name, rate)[None], signed)
+    if type(rate) in (np.ndarray, float, int):
+        return TableSource(name, _ALL_AGES, floats(name, rate)[None], signed)
+    values, labels = read(name, rate)
+    table = TableSource(name, _ALL_AGES, values[None], signed, labels)
+    table.by_age = is_by_age(rate)
+    return table
 
 
 def split(name: str, argument: Any, key: Key = ()) -> list[tuple[Key, str, Any]]:
     """An argument's parts by state, each with its key and its name in messages."""
-    if isinstance(argument, Steps):
+    if isinstance(argument, Steps) or type(argument) in (np.ndarray, float, int):
         return [(key, name, argument)]
-    if hasattr(argument, "index") and getattr(argument, "ndim", 0) == 1 and argument.index.dtype.kind in "OUT":
-        argument = dict(argument.items())  # a pandas Series labelled by state
+    argument = as_dict(name, argument)
     if isinstance(argument, Mapping):
         if type(argument) is not dict and hasattr(argument, "times"):
             raise InputError(f"{name} is a Timeline; only the model and the inflow of `project` may be one")

@@ -1,7 +1,8 @@
 """What users describe age schedules with: `Steps`, `Counts` and `Curve`."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from .._numerics import Array, Values, floats, read_only
 from .._numerics.compiling import first_outside, first_unsorted
 from .._numerics.curves import Piecewise
 from .._storable import Storable
+from .labels import Labels, along, arranged, read
 
 LOWEST = -float(np.finfo(float).max)
 SEX_RATIO = 1.05  # boys born per girl, where a table counts both
@@ -47,17 +49,30 @@ def broadcast(names: str, *arrays: Array) -> list[Array]:
 
 
 class _Table(Storable):
-    __slots__ = ("_edges", "_values")
+    __slots__ = ("_edges", "_labels", "_values")
+    _labels: Labels | None  # of the state axes
 
     def __init__(self, edges: ArrayLike, name: str, values: ArrayLike) -> None:
         self._edges = checked_edges(edges)
-        self._values = floats(name, values)
+        if type(values) is np.ndarray:
+            self._values, self._labels = floats(name, values), None
+        else:
+            numbers, self._labels = read(name, values, 1)
+            self._values = along(values, numbers, 0, self._edges[:-1])
         if self._values.shape[:1] != (len(self._edges) - 1,):
             raise InputError(
                 f"{type(self).__name__} has {len(self._edges)} edges, so {name} needs {len(self._edges) - 1} rows, "
                 f"but its shape is {self._values.shape}; give one more edge than {name} "
                 "(the last edge may be inf), with age groups on the first axis"
             )
+
+    def _for_states(self, name: str, states: Sequence[Hashable]) -> Self:
+        """The table with its labelled states in this order."""
+        if self._labels is None or not states:
+            return self
+        twin = copy(self)
+        twin._values, twin._labels = arranged(name, self._values, self._labels, states, 1), tuple(states)
+        return twin
 
     @property
     def edges(self) -> Array:
@@ -67,14 +82,26 @@ class _Table(Storable):
 
     def __repr__(self) -> str:
         edges, values = (np.array2string(x, separator=", ", threshold=12) for x in (self._edges, self._values))
-        return f"{type(self).__name__}({edges}, {values})"
+        labels = "" if self._labels is None else f" for the states {list(self._labels)!r:.200}"
+        return f"{type(self).__name__}({edges}, {values}{labels})"
 
 
 class Steps(_Table):
     """A rate or density that is constant within age groups and zero outside them.
 
-    There is one more edge than there are values, and the last edge may be `inf`.
-    `values` has shape `(groups, ...)`, with any state axes last.
+    Parameters
+    ----------
+    edges
+        The bounds of the age groups: one more than there are values. The last may be `inf`.
+    values
+        Of shape `(groups, ...)`, with any state axes last. The columns of a DataFrame are matched to a
+        model's states by name, and so are the rows and columns in a list of one DataFrame for each group.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> mk.Steps([15, 30, 50], [0.04, 0.02])([10, 20, 40]).tolist()
+    [0.0, 0.04, 0.02]
     """
 
     __slots__ = ()
@@ -106,8 +133,9 @@ class Counts(_Table):
     edges
         The bounds of the age groups. The last may be `inf`.
     counts
-        The people in each group, with any state axis last. As an inflow they are net arrivals
-        per unit of time, and only then may they be negative.
+        The people in each group, with any state axis last. The columns of a DataFrame are matched to a
+        model's states by name. As an inflow they are net arrivals per unit of time, and only then may
+        they be negative.
 
     Examples
     --------

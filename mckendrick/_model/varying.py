@@ -12,6 +12,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._numerics import Array
+from .functions import Frozen
+from .labels import holds_labels
 from .sources import FunctionSource, Source, source
 from .tables import Curve, Steps
 
@@ -41,7 +43,13 @@ def _frozen(function: Callable[..., Any], t: float, extra: tuple[Any, ...], a: A
 
 
 def _transposed(function: Callable[..., Any], *arguments: Any) -> Any:
-    return np.transpose(function(*arguments))
+    return np.transpose(_unlabelled(function(*arguments)))
+
+
+def _unlabelled(values: Any) -> Any:
+    if type(values) is not np.ndarray and holds_labels(values):
+        raise TypeError("labels need the careful way")
+    return values
 
 
 class Varying(NamedTuple):
@@ -51,7 +59,7 @@ class Varying(NamedTuple):
     takes_totals: bool
 
     def at(self, t: float, E: Any) -> Callable[[Any], Any]:
-        return partial(_frozen, self.function, t, (E,) if self.takes_totals else ())
+        return Frozen(_frozen, self.function, t, (E,) if self.takes_totals else ())
 
 
 def classified(name: str, rate: Any, most: int) -> Any:
@@ -87,7 +95,7 @@ class Rate:
     def sample(self, t: float, E: Any, ages: Array, *, checked: bool = True) -> Array:
         rate = self.source
         assert self.varying is not None and isinstance(rate, FunctionSource)
-        rate.function.function = self.varying.at(t, E)
+        rate.function.function, rate.function.states = self.varying.at(t, E), rate.names
         try:
             return rate.sample(ages) if checked else rate.function(ages)
         except InputError as error:
@@ -102,8 +110,13 @@ class Rate:
             function = function if axis == 0 else partial(_transposed, function)
             rows = ages.copy() if ages.ndim > 1 else repeat(ages)
             found = map(function, times, rows, totals) if self.varying.takes_totals else map(function, times, rows)
+            if self.shape and axis == 0:
+                found = map(_unlabelled, found)
             try:
-                return np.fromiter(found, (float, (count, *self.shape)), len(times)).reshape(len(times), count, -1)
+                out = np.fromiter(found, (float, (count, *self.shape)), len(times))
+                if self.source.undershoot:  # as `sample` would give them
+                    out[(out < 0) & (out >= -self.source.undershoot)] = 0.0
+                return out.reshape(len(times), count, -1)
             except Exception:  # the careful way says what is wrong, if anything is
                 self._plain = False
         out = np.empty((len(times), count, *self.shape))

@@ -21,6 +21,7 @@ from .._model import (
 )
 from .._numerics.curves import FLOOR, inner_product
 from .columns import Columns, fills_by_generations
+from .coverage import check_initial, check_later
 from .linear import solve_linear
 from .periods import Period
 from .result import Projection
@@ -41,7 +42,8 @@ def project(
     Parameters
     ----------
     model
-        The rates: constant, by period, or as functions of time and of the population's totals.
+        The rates: constant, by period, or as functions of time and of the population's totals. If a mortality table
+        starts above age 0, and anyone is younger than that or is born, `UndefinedError` is raised.
     initial
         A `Counts`, a density as `Steps` or a function of age, a dict of these by state, or a `Snapshot`.
     until
@@ -110,18 +112,23 @@ def _under_schedules(
     models = {begin: model if isinstance(model, Model) else model.at(begin)}
     if isinstance(model, Timeline):
         models |= {time: later for time, later in model.items() if begin < time <= end}
-    schedules = [x._schedule for x in models.values()]
+    schedules = [x._covered for x in models.values()]
     density, states = initial_density(schedules[0], initial), schedules[0].states
+    check_initial(density, schedules[0].first_age)
     periods = _by_period(list(models), schedules, inflow, end)
     until = _span(periods[-1][0], begin, end, density)
+    future = None
     if not any(x and x.varies for _, _, x in periods) and not _starts_slowly(schedules[0], density):
         densities = {arrivals: arrivals.density() for arrivals in {x for _, _, x in periods} if arrivals}
         steady = [Period(time, rates, densities[arrivals] if arrivals else None) for time, rates, arrivals in periods]
         quick = solve_linear(steady, density, until, rtol)
         if quick is not None:
-            return Projection(quick, states, begin, end, quick.error, rtol)
-    history, error = solve_by_steps(Problem.linear(begin, until, density, periods), rtol)
-    return Projection(history, states, begin, end, error, rtol)
+            future = Projection(quick, states, begin, end, quick.error, rtol)
+    if future is None:
+        history, error = solve_by_steps(Problem.linear(begin, until, density, periods), rtol)
+        future = Projection(history, states, begin, end, error, rtol)
+    check_later(future, {time: x._covered.first_age for time, x in models.items()}, end)
+    return future
 
 
 def _under_dynamic_model(
@@ -132,10 +139,11 @@ def _under_dynamic_model(
     frame.breaks = np.unique(np.clip([0.0, *model._breaks, model.max_age], 0, model.max_age))
     floor = 1e-30 if model._several else FLOOR  # a weight may single out a thin tail
     density, weights = initial_density(frame, initial, floor), model._weight_curves(layout.states)[0]
-    totals = inner_product(weights, density.curve)
+    totals, first_age = inner_product(weights, density.curve), model._first_age
+    check_initial(density, first_age)
     if any(isinstance(part, Counts) and part.edges[-1] == np.inf for _, _, part in split("initial", initial)):
         for _ in range(50):  # an open age group is spread by a life table that depends on the totals
-            density, before = initial_density(model.at(begin, totals)._schedule, initial), totals
+            density, before = initial_density(model.at(begin, totals)._covered, initial), totals
             totals = inner_product(weights, density.curve)
             if np.allclose(totals, before, 1e-13, 0):
                 break
@@ -149,4 +157,6 @@ def _under_dynamic_model(
         Problem(begin, until, layout.states, density, totals, starts, makers, breaks, life), rtol
     )
     history.several = model._several
-    return Projection(history, layout.states, begin, end, error, rtol)
+    future = Projection(history, layout.states, begin, end, error, rtol)
+    check_later(future, {begin: first_age}, end)
+    return future

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol
-from .._model import Model, Schedule, Tabular, broadcast, checked_ages, checked_edges, checked_model
+from .._model import Model, Schedule, Tabular, broadcast, checked_ages, checked_edges, checked_model, too_young
 from .._numerics import Array, Values
 from .._numerics.cohorts import identity, tabulate
 from .._numerics.matrices import times
@@ -38,16 +38,22 @@ def person_years(schedule: Schedule, start: float, stop: float) -> Array:
 class Survival(Tabular):
     """`L(a)[i, j]` is the chance that someone born in state j is alive and in state i at age a.
 
-    `L(b, a)` is the same from age a to age b. Both are zero from `max_age` on.
+    `L(b, a)` is the same from age a to age b. Both are zero from `max_age` on. If the mortality table starts
+    above age 0, anything that begins at an earlier age raises `UndefinedError`.
     """
 
     def __init__(self, model: Model) -> None:
-        self._model, self._schedule = model, model._schedule
+        self._model, self._schedule = model, model._covered
 
     @property
     def error(self) -> float:
         """An estimate of the relative error of each column of L."""
         return self._schedule.error
+
+    def _check_covered(self, what: str, ages: Array) -> None:
+        first = self._schedule.first_age
+        if first and (ages < first).any():
+            raise too_young(f"{what} age {ages.min():g}", first)
 
     def __call__(self, b: ArrayLike, a: ArrayLike = 0.0) -> Values:
         stop, start = broadcast("the two ages", checked_ages(b, "the age"), checked_ages(a))
@@ -57,11 +63,13 @@ class Survival(Tabular):
                 f"L(b, a) carries age a on to age b, but b = {stop[backwards][0]:g} is below "
                 f"a = {start[backwards][0]:g}; give the later age first"
             )
+        self._check_covered("survival from", start)
         L = self._schedule.survival(stop.ravel(), start.ravel())
         return self._schedule.states.shaped(L.reshape(stop.shape + L.shape[1:]), 2)
 
     def _years(self, age: ArrayLike) -> Array:
         ages, n = checked_ages(age, "age"), self._schedule.n
+        self._check_covered("the time still to be lived at", ages)
         years = [person_years(self._schedule, start, np.inf) for start in ages.ravel().tolist()]
         return np.array(years).reshape(*ages.shape, n, n)
 
@@ -78,14 +86,16 @@ class Survival(Tabular):
 
         `survivors` is l(x), `person_years` nLx and `life_expectancy` e(x). With states there is a row
         for each state of birth and present state, and life expectancy is by the present state.
-        Without, `deaths` is ndx and `mortality` nmx.
+        Without, `deaths` is ndx and `mortality` nmx. If the mortality table starts above age 0, the radix
+        and the state of birth are those at its first age.
         """
         import pandas as pd
 
         schedule, n = self._schedule, self._schedule.n
-        groups = schedule.groups if edges is None else checked_edges(edges)
+        groups = schedule.groups[schedule.groups >= schedule.first_age] if edges is None else checked_edges(edges)
+        self._check_covered("a life table from", groups)
         low, high = groups[:-1], groups[1:]
-        L = schedule.survival(low)
+        L = schedule.survival(low, schedule.first_age)
         within = [person_years(schedule, start, stop) for start, stop in zip(low, high, strict=True)]
         closed = np.where(np.isinf(high), low, high)
         onward = schedule.survival(closed, low) * np.isfinite(high)[:, None, None]
@@ -112,12 +122,33 @@ class Survival(Tabular):
         return pd.DataFrame(columns | {"life_expectancy": np.repeat(expectancy, n, 0).ravel()})
 
     def __repr__(self) -> str:
-        expectancy = np.array2string(np.asarray(self.life_expectancy()), precision=6, separator=", ", threshold=8)
-        return f"Survival(life_expectancy={expectancy}, error={self.error:.0e})"
+        age = self._schedule.first_age
+        expectancy = np.array2string(np.asarray(self.life_expectancy(age)), precision=6, separator=", ", threshold=8)
+        name = f"life_expectancy({age:g})" if age else "life_expectancy"
+        return f"Survival({name}={expectancy}, error={self.error:.0e})"
 
 
 def survival(model: Model, *, rtol: float = RTOL) -> Survival:
-    """Solve L' = Q L with L(0) = I. The result is callable at any age."""
+    """Solve L' = Q L with L(0) = I. The result is callable at any age.
+
+    Parameters
+    ----------
+    model
+        The rates. If its mortality table starts above age 0, the result answers from that age on.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    Survival
+        Survival between any two ages, life expectancies and the life table.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> round(mk.survival(mk.Model(0.02)).life_expectancy(30), 9)
+    50.0
+    """
     check_rtol(rtol)
-    check_accuracy("survival", checked_model(model).error, rtol)
+    check_accuracy("survival", checked_model(model, from_birth=False).error, rtol)
     return Survival(model)

@@ -54,12 +54,13 @@ def _save_function(function: Callable[..., Any]) -> Data:
 
 def _save_rate(rate: Any) -> Data:
     if isinstance(rate, TableSource):
-        return {"name": rate.name, "edges": rate.edges, "values": rate.values}
+        return {"name": rate.name, "edges": rate.edges, "values": rate.values, "labels": rate.labels}
     fit = rate.fitted
     return _save_function(rate.function.function) | {
         "name": rate.name,
         "edges": rate.edges,
         "age_axis": rate.function.age_axis,
+        "labels": rate.function.labels,
         "curve": pair(rate.curve),
         "fit": None if fit is None else (pair(fit.curve), fit.breaks, fit.error, fit.size),
     }
@@ -68,7 +69,7 @@ def _save_rate(rate: Any) -> Data:
 def _rate(data: Data, names: Names | None, signed: bool = False) -> Source:
     rate: Source
     if "values" in data:
-        rate = TableSource(data["name"], data["edges"], data["values"], signed)
+        rate = TableSource(data["name"], data["edges"], data["values"], signed, data.get("labels"))
     else:
         function, frozen, fit = data["function"], data["frozen"], data["fit"]
         if frozen is not None:
@@ -77,12 +78,15 @@ def _rate(data: Data, names: Names | None, signed: bool = False) -> Source:
         rate.curve = Piecewise(*data["curve"])
         rate.fitted = None if fit is None else Fit(Piecewise(*fit[0]), *fit[1:])
         rate.function.age_axis, rate.function._shape = data["age_axis"], rate.curve.shape
+        rate.function.labels, rate.reach = data.get("labels"), float(rate.curve.edges[-1])
     rate.names = names
+    if isinstance(rate, FunctionSource):
+        rate.function.states = names
     return rate
 
 
 def _save_model(model: Model) -> Data:
-    schedule, layout = model._schedule, model._schedule.layout
+    schedule, layout = model._covered, model._covered.layout
     return {
         "states": schedule.states.names,
         "max_age": schedule.max_age,
@@ -122,7 +126,7 @@ def _load_model(
     moves = [rate for _, rate in checked_transitions([(where, _rate(data, states)) for where, data in transitions])]
     schedule = Schedule(layout, deaths, [_rate(data, states) for data in fertility], moves, max_age)
     schedule.hints = breaks
-    model._schedule = schedule if isinstance(factors, float) else schedule.with_factors(factors)
+    model._covered = schedule if isinstance(factors, float) else schedule.with_factors(factors)
     model._birth_states = birth_states
 
 
@@ -176,6 +180,14 @@ def _load_dynamic(
     model._weights = [[(_key(key), _rate(data, states, signed=True)) for key, data in weight] for weight in weights]
 
 
+def _save_table(table: Steps | Counts) -> Data:
+    return {"edges": table._edges, "values": table._values, "labels": table._labels}
+
+
+def _load_table(table: Steps | Counts, edges: Array, values: Array, labels: Names | None = None) -> None:
+    table._edges, table._values, table._labels = edges, values, labels
+
+
 def _save_curve(curve: Curve) -> Data:
     return {"edges": curve._edges, "function": curve.function}
 
@@ -188,16 +200,16 @@ def _load_example_rate(_: object, name: str) -> Any:
     return _EXAMPLE_RATES[name]
 
 
-register_plain("Steps", Steps, "edges values")
-register_plain("Counts", Counts, "edges values")
+register("Steps", Steps, _save_table, _load_table, "_edges _values _labels")
+register("Counts", Counts, _save_table, _load_table, "_edges _values _labels")
 register_plain("Timeline", Timeline, "models")
 register("Curve", Curve, _save_curve, _load_curve, "_edges function")
-register("Model", Model, _save_model, _load_model, "_schedule _birth_states")
+register("Model", Model, _save_model, _load_model, "_covered _birth_states")
 register(
     "DynamicModel",
     DynamicModel,
     _save_dynamic,
     _load_dynamic,
-    "_max_age _names _born_into _breaks _time_breaks _given _several _weights",
+    "_max_age _names _born_into _breaks _time_breaks _given _several _weights _found",
 )
 register("examples.rate", object, vars, _load_example_rate)  # `_save_function` writes these

@@ -26,7 +26,7 @@ from .models import Names, Pair, pair
 
 def _model_of(schedule: Schedule) -> Model:
     model = Model.__new__(Model)
-    model._schedule, model._birth_states = schedule, None
+    model._covered, model._birth_states = schedule, None
     return model
 
 
@@ -59,7 +59,7 @@ def _save_solution(solution: LinearSolution | History) -> Data:
 def _solution(data: Data, error: float) -> LinearSolution | History:
     if "models" in data:
         parts = zip(data["starts"], data["models"], data["inflows"], strict=True)
-        periods = [Period(start, model._schedule, _density(inflow)) for start, model, inflow in parts]
+        periods = [Period(start, model._covered, _density(inflow)) for start, model, inflow in parts]
         return LinearSolution(periods, _density(data["initial"]), Piecewise(*data["births"]), error)
     history = History(Piecewise(*data["initial"]), data["life"], data["tolerance"])
     history.several, history.sharp, history.faint = data["several"], data["sharp"], data["faint"]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, finite_number
-from .._numerics import Array, Values, floats, read_only
-from ._surface import checked_axis, midpoints
+from .._numerics import Array, Values, read_only
+from ._surface import by_labels, checked_axis, midpoints
 
 OPEN_AGES = np.arange(40.0)  # years into an open group, over which its survivors are followed
 
@@ -36,7 +36,8 @@ def life_expectancy(ages: ArrayLike, rates: ArrayLike, age: float | None = None)
     Rates are constant within groups and the last group is open, so each value is that of
     `survival(Model(Steps([*ages, inf], rates))).life_expectancy(age)`.
     """
-    x, m = checked_axis("ages", ages, 1), floats("rates", rates)
+    x = checked_axis("ages", ages, 1)
+    m = by_labels("rates", rates, x)
     if m.ndim > 1:
         m = np.moveaxis(m, -2, 0)
     if m.shape[:1] != x.shape:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, finite_number
 from .._model import Tabular, broadcast
 from .._numerics import Array, Values, floats, read_only
-from ._surface import checked_axis, first_cell, midpoints, rows_below
+from ._surface import by_labels, checked_axis, first_cell, midpoints, rows_below
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -167,7 +167,8 @@ def fit_logistic(
     smooth
         Apply Greville's formula first.
     """
-    x, m = checked_axis("ages", ages, 3), floats("rates", rates)
+    x = checked_axis("ages", ages, 3)
+    m = by_labels("rates", rates, x)
     if m.ndim > 2 or m.shape[:1] != x.shape or not m.size:
         raise InputError(f"rates has shape {m.shape}, but there are {len(x)} ages; give [age] or [age, year]")
     rows = slice(rows_below(x, finite_number("from_age", from_age)), rows_below(x, upper_age))

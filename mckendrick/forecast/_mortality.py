@@ -147,8 +147,6 @@ class MortalityForecast(Tabular):
         return read_only(self._checked_years(first + step * np.arange((end - first) / step + 1e-9)))
 
     def _timeline(self, years: Array, rates: Array, fertility: list[Any], max_age: float) -> Timeline:
-        if self._ages[0] > 0:
-            raise InputError(f"the forecast begins at age {self._ages[0]:g}; a model needs mortality from age 0")
         edges = np.append(self._ages, np.inf)
         return Timeline(
             {

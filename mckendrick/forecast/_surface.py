@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import DataWarning, InputError, finite_number, warn
+from .._model import along, named_points
 from .._numerics import Array, Mask, floats
 
 
@@ -39,9 +40,26 @@ def first_cell(bad: Mask, table: Array, ages: Array, years: Array | None) -> str
     return f"{'missing' if np.isnan(table[cell]) else format(table[cell], 'g')} at age {ages[cell[0]]:g}{when}"
 
 
+def by_labels(name: str, values: ArrayLike, *axes: Array) -> Array:
+    """The numbers of a table by age, and perhaps by year, whose pandas labels are matched to those."""
+    table = floats(name, values)
+    for axis, points in enumerate(axes[: table.ndim]):
+        table, labels = along(values, table, axis, points), named_points(values, axis)
+        if labels is None or labels.shape != points.shape or np.allclose(np.sort(labels), points, 1e-9, 0):
+            continue
+        # A label may be the middle of its group, or the first year of a period whose middle is given.
+        if len(points) > 1 and not (np.abs(labels - points) < np.diff(points).max()).all():
+            what, i = ("ages", "years")[axis], int(np.abs(labels - points).argmax())
+            raise InputError(
+                f"{name} has the label {labels[i]:g} where {what} has {points[i]:g}; give a table [age, year] "
+                "labelled with the same ages and years, or pass .to_numpy() to have it read by position"
+            )
+    return table
+
+
 def checked_table(name: str, values: ArrayLike, ages: Array, years: Array, rows: int | None = None) -> Array:
     """A table `[age, year]` in whose first `rows` every cell is missing, or finite and not negative."""
-    table, shape = floats(name, values), (len(ages), len(years))
+    table, shape = by_labels(name, values, ages, years), (len(ages), len(years))
     if table.shape != shape:
         hint = "; it seems to be transposed" if table.shape == shape[::-1] else ""
         raise InputError(f"{name} has shape {table.shape}, but [age, year] is {shape}{hint}")

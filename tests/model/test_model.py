@@ -120,7 +120,7 @@ def broken(a):
         (lambda: Steps([0, 5], [1, 1]), "one more edge"),
         (lambda: mk.project(Model(1), Counts([0, 5], [-1]), 1), "initial is -1 at age 0"),
         (lambda: Counts([0, 5], [np.nan]), "counts is nan at age 0"),
-        (lambda: Model(Steps([1, inf], [0.1])), "mortality does not cover ages 0 to 1"),
+        (lambda: Model(Steps([9, inf], [0.1]), max_age=5), "mortality does not cover ages 0 to 5"),
         (lambda: Model(Steps([0, 50], [0.1]), max_age=80), "mortality does not cover ages 50 to 80"),
         (
             lambda: Model({"a": Steps([0, 50], [1]), "b": Steps([0, 60], [1])}),

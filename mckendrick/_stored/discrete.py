@@ -20,6 +20,7 @@ def _save_matrix(m: MatrixModel) -> Data:
         "states": m._states.names,
         "by_age": m._by_age,
         "source": m._source,
+        "names": m._names,
     }
 
 
@@ -31,9 +32,10 @@ def _load_matrix(
     states: Names,
     by_age: bool,
     source: Model | None,
+    names: Names | None = None,
 ) -> None:
     m._fill(Entries(*parts[0]), Entries(*parts[1]) if len(parts) > 1 else None, step, sparse)
-    m._states, m._by_age, m._source = States(states), by_age, source
+    m._states, m._by_age, m._source, m._names = States(states), by_age, source, names
 
 
 def _save_stable(result: Stable) -> Data:
@@ -46,7 +48,11 @@ def _load_stable(result: Stable, model: MatrixModel, multiplier: float, known: D
 
 
 register(
-    "discrete.MatrixModel", MatrixModel, _save_matrix, _load_matrix, "_A _split _step _sparse _states _by_age _source"
+    "discrete.MatrixModel",
+    MatrixModel,
+    _save_matrix,
+    _load_matrix,
+    "_A _split _step _sparse _states _by_age _source _names",
 )
 register("discrete.Stable", Stable, _save_stable, _load_stable, "_model _multiplier")
 register_plain("discrete.Modes", Modes, "values vectors weights early error")

@@ -13,8 +13,7 @@ from .._numerics.cohorts import identity, tabulate
 from .._numerics.curves import Piecewise
 from .._numerics.matrices import eliminate
 from .._stable import TABLE_VALUES, stable
-from ._entries import non_negative
-from ._leslie import Blocks, state_blocks
+from ._leslie import Blocks, by_class, state_blocks
 from ._matched import matched
 from ._matrix import MatrixModel
 from ._stable import Stable
@@ -183,16 +182,22 @@ def from_life_table(
     person_years
         nLx for classes of equal width `step`. With states, `[x, i, j]` is lived in `i` by those born in `j`.
     fertility
-        Daughters per woman and unit of time, in each class.
+        Daughters per woman and unit of time, in each class. The columns of DataFrames are matched by name.
     radix
         The life table's l(0).
     open_class
         Whether the last nLx is that of all older ages. The last two classes then survive into the
         last by the ratio of their T(x). Otherwise nobody outlives the last class.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> mk.discrete.from_life_table([4, 2], [0, 0.5], step=5, open_class=False).A.tolist()
+    [[0.5, 1.0], [0.5, 0.0]]
     """
     step, cohort = positive_number("step", step), positive_number("radix", radix)
     given: dict[str, Any] = {"person_years": person_years, "fertility": fertility}
-    (years, rates), states = state_blocks({name: non_negative(name, x) for name, x in given.items()}, None)
+    (years, rates), states = state_blocks({name: by_class(name, x, step) for name, x in given.items()}, None)
     if len(years) != len(rates) or len(years) < 2:
         raise InputError(
             f"person_years has {len(years)} classes and fertility has {len(rates)}; "

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import DataWarning, InputError, warn
 from .._numerics import Array, Indices, Mask, floats
 from .._numerics.compiling import first_outside
+
+MOST_SURVIVAL = 1.5  # migration may take a ratio of survivors a little above 1
 
 
 class Entries(NamedTuple):
@@ -29,6 +31,11 @@ class Entries(NamedTuple):
 
     def transposed(self) -> "Entries":
         return in_order(self.size, self.columns, self.rows, self.values)
+
+    def in_order_of(self, order: Indices) -> "Entries":
+        """With the class `order[k]` as class k."""
+        places = np.argsort(order)
+        return in_order(self.size, places[self.rows], places[self.columns], self.values)
 
     def times(self, vector: Array) -> Array:
         return np.asarray(np.bincount(self.rows, self.values * vector[self.columns], self.size), float)
@@ -71,6 +78,31 @@ def non_negative(name: str, values: Any) -> Array:
     if i >= 0:
         raise refuse_cell(name, np.unravel_index(i, array.shape), array.flat[i])
     return array
+
+
+def check_survival(name: str, U: Entries, n: int = 1) -> None:
+    """Warn if one member of a class leaves far more than one survivor. Each age class has n states."""
+    survivors = np.bincount(U.columns, U.values, U.size)
+    if survivors.max() <= MOST_SURVIVAL:
+        return
+    # The ratio into an open last class can be large. Percentages would show in the classes before it as well.
+    into_last = (U.rows >= U.size - n) & (U.columns < U.size - n) & (U.columns >= U.size - 2 * n)
+    if (U.columns < U.size - 2 * n).any():
+        survivors = np.bincount(U.columns, U.values * ~into_last, U.size)
+    if survivors.max() > MOST_SURVIVAL:
+        j = int(np.argmax(survivors > MOST_SURVIVAL))
+        warn(
+            f"{name} gives one member of class {j // n} as many as {survivors[j]:g} survivors; "
+            "survival is a share, so divide percentages by 100",
+            DataWarning,
+        )
+
+
+def misplaced(A: Entries, n: int) -> tuple[int, int] | None:
+    """A positive cell where a Leslie matrix with n states has none."""
+    to, origin = A.rows // n, A.columns // n
+    wrong = np.flatnonzero((to != 0) & (to != np.minimum(origin + 1, A.size // n - 1)))
+    return (int(A.rows[wrong[0]]), int(A.columns[wrong[0]])) if len(wrong) else None
 
 
 def checked_entries(name: str, matrix: Any) -> Entries:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, positive_number
-from .._model import NO_STATES, States, checked_names
+from .._model import NO_STATES, Labels, States, along, arranged, checked_names, read
 from .._numerics import Array
 from .._numerics.matrices import radius
-from ._entries import Entries, non_negative
+from ._entries import Entries, check_survival, non_negative
+from ._entries import misplaced as misplaced
 from ._matrix import MatrixModel, assembled
 
 
@@ -46,13 +47,6 @@ class Blocks(NamedTuple):
         return out
 
 
-def misplaced(A: Entries, n: int) -> tuple[int, int] | None:
-    """A positive cell where a Leslie matrix with n states has none."""
-    to, origin = A.rows // n, A.columns // n
-    wrong = np.flatnonzero((to != 0) & (to != np.minimum(origin + 1, A.size // n - 1)))
-    return (int(A.rows[wrong[0]]), int(A.columns[wrong[0]])) if len(wrong) else None
-
-
 def blocks_of(A: Entries, n: int, split: tuple[Entries, Entries] | None = None) -> Blocks:
     """The blocks of a matrix with nothing misplaced. Only a single class needs `split` to tell births apart."""
     U, F = split if split is not None and A.size == n else (A.where(A.rows >= n), A.where(A.rows < n))
@@ -62,9 +56,22 @@ def blocks_of(A: Entries, n: int, split: tuple[Entries, Entries] | None = None) 
     return Blocks(*blocks)
 
 
-def state_blocks(rates: dict[str, Array], states: Any) -> tuple[list[Array], States]:
-    """Arrays by class, each with no, one or two state axes, as `(classes, n, n)`."""
+def by_class(name: str, given: Any, step: float) -> tuple[Array, Labels | None]:
+    """A table with age classes on its first axis, and the labels of its states."""
+    values, labels = read(name, given, 1)
+    if values.ndim:
+        values = along(given, values, 0, np.arange(len(values), dtype=np.float64) * step)
+    return non_negative(name, values), labels
+
+
+def state_blocks(tables: dict[str, tuple[Array, Labels | None]], states: Any) -> tuple[list[Array], States]:
+    """Arrays by class, each with no, one or two state axes and their labels, as `(classes, n, n)`."""
+    if states is None:
+        states = next((labels for _, labels in tables.values() if labels), None)
+        if states is not None and set(states) == set(range(len(states))):
+            states = len(states)
     names = None if states is None else checked_names(states)
+    rates = {name: arranged(name, x, labels, names, 1) for name, (x, labels) in tables.items()}
     n = len(names) if names else next((x.shape[1] for x in rates.values() if x.ndim > 1), 0)
     out = []
     for name, x in rates.items():
@@ -95,15 +102,31 @@ def leslie(
     step
         The width of a class, which is also the time that one step takes.
     states
-        The states' names.
+        The states' names. By default, the labels of the first DataFrame; all labels are matched to them.
+
+    Warns
+    -----
+    DataWarning
+        If survival is above 1.5, as from percentages. The ratio into the last class may be larger.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> mk.discrete.leslie([0, 2], [0.5]).A.tolist()
+    [[0.0, 2.0], [0.5, 0.0]]
     """
-    given = {"fertility": fertility, "survival": survival, "open_survival": open_survival}
-    rates = {name: non_negative(name, rate) for name, rate in given.items()}
-    rates["open_survival"] = rates["open_survival"][None]
+    step, (last, labels) = positive_number("step", step), read("open_survival", open_survival)
+    rates = {
+        "fertility": by_class("fertility", fertility, step),
+        "survival": by_class("survival", survival, step),
+        "open_survival": (non_negative("open_survival", last)[None], labels),
+    }
     (first, onward, staying), found = state_blocks(rates, states)
     if len(onward) != len(first) - 1:
         raise InputError(
             f"fertility has {len(first)} classes and survival has {len(onward)} values; give one survival fewer than "
             "fertilities, as leslie(fertility, survival), and the share that stays in the last class as open_survival"
         )
-    return Blocks(first, np.concatenate([onward, staying])).matrix(positive_number("step", step), found)
+    matrix = Blocks(first, np.concatenate([onward, staying])).matrix(step, found)
+    check_survival("survival", matrix._parts("survival")[0], found.count)
+    return matrix

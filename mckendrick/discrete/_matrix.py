@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import InputError, UndefinedError, check_memory, positive_number
-from .._model import NO_STATES, Model, States, Tabular
+from .._model import NO_STATES, Labels, Model, States, Tabular, matched, read
 from .._numerics import Array, Values, read_only
-from ._entries import Entries, checked_entries, is_sparse
+from ._entries import MOST_SURVIVAL, Entries, check_survival, checked_entries, is_sparse, misplaced
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,24 +22,43 @@ class MatrixModel(Tabular):
     Parameters
     ----------
     survival
-        U: survival and moves between classes, as an array or a SciPy sparse matrix.
+        U: survival and moves between classes, as an array, a DataFrame or a SciPy sparse matrix.
         Alone, it is the whole of A, and quantities that need the split are undefined.
     fertility
         F: the newborn, alive at the next count, of one member of each class.
     step
         The time that one step takes.
+
+    Notes
+    -----
+    The labels of a DataFrame name the classes, in the order of its columns. Its rows, `fertility` and an
+    initial population are matched to them. Survival above 1.5, as from percentages, gives a `DataWarning`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> mk.discrete.MatrixModel([[0.25, 0], [0.5, 0.75]], [[0, 2], [0, 0]]).A.tolist()
+    [[0.25, 2.0], [0.5, 0.75]]
     """
 
     _split: tuple[Entries, Entries] | None  # U and F
     _states: States = NO_STATES
+    _names: Labels | None = None  # of the classes of a stage matrix
     _by_age = False  # whether the classes are known to be ages, one step wide
     _source: Model | None = None  # whose life table spreads an open group of `Counts`
 
     def __init__(self, survival: Any, fertility: Any = None, *, step: float = 1) -> None:
-        U = checked_entries("A" if fertility is None else "survival", survival)
-        F = None if fertility is None else checked_entries("fertility", fertility)
-        if F is not None and F.size != U.size:
-            raise InputError(f"survival has {U.size} classes and fertility has {F.size}; give matrices of one size")
+        U, names = _labelled("A" if fertility is None else "survival", survival)
+        F, labels = (None, None) if fertility is None else _labelled("fertility", fertility)
+        if F is not None:
+            if F.size != U.size:
+                raise InputError(f"survival has {U.size} classes and fertility has {F.size}; give matrices of one size")
+            if names and labels:
+                F = F.in_order_of(matched("fertility", labels, names, "the classes"))
+            check_survival("survival", U)
+        elif U.size > 2 and U.values[U.rows > 0].max(initial=0) > MOST_SURVIVAL and misplaced(U, 1) is None:
+            check_survival("A", U.where(U.rows > 0))  # below its first row, a Leslie matrix is survival
+        self._names = names or labels
         self._fill(U, F, positive_number("step", step), is_sparse(survival) or is_sparse(fertility))
 
     def _fill(self, U: Entries, F: Entries | None, step: float, sparse: bool) -> None:
@@ -121,6 +140,11 @@ class MatrixModel(Tabular):
         n = self._states.count
         classes = f"{self.size // n} {'age ' * self._by_age}classes{f' of {n} states' * (n > 1)}"
         return f"MatrixModel({classes}, step={self._step:g})"
+
+
+def _labelled(name: str, matrix: Any) -> tuple[Entries, Labels | None]:
+    values, labels = (matrix, None) if type(matrix) is np.ndarray or is_sparse(matrix) else read(name, matrix)
+    return checked_entries(name, values), labels
 
 
 def assembled(U: Entries, F: Entries, step: float, states: States) -> MatrixModel:

@@ -10,8 +10,8 @@ from .._model import Tabular
 from .._numerics import EPS, Array, Values, read_only
 from ._entries import non_negative
 from ._matrix import LARGEST_DENSE, checked_matrix
-from ._project import checked_vector
 from ._spectrum import Spectrum
+from ._vectors import checked_vector
 
 if TYPE_CHECKING:
     import pandas as pd

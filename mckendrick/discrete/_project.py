@@ -1,44 +1,21 @@
 """Projection by matrices, and momentum."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, UndefinedError, check_memory, whole_number
-from .._model import Counts, Model, initial_density
+from .._errors import DataWarning, InputError, UndefinedError, check_memory, warn, whole_number
+from .._model import Counts, is_pandas, matched
 from .._numerics import Array, Values, read_only
-from ._entries import is_sparse, non_negative
+from ._entries import Entries, is_sparse, non_negative
 from ._matrix import MatrixModel, checked_matrix
 from ._spectrum import Spectrum
 from ._stable import Stable
-
-
-def class_counts(model: Model, initial: Any, edges: Array) -> Array:
-    """A continuous model's initial population as an age-major vector."""
-    return np.maximum(initial_density(model._schedule, initial).curve.totals(edges), 0.0).ravel()
-
-
-def checked_vector(m: MatrixModel, initial: Any) -> Array:
-    if isinstance(initial, Counts | Mapping) or callable(initial):
-        if m._source is not None:
-            return class_counts(m._source, initial, m._edges)
-        if not isinstance(initial, Counts):
-            raise InputError(f"initial is {initial!r:.60}; give the people in each of the {m.size} classes")
-        own = m._edges[:-1]
-        if len(initial.counts) != len(own) or (m._by_age and not np.allclose(initial.edges[:-1], own, 1e-9, 0)):
-            raise InputError(
-                f"initial has {len(initial.counts)} age groups that are not the matrix's {len(own)} classes of width "
-                f"{m.step:g}; give the people in each class"
-            )
-        initial = initial.counts
-    vector, n = non_negative("initial", initial), m._states.count
-    if vector.shape not in ((m.size,), (m.size, 1), (m.size // n, n)):
-        shapes = f"({m.size},)" + f" or ({m.size // n}, {n})" * (n > 1)
-        raise InputError(f"initial has shape {vector.shape}; give the people in each class, with shape {shapes}")
-    return vector.ravel()
+from ._vectors import checked_vector
+from ._vectors import class_counts as class_counts
 
 
 def _is_one_matrix(m: Any) -> bool:
@@ -48,6 +25,8 @@ def _is_one_matrix(m: Any) -> bool:
 
 
 def _nested(item: Any) -> bool:
+    if is_pandas(item):
+        return bool(item.ndim == 2)
     return isinstance(item, Iterable) and not isinstance(item, str) and np.ndim(next(iter(item), 0)) > 0
 
 
@@ -70,27 +49,91 @@ def _chooser(m: Any, steps: int) -> Callable[[int, Values], Any]:
 def project(m: Any, initial: Any, steps: int) -> Values:
     """The population after 0, 1, ..., `steps` steps, with shape `(steps + 1, size)`.
 
-    `m` is a `MatrixModel` or a bare matrix; a sequence with one for each step; or a function
-    `f(step, vector)` that returns one, given the step's number from 0 and the population then.
+    Parameters
+    ----------
+    m
+        A `MatrixModel` or a bare matrix; a sequence with one for each step; or a function `f(step, vector)`
+        that returns one, given the step's number from 0 and the population then. Matrices by age must share
+        their `step`. Named classes and states are matched to those of the first matrix, whose order the result has.
+    initial
+        The people in each class: a vector, a table of shape `(classes, states)`, or `Counts`.
+    steps
+        How many steps to take.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> mk.discrete.project(mk.discrete.leslie([0, 2], [0.5]), [4, 1], 2).tolist()
+    [[4.0, 1.0], [2.0, 2.0], [4.0, 1.0]]
     """
     count = whole_number("steps", steps, 0)
     choose = _chooser(m, count)
     if callable(m):
         vector = non_negative("initial", initial.counts if isinstance(initial, Counts) else initial).ravel()
+        if not count:
+            return read_only(vector[None])
+        given, vector = _first_from_function(choose, initial, vector)
     else:
-        vector = checked_vector(_at_step(choose(0, None), 0), initial)
+        given = choose(0, None)
+        vector = checked_vector(_at_step(given, 0), initial)
     check_memory("this projection", (count + 1) * len(vector), "ask for fewer steps")
-    out = np.empty((count + 1, len(vector)))
+    out, series = np.empty((count + 1, len(vector))), _Series(len(vector))
     out[0] = vector
     for step in range(count):
-        model = _at_step(choose(step, read_only(out[step])), step)
-        if model.size != len(vector):
-            raise InputError(f"the matrix of step {step} has {model.size} classes, and the population {len(vector)}")
+        A = series.entries(choose(step, read_only(out[step])) if step else given, step)
         with np.errstate(over="ignore"):
-            out[step + 1] = model._A.times(out[step])
+            out[step + 1] = A.times(out[step])
         if out[step + 1].max() == math.inf:
             raise InputError(f"the population outgrows the largest float at step {step + 1}; ask for fewer steps")
     return read_only(out)
+
+
+def _first_from_function(choose: Callable[[int, Values], Any], initial: Any, vector: Array) -> tuple[Any, Array]:
+    """The first matrix, and `initial` as that matrix reads it. `vector` is its numbers as they stand."""
+    given = choose(0, read_only(vector))
+    model = _at_step(given, 0)
+    if not model._by_age and not model._names:  # it says nothing of its classes but their number
+        return given, vector
+    checked = checked_vector(model, initial)
+    if checked.shape == vector.shape and np.allclose(checked, vector, 1e-12, 0):
+        return given, vector
+    return choose(0, read_only(checked)), checked
+
+
+class _Series:
+    """Holds the matrices of one projection to the same classes."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._warned = size, False
+        self._timed: MatrixModel | None = None  # the first that has a step of its own
+        self._names: tuple[Hashable, ...] | None = None
+        self._states: tuple[Hashable, ...] = ()
+
+    def entries(self, given: Any, step: int) -> Entries:
+        """Those of the matrix for this step, in the order of the first matrix with labels."""
+        model, name = _at_step(given, step), f"the matrix of step {step}"
+        if model.size != self._size:
+            raise InputError(f"{name} has {model.size} classes, and the population {self._size}")
+        if isinstance(given, MatrixModel):
+            self._check_step(name, model)
+        self._names, self._states = self._names or model._names, self._states or model.states
+        if model._names and self._names and model._names != self._names:
+            return model._A.in_order_of(matched(name, model._names, self._names, "the classes"))
+        if model.states and model.states != self._states:
+            firsts = np.arange(0, model.size, len(model.states))
+            return model._A.in_order_of((firsts[:, None] + matched(name, model.states, self._states)).ravel())
+        return model._A
+
+    def _check_step(self, name: str, model: MatrixModel) -> None:
+        first = self._timed = self._timed or model
+        if math.isclose(model.step, first.step):
+            return
+        fault = f"{name} has step={model.step:g}, but an earlier one has step={first.step:g}"
+        if model._by_age or first._by_age:
+            raise InputError(f"{fault}, so their age classes differ; give every matrix the same step")
+        if not self._warned:  # stages need not be ages, and seasons may differ in length
+            warn(f"{fault}, so the rows of the result are not evenly spaced in time", DataWarning)
+            self._warned = True
 
 
 def _at_step(m: Any, step: int) -> MatrixModel:

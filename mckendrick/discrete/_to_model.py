@@ -10,8 +10,9 @@ from .._model import Model, Steps
 from .._numerics import EPS, Array
 from .._numerics.matrices import radius
 from .._stable import Shape, stable
-from ._leslie import Blocks, blocks_of, misplaced
-from ._matrix import checked_matrix
+from ._entries import misplaced
+from ._leslie import Blocks, blocks_of
+from ._matrix import MatrixModel, checked_matrix
 from ._spectrum import Spectrum
 
 
@@ -32,19 +33,49 @@ def intensities(survival: Array) -> Array:
     return np.asarray(moves - np.diag(moves.sum(0) - np.log(np.minimum(total, 1.0))))
 
 
-def to_model(leslie: Any) -> Model:
-    """A model with rates constant within the matrix's classes, whose growth rate is ln λ / step.
-
-    Survival across class x is the matrix's own from x to x + 1. Fertility is set so that each
-    class bears the same share of the stable population's births as it does in the matrix.
-    """
-    m = checked_matrix(leslie)
-    n, step = m._states.count, m.step
+def _check_is_leslie(m: MatrixModel) -> None:
+    n = m._states.count
     if cell := misplaced(m._A, n):
         raise InputError(
             f"A[{cell[0]}, {cell[1]}] is positive, so this is no Leslie matrix and its classes are not ages; "
             "for several states, build it with leslie() from arrays with state axes"
         )
+    if m._split is None or m.size == n:
+        return
+    U, F = m._split
+    for name, wrong, meaning in (
+        ("survival", U.where(U.rows < n), "some stay in the first class or go back to it"),
+        ("fertility", F.where(F.rows >= n), "some are born into a later class"),
+    ):
+        if len(wrong.rows):
+            raise InputError(
+                f"{name}[{wrong.rows[0]}, {wrong.columns[0]}] is positive: {meaning}, "
+                "so this is no Leslie matrix and its classes are not ages"
+            )
+
+
+def to_model(leslie: Any) -> Model:
+    """A model with rates constant within the matrix's classes, whose growth rate is ln λ / step.
+
+    Survival across class x is the matrix's own from x to x + 1. Fertility is set so that each
+    class bears the same share of the stable population's births as it does in the matrix.
+
+    Parameters
+    ----------
+    leslie
+        A `MatrixModel` whose classes are ages: all are born into the first, and only the last keeps its
+        survivors. In a single matrix, the whole first row is taken for births.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.discrete.to_model(mk.discrete.leslie([0, 2], [0.5]))
+    >>> round(mk.survival(model)(1), 9)
+    0.5
+    """
+    m = checked_matrix(leslie)
+    _check_is_leslie(m)
+    n, step = m._states.count, m.step
     blocks = blocks_of(m._A, n, m._split)
     ended = np.flatnonzero(~blocks.survival.any((1, 2)))
     classes = int(ended[0]) + 1 if len(ended) else len(blocks.survival)

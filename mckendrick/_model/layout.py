@@ -221,18 +221,28 @@ def check_generator(source: Source, ages: Array, values: Array) -> Array | None:
     if Q.ndim != 3 or Q.shape[1] != Q.shape[2]:
         raise InputError(f"{source.name} has shape {values.shape[1:]} at each age; it must be a square matrix")
     negative = (Q < 0) & ~np.eye(Q.shape[1], dtype=bool)
-    if negative.any():
+    undershoots = negative.any() and source.is_rounding(float(Q[negative].min()), ages, values)
+    if undershoots:
+        Q = np.where(negative, 0.0, Q)
+    elif negative.any():
         row, *entry = np.argwhere(negative)[0]
         raise InputError(
             f"{source.name} is negative ({Q[(row, *entry)]:g}) {source.place(ages, row, entry)}; "
             "entries off the diagonal are intensities, 0 or more"
         )
     gain = Q.sum(1) > 1e-14 * np.abs(Q).sum(1)
-    return _balanced(source, ages, Q, gain).reshape(values.shape) if gain.any() else None
+    if not gain.any():
+        return Q.reshape(values.shape) if undershoots else None
+    if not source.is_rounding(-float(Q.sum(1).max()), ages, values):
+        _explain_gain(source, ages, Q, gain)
+    balanced, (rows, states) = Q.copy(), gain.nonzero()
+    balanced[rows, states, states] = 0.0
+    balanced[rows, states, states] = 0.0 - balanced.sum(1)[gain]
+    return balanced.reshape(values.shape)
 
 
-def _balanced(source: Source, ages: Array, Q: Array, gain: Mask) -> Array:
-    """Q with no mortality in the columns that `gain`, if the rounding of its entries explains that."""
+def _explain_gain(source: Source, ages: Array, Q: Array, gain: Mask) -> None:
+    """Warn if the rounding of Q's entries explains the columns that `gain`, and otherwise raise."""
     rows = np.flatnonzero(gain.any(1))
     for row in rows[np.sort(np.unique(Q[rows], return_index=True, axis=0)[1])]:
         slack = printed_error(Q[row]) + 1e-14 * np.abs(Q[row])
@@ -255,7 +265,3 @@ def _balanced(source: Source, ages: Array, Q: Array, gain: Mask) -> Array:
             "the diagonal of each such column is lowered, so that mortality there is 0",
             DataWarning,
         )
-    mended = Q.copy()
-    mended[where, states, states] = 0.0
-    mended[where, states, states] = -mended.sum(1)[gain]
-    return mended

@@ -60,9 +60,12 @@ class Source:
         """The states that pandas labels give to the axes of `curve`."""
         raise NotImplementedError
 
-    def _is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
+    def is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
         """Whether this negative value among `values` is too small to be anything else."""
         raise NotImplementedError
+
+    def _size(self, values: Array, span: float) -> float:
+        return size_of(np.abs(values) if self.signed else values, span if self.is_rate else None)
 
     @property
     def breaks(self) -> Array:
@@ -83,7 +86,7 @@ class Source:
         flat = values.ravel()
         i = first_outside(flat, LOWEST if self.signed else 0.0)
         if i >= 0 and not self.signed and np.isfinite(flat).all():
-            if self._is_rounding(float(flat.min()), ages, values):
+            if self.is_rounding(float(flat.min()), ages, values):
                 values, i = np.maximum(values, 0.0), -1
             else:  # name a real fault, and not noise that comes before it
                 i = first_outside(flat, 1e-9 * float(flat.min()))
@@ -125,8 +128,9 @@ class TableSource(Source):
         self._labels = tuple(self.names or labels)
         return arranged(self.name, self.values, labels, self.names, 1)
 
-    def _is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
-        return -lowest <= UNDERSHOOT * size_of(values, float(ages[ages < np.inf][-1]) if self.is_rate else None)
+    def is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
+        span = float(ages[ages < np.inf][-1]) or 1.0
+        return -lowest <= UNDERSHOOT * self._size(values, span)
 
     def exact(self, ages: Array) -> Array:
         return self.curve(ages)
@@ -151,21 +155,22 @@ class FunctionSource(Source):
     def labels(self) -> Labels | None:
         return self.function.labels and tuple(self.function.states or self.function.labels)
 
-    def _is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
+    def is_rounding(self, lowest: float, ages: Array, values: Array) -> bool:
         """A sample may hold nothing but noise, so the function's size is sought at all ages, and at other times."""
         if -lowest <= self.undershoot:
             return True
         first, last = 0.0, max(self.reach, float(ages.max()))
         if self.edges is not None:
             first, last = float(self.edges[0]), float(self.edges[self.edges < np.inf][-1])
-        span, everywhere = last if self.is_rate else None, np.linspace(first, last, 1000)[1:-1]
-        size, given = size_of(self.function(everywhere), span), self.function.function
+        everywhere = np.linspace(first, last, 1000)[1:-1]
+        size, given = self._size(self.function(everywhere), last), self.function.function
         if -lowest > UNDERSHOOT * size and isinstance(given, Frozen) and last:
             for other in given.nearby(last):
                 with suppress(InputError):  # it need not be defined there
-                    size = max(size, min(size_of(Vectorised(self.name, other)(everywhere), span), MOST_EVENTS / last))
+                    there = self._size(Vectorised(self.name, other)(everywhere), last)
+                    size = max(size, min(there, MOST_EVENTS / last))
         self.undershoot = max(self.undershoot, UNDERSHOOT * size)
-        return -lowest <= max(self.undershoot, UNDERSHOOT * size_of(values, span))
+        return -lowest <= max(self.undershoot, UNDERSHOOT * self._size(values, last))
 
     def prepare(self, max_age: float, breaks: Array) -> None:
         if self.edges is None:

@@ -38,6 +38,13 @@ def test_a_spline_as_mortality_and_as_a_move():
     assert not model.Q(70).any()
 
 
+@pytest.mark.filterwarnings("error::mckendrick.DataWarning")
+def test_a_spline_in_a_generator():
+    model = Model.from_matrices(lambda a: np.multiply.outer(HUMP(a), [[-2, 0], [1, 0]]), 0, max_age=100)
+    assert_allclose(mk.survival(model)(60)[:, 0], [np.exp(-2 * AREA), -np.expm1(-2 * AREA) / 2], 1e-11)
+    assert not model.Q(UNDER).any()
+
+
 @pytest.mark.parametrize("max_age", [120, np.inf])
 def test_a_spline_as_a_density(max_age):
     def people(a):
@@ -60,12 +67,18 @@ def test_a_spline_in_time_or_in_the_total():
     assert DynamicModel(0.1, lambda t, a, E: dipping(E), max_age=100).at(0, 50).M(5) == 0
 
 
+def test_a_spline_in_age_within_a_dynamic_rate():
+    model = DynamicModel(lambda t, a, E: HUMP(a), 0, max_age=100, breaks=[15, 30, 50])
+    assert_allclose(mk.project(model, Counts([0, 10], [1]), 60).total(60), np.exp(-AREA), 1e-10)
+
+
 def test_a_spline_read_into_a_table():
     edges, values = [0, 10, 20, 30], dipping([5, 30, 70])
     table = Steps(edges, values)
     assert_allclose(mk.stable(Model(0, table, max_age=30)).R0, 1, 1e-14)
     assert_allclose([mk.project(Model(0), x, 1).total(1) for x in (table, Counts(edges, values))], [1, 0.1], 1e-13)
     assert table.values[0] < 0
+    assert Model(values).Q(0)[0, 0] == 0
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from .labels import arranged
 from .layout import Layout, Part, by_state, infer_states, slots
 from .model import Keyed, Model, checked_transitions, covered_age
 from .schedule import first_age
-from .sources import FunctionSource, Key, Source, source, split
+from .sources import ByState, FunctionSource, Key, Source, source, split
 from .states import States, checked_names
 from .tables import checked_ages
 from .varying import Rate, Varying, classified
@@ -51,14 +51,14 @@ class DynamicModel(Storable):
 
     def __init__(
         self,
-        mortality: Any,
-        fertility: Any,
-        transitions: Any = None,
+        mortality: ByState,
+        fertility: ByState,
+        transitions: ByState | None = None,
         *,
         max_age: float,
         states: Iterable[Hashable] | None = None,
-        born_into: Any = None,
-        weights: Any = None,
+        born_into: object = None,
+        weights: ByState | None = None,
         breaks: ArrayLike = (),
         time_breaks: ArrayLike = (),
     ) -> None:
@@ -72,9 +72,11 @@ class DynamicModel(Storable):
             [] if rate is None and name == "transitions" else _classified(name, rate) for name, rate in named.items()
         ]
         self._several = isinstance(weights, list | tuple | np.ndarray)
-        if self._several and not len(weights):
+        listed = (
+            list(weights) if isinstance(weights, list | tuple | np.ndarray) else [1.0 if weights is None else weights]
+        )
+        if not listed:
             raise InputError("weights is empty; give a list of rates, or leave it out for the total population")
-        listed = list(weights) if self._several else [1.0 if weights is None else weights]
         self._weights = [
             [(key, self._prepared(source(name, part, signed=True))) for key, name, part in split(label, weight)]
             for label, weight in ((f"weights[{k}]" if self._several else "weights", w) for k, w in enumerate(listed))

@@ -11,7 +11,7 @@ from .._numerics import Indices, Mask, Values
 from .._storable import Storable
 from .layout import Layout, Part, check_generator, check_no_move, check_transitions, infer_states
 from .schedule import Schedule, too_young
-from .sources import Key, Source, TableSource, source, split
+from .sources import ByState, Key, Source, TableSource, source, split
 from .states import checked_names
 from .tables import Steps, checked_ages
 
@@ -59,14 +59,14 @@ class Model(Storable):
 
     def __init__(
         self,
-        mortality: Any,
-        fertility: Any = 0,
-        transitions: Any = None,
+        mortality: ByState,
+        fertility: ByState = 0,
+        transitions: ByState | None = None,
         *,
         max_age: float = np.inf,
         states: Iterable[Hashable] | None = None,
-        born_into: Any = None,
-        birth_states: Any = None,
+        born_into: object = None,
+        birth_states: object = None,
         breaks: ArrayLike = (),
     ) -> None:
         rates = (
@@ -79,12 +79,12 @@ class Model(Storable):
     @classmethod
     def from_matrices(
         cls,
-        Q: Any,
-        M: Any,
+        Q: ByState,
+        M: ByState,
         *,
         max_age: float = np.inf,
         states: Iterable[Hashable] | None = None,
-        birth_states: Any = None,
+        birth_states: object = None,
         breaks: ArrayLike = (),
     ) -> "Model":
         """A model from Q(a) and M(a). Each column of Q sums to minus that state's mortality.

@@ -1,5 +1,6 @@
 """Leslie and block Leslie matrices, to and from their blocks."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,7 +88,12 @@ def state_blocks(tables: dict[str, tuple[Array, Labels | None]], states: Any) ->
 
 
 def leslie(
-    fertility: ArrayLike, survival: ArrayLike, *, open_survival: ArrayLike = 0, step: float = 1, states: Any = None
+    fertility: ArrayLike,
+    survival: ArrayLike,
+    *,
+    open_survival: ArrayLike = 0,
+    step: float = 1,
+    states: Iterable[Hashable] | int | None = None,
 ) -> MatrixModel:
     """A Leslie matrix, or with state axes a block Leslie matrix.
 

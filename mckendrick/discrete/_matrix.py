@@ -1,9 +1,10 @@
 """`MatrixModel`: n(t + step) = A n(t)."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import InputError, UndefinedError, check_memory, positive_number
 from .._model import NO_STATES, Labels, Model, States, Tabular, matched, read
@@ -12,6 +13,9 @@ from ._entries import MOST_SURVIVAL, Entries, check_survival, checked_entries, i
 
 if TYPE_CHECKING:
     import pandas as pd
+    from scipy.sparse import sparray, spmatrix
+
+Matrix: TypeAlias = "ArrayLike | sparray | spmatrix"
 
 LARGEST_DENSE = 2000  # rows of a Leslie matrix, past which it is handed out sparse
 
@@ -47,7 +51,7 @@ class MatrixModel(Tabular):
     _by_age = False  # whether the classes are known to be ages, one step wide
     _source: Model | None = None  # whose life table spreads an open group of `Counts`
 
-    def __init__(self, survival: Any, fertility: Any = None, *, step: float = 1) -> None:
+    def __init__(self, survival: "Matrix", fertility: "Matrix | None" = None, *, step: float = 1) -> None:
         U, names = _labelled("A" if fertility is None else "survival", survival)
         F, labels = (None, None) if fertility is None else _labelled("fertility", fertility)
         if F is not None:

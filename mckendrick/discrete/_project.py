@@ -3,19 +3,22 @@
 import math
 from collections.abc import Callable, Hashable, Iterable
 from itertools import islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._errors import DataWarning, InputError, UndefinedError, check_memory, warn, whole_number
-from .._model import Counts, is_pandas, matched
+from .._model import ByState, Counts, is_pandas, matched
 from .._numerics import Array, Values, read_only
 from ._entries import Entries, is_sparse, non_negative
-from ._matrix import MatrixModel, checked_matrix
+from ._matrix import Matrix, MatrixModel, checked_matrix
 from ._spectrum import Spectrum
 from ._stable import Stable
 from ._vectors import checked_vector
 from ._vectors import class_counts as class_counts
+
+One: TypeAlias = "MatrixModel | Matrix"
+Matrices: TypeAlias = "One | Iterable[One] | Callable[[int, Array], One]"
 
 
 def _is_one_matrix(m: Any) -> bool:
@@ -46,7 +49,7 @@ def _chooser(m: Any, steps: int) -> Callable[[int, Values], Any]:
     return lambda step, vector: models[step]
 
 
-def project(m: Any, initial: Any, steps: int) -> Values:
+def project(m: "Matrices", initial: ByState, steps: int) -> Values:
     """The population after 0, 1, ..., `steps` steps, with shape `(steps + 1, size)`.
 
     Parameters

@@ -1,7 +1,6 @@
 """A continuous model with the growth rate of a Leslie matrix."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .._numerics.matrices import radius
 from .._stable import Shape, stable
 from ._entries import misplaced
 from ._leslie import Blocks, blocks_of
-from ._matrix import MatrixModel, checked_matrix
+from ._matrix import Matrix, MatrixModel, checked_matrix
 from ._spectrum import Spectrum
 
 
@@ -54,7 +53,7 @@ def _check_is_leslie(m: MatrixModel) -> None:
             )
 
 
-def to_model(leslie: Any) -> Model:
+def to_model(leslie: "MatrixModel | Matrix") -> Model:
     """A model with rates constant within the matrix's classes, whose growth rate is ln λ / step.
 
     Survival across class x is the matrix's own from x to x + 1. Fertility is set so that each

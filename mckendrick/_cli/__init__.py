@@ -14,7 +14,6 @@ from typing import Any
 from .. import __version__
 from .._errors import InputError, UndefinedError, interruptible
 from . import commands, interrupt
-from .notice import compile_notice
 from .output import remark, show
 
 
@@ -44,7 +43,7 @@ def _run(argv: Sequence[str] | None) -> int:
     finally:
         if printed.getvalue():
             show(printed.getvalue().removesuffix("\n"))
-    with warnings.catch_warnings(), compile_notice(), interruptible():
+    with warnings.catch_warnings(), interruptible():
         warnings.showwarning = _show_warning
         status: int = arguments.run(arguments)
     return status

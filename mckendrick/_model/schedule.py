@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import UndefinedError
 from .._numerics import EPS, Array
 from .._numerics.cohorts import Flow, Weights
-from .._numerics.curves import Piecewise, mesh, padded, support_of
+from .._numerics.curves import Fit, Piecewise, mesh, padded, support_of
 from .._numerics.matrices import Exponential
 from .layout import Layout
 from .sources import FunctionSource, Source
@@ -128,7 +128,7 @@ class Schedule:
             return error
         for source in self.fertility:
             if source.fitted is not None:
-                error = max(error, source.fitted.relative_error())
+                error = max(error, self._fertility_error(source.fitted))
         for source in self.mortality + self.transitions:
             if source.fitted is not None:
                 edges = source.fitted.curve.edges
@@ -138,6 +138,17 @@ class Schedule:
                     errors *= (edges[:-1] < self._extinct) & (edges[:-1] < self.max_age * (1 - 2048 * EPS))
                 error += float(errors.sum())
         return error
+
+    def _fertility_error(self, fitted: Fit) -> float:
+        """An unbounded fertility is unresolved beside `max_age`, which counts only as far as anyone lives so long."""
+        error, edges = fitted.relative_error(), fitted.curve.edges
+        if error < 1e-13 or self.max_age == np.inf:
+            return error
+        # The logarithm of survival at the least mortality of any state.
+        logs = np.append(0.0, self.Q.integrals().sum(1).max(1).cumsum())
+        late = np.interp(edges[:-1], self.Q.edges, logs) - np.interp(0.999 * self.max_age, self.Q.edges, logs)
+        alive = np.exp(np.minimum(late, 0.0))
+        return fitted._replace(error=fitted.error * alive, size=fitted.size * alive).relative_error()
 
     @cached_property
     def _extinct(self) -> float:

@@ -45,8 +45,10 @@ def mended(rate: FunctionSource, fitted: Fit) -> tuple[Piecewise, float]:
             if len(radii) > 8 and core.any():
                 missing, unsure = _missing(rate, curve, point, side * radii)
                 masses = curve.integrals().reshape(len(core), -1) + 1e-300
-                held, whole = masses[core].sum(0), masses.sum(0)
-                added = np.where(np.abs(missing) > unsure + 50 * EPS * whole, np.maximum(missing, -held), 0.0)
+                held, whole = masses[core].sum(0), np.abs(masses).sum(0)
+                added = np.where(
+                    np.abs(missing) > unsure + 50 * EPS * whole, held * np.maximum(missing / held, -1), 0.0
+                )
                 curve.flat[core] *= 1 + added / held
                 error[core], doubt = 0.0, doubt + ((unsure + np.abs(missing - added)) / whole).max()
     return curve, fitted._replace(error=error).relative_error() + float(doubt)
@@ -62,9 +64,9 @@ def _missing(rate: FunctionSource, curve: Piecewise, point: float, radii: Array)
     # Rounding moves an age. Near a pole it hardly changes the value times the distance, so that is what is summed.
     weights = shares * np.abs(ages - point) / (1 + nodes)
     shells = np.einsum("sn,sne->se", weights, rate.sample(ages.ravel()).reshape(*ages.shape, -1))
-    if (shells[-1] > 0.99 * shells[-8]).any():
+    if (np.abs(shells[-1]) > 0.99 * np.abs(shells[-8])).any():
         raise InputError(
-            f"{rate.name} rises so steeply towards age {point:g} that it is infinitely many people; "
+            f"{rate.name} rises so steeply towards {rate.variable} {point:g} that it is infinitely many people; "
             "a density must have a finite integral"
         )
     order = 1 if radii[0] < 0 else -1

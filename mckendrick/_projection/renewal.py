@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, positive_number
-from .._model import DensitySource, FunctionSource, Source, checked_ages, mended, source
+from .._model import DensitySource, FunctionSource, Labels, Source, checked_ages, mended, source
 from .._numerics import EPS, Array, Values, read_only
 from .._numerics.curves import Piecewise, fit, mesh
 from .._numerics.renewal import Kinks, volterra
@@ -39,18 +39,20 @@ class Renewal(Storable):
         return f"Renewal(from 0 to {self._until:g}, error={self._error:.0e})"
 
 
-def _prepared(name: str, given: Any, variable: str, stop: float, breaks: Array) -> tuple[Source, float]:
+def _prepared(
+    name: str, given: Any, variable: str, stop: float, breaks: Array, names: Labels | None = None
+) -> tuple[Source, float]:
     """With the relative error of its integral."""
     rate = source(name, given, signed=True)
     if isinstance(rate, FunctionSource) and rate.edges is None:
         rate = DensitySource(name, None, given, True)
-        rate.variable = variable
+        rate.variable, rate.names = variable, names
         # Octaves, so that a long horizon does not hide what happens at its start. And B may follow a decay far down.
         cells = stop * 0.4871 ** np.arange(5.0, 15.0)
         rate.fitted = fit(rate.sample, mesh([breaks], 0.0, stop), scan=True, cells=cells, floor=1e-30)
         rate.curve, error = mended(rate, rate.fitted)
         return rate, error
-    rate.variable = variable
+    rate.variable, rate.names = variable, names
     rate.prepare(stop, breaks)
     return rate, rate.fitted.relative_error() if rate.fitted else 0.0
 
@@ -81,7 +83,7 @@ def solve_renewal(
     reach = end if support is None or support == np.inf else min(positive_number("support", support), end)
     check_memory(f"a solution over {end:g}", 4 * end / reach * 3 * 13, "shorten `until`")
     Psi, kernel_error = _prepared("kernel", kernel, "age", reach, hints)
-    G, forcing_error = _prepared("forcing", forcing, "time", end, hints)
+    G, forcing_error = _prepared("forcing", forcing, "time", end, hints, Psi.labels)
     shape = Psi.curve.shape[:1] or G.curve.shape
     n = shape[0] if shape else 1
     if Psi.curve.shape not in [(), (n, n)] or G.curve.shape not in [(), (n,)]:

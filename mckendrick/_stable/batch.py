@@ -9,7 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol, interruptible
-from .._model import Layout, Model, Steps, Tabular, checked_edges, rounding_error
+from .._model import (
+    Labels,
+    Layout,
+    Model,
+    Steps,
+    Tabular,
+    along,
+    axis_labels,
+    checked_edges,
+    is_pandas,
+    matched,
+    rounding_error,
+)
 from .._numerics import Array, Values, floats, read_only
 from .._numerics.compiling import cores, first_outside, in_parallel
 from .._numerics.renewal import matrix_tables, scalar_tables
@@ -133,7 +145,9 @@ class _Batch:
         return result._growth_error
 
 
-def _tables(name: str, values: Any, groups: int, most_axes: int) -> Array:
+def _tables(name: str, values: Any, ages: Array, most_axes: int, models: Labels | None) -> Array:
+    """A frame's columns are sorted by age, and its rows are matched to the `models`."""
+    groups = len(ages) - 1
     # No copy: a batch may fill much of the memory, and nothing of it is kept.
     plain = type(values) is np.ndarray and values.dtype == np.float64
     array = np.asarray(values) if plain else floats(name, values)
@@ -142,7 +156,18 @@ def _tables(name: str, values: Any, groups: int, most_axes: int) -> Array:
             f"{name} has shape {array.shape}; with {groups + 1} edges give (models, {groups}), then any state axes. "
             "A first axis of length 1 serves every model"
         )
+    if not plain and is_pandas(values):
+        array, own = along(values, array, 1, ages[:-1]), _models(name, values)
+        if own is not None and models is not None and own != models and set(own) == set(models):
+            array = array[matched(name, own, models)]
     return array
+
+
+def _models(name: str, values: Any) -> Labels | None:
+    """The labels of a frame's rows, unless they cannot tell its models apart."""
+    if is_pandas(values) and len(values) > 1 and values.index.is_unique:
+        return axis_labels(name, values.index)
+    return None
 
 
 def stable_batch(
@@ -158,9 +183,10 @@ def stable_batch(
     ages = checked_edges(edges)
     if ages[0] > 0:
         raise InputError(f"edges start at {ages[0]:g}, so mortality does not cover the ages below; start them at 0")
+    models = _models("mortality", mortality)
     given = {"mortality": (mortality, 3), "fertility": (fertility, 4), "transitions": (transitions, 4)}
     tables = [
-        _tables(name, x, len(ages) - 1, axes)
+        _tables(name, x, ages, axes, models)
         for name, (x, axes) in given.items()
         if x is not None or name != "transitions"
     ]

@@ -61,7 +61,7 @@ class Maternity:
         return self.schedule.fit_error() + rounding_error(reach, len(self.curve.coef))
 
     def doubt(self, z: float) -> Array | None:
-        """What the transform may lack because exp(-z a) magnifies fitted tails and underflow. None if it is too weak."""
+        """What the transform may lack where exp(-z a) magnifies fitted tails and underflow, or else None."""
         schedule, curve = self.schedule, self.curve
         if not len(curve.coef) or not -z * curve.edges[-1] > MAGNIFIED_FROM:
             return None

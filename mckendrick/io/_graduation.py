@@ -41,7 +41,10 @@ def graduate(steps: Steps, kind: str = "mortality") -> Curve:
         raise InputError(f"steps is {steps!r:.80}; give a mckendrick.Steps")
     if kind not in KINDS:
         raise InputError(f"kind is {kind!r}; give one of {', '.join(KINDS)}")
-    source("steps", steps).prepare(np.inf, np.empty(0))
+    rate = source("steps", steps)
+    rate.prepare(np.inf, np.empty(0))
+    if (labels := rate.labels) is not None:
+        warn(f"a Curve has no labels, so a model reads its states by position: {list(labels)!r:.200}", DataWarning)
     columns = steps.values.reshape(len(steps.values), -1).T
     splines = tuple(_graduated(steps.edges, np.array(column), kind) for column in columns)
     edges = np.unique(np.concatenate([steps.edges, *(spline.edges for spline in splines)]))

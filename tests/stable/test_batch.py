@@ -136,3 +136,12 @@ def test_errstate_reaches_the_threads(two_threads, monkeypatch):
     with np.errstate(over="raise"):
         solve_one_by_one()
     assert [state["over"] for state in seen.values()] == ["raise", "raise"]
+
+
+def test_the_labels_of_frames_are_matched():
+    import pandas as pd
+
+    mortality = pd.DataFrame([[0.1, 0.1], [0.2, 0.2]], ["a", "b"], ["0-9", "10+"])
+    fertility = pd.DataFrame([[0.3, 0.0], [0.5, 0.0]], ["b", "a"], ["10+", "0-9"])
+    found = mk.stable_batch([0, 10, np.inf], mortality, fertility).R0
+    np.testing.assert_allclose(found, [5 * np.exp(-1), 1.5 * np.exp(-2)], 1e-12)

@@ -23,6 +23,7 @@ COSTLY_FROM = 16  # states from which it pays to check whether a series may stop
 STAGES = 10
 COLLOCATION_TOLERANCE = 2e-14
 FAINTEST = 1e-60  # of their column's largest: collocation holds smaller entries only to an absolute tolerance
+FAINT_MOVE = 1e-3  # a rate times a span
 UNDERFLOW = 1e-300
 
 INVERSES = 1 / np.maximum(np.arange(64.0), 1.0)
@@ -100,6 +101,14 @@ def _plan(q: Array, degree: int, bounds: Array, fraction: float) -> tuple[float,
     """
     for j in range(degree):
         bounds[0, j] = norm(q, j)
+    for i in range(q.shape[1]):  # a faint move may be all that feeds a state, so its shape counts as if it were large
+        for s in range(q.shape[1]):
+            if i != s and abs(q[0, i, s]) < FAINT_MOVE:
+                size = 1e-290
+                for j in range(degree):
+                    size += abs(q[j, i, s])
+                for j in range(1, degree if size < FAINT_MOVE else 0):
+                    bounds[0, j] = max(bounds[0, j], 0.1 * abs(q[j, i, s]) / size)
     while True:
         power, reach = 1.0, 0.0
         for j in range(degree):

@@ -1,5 +1,6 @@
 """Compiling, vector registers, threads and progress."""
 
+from . import cache
 from .checks import first_outside, first_unsorted
 from .jit import inlined, inner, kernel, leaf, small
 from .lanes import BROAD, LANES, WIDE, broad_zeros, load, load_like, plus, store, zeros

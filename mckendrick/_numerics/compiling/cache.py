@@ -23,6 +23,7 @@ from numba.misc.appdirs import user_cache_dir
 
 _NUMERICS = Path(__file__).parent.parent
 _SEAL = hashlib.sha256().digest_size
+unsaved: list[str] = []  # the kernels that no folder took
 
 
 def folders() -> list[Path]:
@@ -74,6 +75,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             with suppress(Exception):
                 name, contents = self._name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
                 return _write(folder / name, _seal(name, contents) + contents)
+        unsaved.append(self._function.__name__)
 
 
 def _write(path: Path, contents: bytes) -> None:

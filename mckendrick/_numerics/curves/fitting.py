@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import EPS, Array, Mask
-from ..compiling import kernel
+from ..compiling import kernel, leaf
 from .piecewise import Piecewise, mesh
 from .polynomials import lobatto, to_legendre, to_powers
 
@@ -253,7 +253,7 @@ def _judge(
     return most_terms, failures
 
 
-@kernel
+@leaf
 def _level(coef: Array, c: int, e: int, tail: float) -> bool:
     """Whether the upper coefficients have levelled off, as those of noise do."""
     terms = coef.shape[1]

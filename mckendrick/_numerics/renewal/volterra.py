@@ -13,6 +13,7 @@ from .kinks import Kinks
 TERMS = 13
 POINTS = 12
 MOST_STEPS = 400_000
+INSTANT = 1e-20  # of the fertile ages: a singular start is fitted only so finely that B is smooth from here on
 BRIEF = 1 / 256  # of the fertile ages
 SHORT = 1 / 32  # of the fertile ages: no step is made shorter than this for a small entry's sake
 
@@ -57,7 +58,7 @@ def magnification(psi: Piecewise, G: Piecewise, B: Piecewise) -> float:
             )
             series = _step(psi, (gross + np.abs(B(times))) * uneven, edges[: k + 1], coef, edges[k + 1])[0]
             coef[k] = to_powers(TERMS) @ series
-            change = float(np.abs(series[:2]).sum(0).max())
+            change = float(np.abs(series[:2]).sum(0).max() + gross.max())
             worst, before = max(worst, change / max(size, before, 1e-290)) if change < np.inf else np.inf, size
     return worst
 
@@ -78,7 +79,7 @@ def _solve(
     support = min(float(psi.edges[-1]), until) or until
     # A spike counts only by its mass, or the floor that it sets would hide all that follows it.
     forced = (np.abs(G.coef[:, 0]) * np.minimum(np.diff(G.edges) / (BRIEF * support), 1.0)[:, None]).max(0, initial=0.0)
-    used, time, width, worst = 0, 0.0, support / 8, 0.0
+    used, time, width, worst, missed = 0, 0.0, support / 8, 0.0, 0.0
     while time < until:
         if used == len(coef):
             check_memory("the solution", 3 * coef.size, "shorten `until`")
@@ -100,7 +101,7 @@ def _solve(
             elif finite and n > 1 and span > SHORT * support:
                 error = max(error, own_error(tail, size))
             sliver = span <= max(SLIVER * end, SMALLEST * support)
-            if error <= tolerance or sliver or used > MOST_STEPS:
+            if error <= tolerance or sliver or end < INSTANT * support or used > MOST_STEPS:
                 break
             if not finite and recent.max() > 1e290:
                 return Piecewise(edges[: used + 1].copy(), coef[:used].copy()), np.inf
@@ -112,6 +113,8 @@ def _solve(
             series[1:] = 0.0
         coef[used], sizes[used], edges[used + 1] = to_powers(TERMS) @ series, np.abs(series[0]), end
         sizes[used] *= min(span / (BRIEF * support), 1.0)
+        if end < INSTANT * support:  # only the number of these births counts
+            missed, error = missed + span * float(tail.max()), 0.0
         worst = worst if sliver else max(worst, error)
         growth = min(3.0, 0.9 * (tolerance / (error + 1e-30)) ** (1 / (TERMS - 1)))
         width = max(width, span * growth) if span < 0.9 * width else span * max(growth, 1.0)
@@ -120,7 +123,10 @@ def _solve(
         kinks.record(time)
         kinks.forget(time - kinks.delays[-1])
         progress.reach(time)
-    return Piecewise(edges[: used + 1].copy(), coef[:used].copy()), worst + EPS
+    B = Piecewise(edges[: used + 1].copy(), coef[:used].copy())
+    if missed:
+        worst += missed / (np.abs(B.between(0.0, support / 8).integrals()).sum() + 1e-290)
+    return B, worst + EPS
 
 
 def _step(psi: Piecewise, forcing: Array, edges: Array, coef: Array, end: float) -> tuple[Array, Array, Array]:

@@ -1,0 +1,52 @@
+"""A negative growth rate magnifies what is faint at old ages."""
+
+import numpy as np
+import pytest
+from numpy import exp
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+import mckendrick as mk
+from mckendrick import Model
+
+
+def shrinking():
+    return Model(0, lambda a: 0.1 * exp(-a), max_age=400)
+
+
+@pytest.mark.parametrize(("shape", "R"), [(1, 0.1), (1.5, 0.02), (2, 0.01), (5, 1e-4)])
+def test_a_shrinking_epidemic(shape, R):
+    model = Model(0, lambda a: R * stats.gamma.pdf(a, shape), max_age=650)
+    assert mk.stable(model).growth_rate == pytest.approx(R ** (1 / shape) - 1, 1e-12)
+
+
+def test_all_that_is_discounted():
+    assert mk.roots(shrinking(), 1)[0] == pytest.approx(-0.9, 1e-12)
+    assert mk.stable(shrinking()).laplace(-0.9) == pytest.approx(1, 1e-12)
+    assert_allclose(mk.sensitivity(shrinking()).fertility([1, 100]), 0.1 * exp([0.9, 90]), 1e-10)
+    assert_allclose(
+        mk.project(shrinking(), mk.Counts([0, 1], [1]), 100).births(100), 0.1 * (exp(-90) - exp(-91)), 1e-10
+    )
+
+
+def test_a_move_that_fades_with_age():
+    model = Model([0, 5], [0, 1], {(0, 1): lambda a: exp(-a)}, born_into=0, max_age=600)
+    right = optimize.brentq(
+        lambda z: special.hyp1f1(z + 1, z + 2, 1) * exp(-1) - (z + 1) * (z + 5), -0.99, 0, xtol=1e-15
+    )
+    assert mk.stable(model).growth_rate == pytest.approx(right, 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("mortality", "fertility", "max_age"),
+    [(0, lambda a: 0.03 * exp(-a), 1300), (1, 0.001, 2000), (0, lambda a: 0.1 * (1 - (1 - exp(-a))), 400)],
+)
+def test_a_tail_that_underflows_or_is_noise_warns(mortality, fertility, max_age):
+    with pytest.warns(mk.AccuracyWarning):
+        assert mk.stable(Model(mortality, fertility, max_age=max_age)).error > 1e-3
+
+
+def test_cell_division_needs_no_warning():
+    right = optimize.brentq(lambda r: 2 * -np.expm1(-r) / r - 1, 1, 2, xtol=1e-15)
+    model = Model(lambda a: 1 / (1 - a), lambda a: 2 / (1 - a), max_age=1)
+    assert mk.stable(model).growth_rate == pytest.approx(right, 1e-11)

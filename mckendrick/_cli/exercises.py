@@ -29,9 +29,9 @@ def _smooth(n: int) -> mk.Model:
 
 def _steps() -> None:
     def infection(t: float, a: Array, E: float) -> Array:
-        return 0.1 * E * (a > 10 + t / 2)
+        return np.where(a > 10 + t / 2, 0.1 * E, 0.0)
 
-    model = mk.DynamicModel(0.02, 0.03, {(0, 1): infection, (1, 0): 50}, max_age=60, states=2)
+    model = mk.DynamicModel(0.02, 0.03, {(0, 1): infection, (1, 0): 50}, max_age=60, states=[0, 1])
     future = mk.project(model, _people(2), 1, rtol=1e-6)
     future.flows([0, 1])
     future.density(0.5, 3)
@@ -60,12 +60,13 @@ def _stable() -> None:
         assert solved.generation_time + solved.cohort_generation_time + solved.error > 0
         mk.momentum(model, _people(n))
         mk.sensitivity(model).by_group(_EDGES)
+        mk.sensitivity(model).fertility(30)
 
 
 def _cohorts() -> None:
     for model in (_table(1), _table(2)):
         mk.survival(model).life_expectancy(10)
-        mk.discrete.stable(mk.discrete.from_model(model, 5, classes=12))
+        mk.discrete.stable(mk.discrete.from_model(model, 5, classes=12)).to_frame()
         mk.project(model, _people(len(model.states or [0])), 3).counts(np.e, [0, np.pi, np.inf])
         mk.roots(model, 2)
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._model import Density, DynamicModel, Inflow, Layout, Rate, Schedule, check_no_move, reads
-from .._numerics import Array, Indices, Mask
-from .._numerics.curves import NODES, Piecewise, fit, mesh, refine, sample_points
+from .._numerics import EPS, Array, Indices, Mask
+from .._numerics.curves import AHEAD, NODES, Fit, Piecewise, fit, mesh, refine, sample_points
 from .._numerics.lexis import DEATH, SLIGHT
 
 _ONES = Piecewise(np.array([0.0, np.inf]), np.ones((1, 1, 1)))
 MOST_NODES = 17
+NOISY = 0.02  # the floor of a function whose small values are noisy: its tolerance is then 1e-14 of its largest value
 WATCHED_AGES = 300  # at least, at every time that a function is checked
 
 
@@ -29,14 +30,15 @@ class Function:
         self.takes_time = reads(rate.varying.function, 0)
         self.kind = self.takes_time, self.takes_totals, self.is_given_totals
         values = partial(rate.sample, time, E)
-        found = fit(
-            values, mesh([breaks], 0.0, reach), scan=not len(breaks) or role == "inflow", floor=SLIGHT, tails=False
-        )
+        fitted = partial(fit, values, mesh([breaks], 0.0, reach), scan=not len(breaks) or role == "inflow", tails=False)
+        found, self.floor = fitted(floor=SLIGHT), SLIGHT  # the share of its size below which tolerances are absolute
+        if _has_rounding(found):
+            found, self.floor = fitted(floor=NOISY, ahead=1.0), NOISY
         rate.shape, self.cells, terms = found.curve.shape, found.breaks, found.curve.coef.shape[1]
         if terms > 1:  # as few cells as will do, but for the narrow ones, which may hold a feature
             narrow = np.diff(found.curve.edges) < reach / 200
             kept = [found.breaks, found.curve.edges[:-1][narrow], found.curve.edges[1:][narrow]]
-            coarse = refine(values, mesh(kept, 0.0, reach), found.breaks, floor=SLIGHT)
+            coarse = refine(values, mesh(kept, 0.0, reach), found.breaks, floor=self.floor, ahead=self.ahead)
             self.cells, terms = coarse.curve.edges, coarse.curve.coef.shape[1]
         self.nodes, self.entries = nodes_for(terms), math.prod(rate.shape)
         self.noise = 3 * found.relative_error(singular_end=True)
@@ -44,12 +46,24 @@ class Function:
         self.largest = 0.0
         self.role = role  # "exit", "fertility" or "inflow"
 
+    @property
+    def ahead(self) -> float:
+        """Rounding in a function's large values shows in its small ones at any age."""
+        return 1.0 if self.floor == NOISY else AHEAD
+
     def is_plain(self, values: Array) -> bool:
         """Whether values[time, age, entry] lead from no state to itself, if they are transitions."""
         check, shape = self.rate.source.check, self.rate.shape
         if len(shape) == 2 and check is not None:
             return not values[..., :: shape[0] + 1].any()
         return check is not check_no_move or not values.any()
+
+
+def _has_rounding(found: Fit) -> bool:
+    """Whether small values carry the rounding of the largest, as where a spline touches zero."""
+    most = found.size.max()
+    rough = found.error > 1e-11 * np.maximum(found.size, SLIGHT * most)
+    return bool((rough & (found.error < 100 * EPS * most)).sum() > 4)
 
 
 def _is_signed(curve: Piecewise) -> bool:

@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 
 from .._numerics import EPS, Array
 from .._numerics.curves import CUT, mesh, refine
-from .._numerics.lexis import MARGIN, SLIGHT, sign_changes, transform
+from .._numerics.lexis import MARGIN, sign_changes, transform
 from .columns import WATCHED_AGES, Function
 from .retry import Shorten
 
@@ -22,7 +22,9 @@ def _breaks_at(rates: "Sampler", function: Function, time: float, E: Any) -> Arr
     """The ages off the grid at which a function is rough."""
     grid = rates.grid[rates.grid <= function.reach]
     cells = mesh([grid, (np.arange(WATCHED_AGES) + CUT) * (function.reach / WATCHED_AGES)], 0.0, function.reach)
-    found = refine(partial(function.rate.sample, time, E), cells, grid, locate=True, floor=SLIGHT)
+    found = refine(
+        partial(function.rate.sample, time, E), cells, grid, locate=True, floor=function.floor, ahead=function.ahead
+    )
     function.noise = max(function.noise, 3 * found.relative_error(singular_end=True))
     rates.effort += 2
     new = np.setdiff1d(found.breaks, grid)

@@ -17,7 +17,7 @@ from .._numerics.lexis import (
     fit_columns,
     transform,
 )
-from .columns import MOST_NODES, WATCHED_AGES, Columns, Function, nodes_for
+from .columns import MOST_NODES, NOISY, WATCHED_AGES, Columns, Function, nodes_for
 from .moving_jumps import moving_edges, survey, track
 from .retry import Shorten
 
@@ -40,7 +40,7 @@ class Verdict(NamedTuple):
 def _is_noise(splits: list[tuple[int, float]]) -> bool:
     """Whether five rounds of splitting only multiplied the cells with a small error, and left it as it was."""
     (few, first), (many, last) = splits[-6:][0], splits[-1]
-    return many >= 16 * few > 0 and first < 2 * last < 1e-5
+    return many >= 16 * few > 0 and first < 2 * last < 1e-4
 
 
 class Sampler:
@@ -157,8 +157,10 @@ class Sampler:
             elif len(home) < len(cells[0]) + MOST_NEW_CELLS:
                 rough = np.unique(home[by_cell > max(self.tolerance / 100, 2e-13, function.noise)])
                 splits.setdefault(function, []).append((len(rough), verdict.in_age))
-                if _is_noise(splits[function]):  # it then shows in the estimate
-                    function.noise, function.cells = 3 * verdict.in_age, cells[self.functions.index(function)]
+                if _is_noise(splits[function]):
+                    if function.floor == NOISY:
+                        function.noise = 3 * verdict.in_age  # it then shows in the estimate
+                    function.floor, function.cells = NOISY, cells[self.functions.index(function)]
                     del splits[function]
                 else:
                     function.cells = np.union1d(function.cells, self.grid[rough] + CUT * np.diff(self.grid)[rough])
@@ -207,7 +209,7 @@ class Sampler:
                 )
                 values = function.rate.over(self.times, self._at_nodes(function), ages, checked=checked)
                 self.values[function] = NONE if function.takes_totals else values
-            verdict = Verdict(*fit_columns(values, *rules, field, first, jitter, by_cell))
+            verdict = Verdict(*fit_columns(values, *rules, field, first, (jitter, function.floor), by_cell))
             if (
                 checked
                 or (verdict.least == 0 or (function.role == "inflow" and verdict.least < 0))

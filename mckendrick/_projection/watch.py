@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from .._numerics import EPS, Array, read_only
 from .._numerics.curves import CUT, gauss, locate
-from .._numerics.lexis import MARGIN, NONE, SLIGHT, Field, evaluate, first_surprise
+from .._numerics.lexis import MARGIN, NONE, Field, evaluate, first_surprise
 from .columns import MOST_NODES, Function
 from .retry import Again, Shorten
 from .sampler import Sampler
@@ -76,7 +76,7 @@ def watch(rates: Sampler, field: Field, gaps: tuple[float, float], instant: floa
             beside = np.add.outer(ends, np.array([-3, 3]) * MARGIN * function.reach)
             ages = read_only(np.union1d(ages, beside[(beside > 0) & (beside < function.reach)]))
         allowance = max(rates.tolerance, 1e-11, 10 * function.noise) + 2 * rounding / field.duration
-        limits = first, allowance, allowance * SLIGHT * rates.verdicts[function].largest + 1e-290
+        limits = first, allowance, allowance * function.floor * rates.verdicts[function].largest + 1e-290
         stride = 1 if moving else VALUES_AT_ONCE // (len(ages) * function.entries) + 1
         for k in range(0, len(times), stride):
             values = function.rate.over(clock[k : k + stride], given[k : k + stride], ages, checked=False)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy import exp, inf, pi
 from numpy.testing import assert_allclose
-from scipy import integrate, special, stats
+from scipy import integrate, interpolate, special, stats
 
 import mckendrick as mk
 from mckendrick import Counts, DynamicModel, Model, Steps, project
@@ -243,6 +243,19 @@ def test_edges_a_rounding_apart_let_everyone_through():
     weights = [Steps(np.arange(11) * 0.1, np.ones(10))]  # one edge is 0.30000000000000004
     model = DynamicModel(lambda t, a, E: 0.5 * E[0] + 0 * (a > 0.3), 0, max_age=1, weights=weights, breaks=[0.3])
     assert project(model, Counts([0, 0.2], [1]), 0.7).total(0.7) == pytest.approx(1 / 1.35, 1e-10)
+
+
+@pytest.mark.parametrize("onset", [0, 5])
+def test_a_spline_in_age_that_touches_zero(onset):
+    spline = interpolate.PchipInterpolator([0, 15, 30, 50, 100], [0, 0, 0.1, 0, 0])
+    future = project(DynamicModel(0, lambda t, a: spline(a) * (t >= onset), max_age=100), Steps([0, 60], [1]), 14)
+    assert future.total(14) == pytest.approx(60 + (14 - onset) * spline.integrate(0, 100), 1e-10)
+
+
+def test_a_spline_in_time_that_touches_zero():
+    spline = interpolate.PchipInterpolator([0, 15, 30, 50, 100], [0, 0, 0.1, 0, 0])
+    future = project(DynamicModel(lambda t, a: spline(t) + 0 * a, 0, max_age=100), PEOPLE, 60)
+    assert future.total(60) == pytest.approx(exp(-spline.integrate(0, 60)), 1e-10)
 
 
 def test_a_total_of_the_very_oldest():

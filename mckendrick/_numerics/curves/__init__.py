@@ -1,6 +1,6 @@
 """Piecewise polynomials, fitting and quadrature."""
 
-from .fitting import CUT, FLOOR, NODES, SLIVER, SMALLEST, Fit, fit, locate, refine, sample_points
+from .fitting import AHEAD, CUT, FLOOR, NODES, SLIVER, SMALLEST, Fit, fit, locate, refine, sample_points
 from .piecewise import (
     Piecewise,
     find,

@@ -64,6 +64,7 @@ def fit(
     scan: bool,
     cells: Array | None = None,
     floor: float = FLOOR,
+    ahead: float = AHEAD,
     tails: bool = True,
 ) -> Fit:
     """Fit a function that may be rough at places other than `breaks`, whose ends are the span.
@@ -74,7 +75,7 @@ def fit(
     start, stop = breaks[0], breaks[-1]
     extra = [] if cells is None else [cells]
     first = _first_cells(breaks, FIRST_CELLS)
-    refined = partial(refine, function, locate=True, floor=floor, tails=tails)
+    refined = partial(refine, function, locate=True, floor=floor, ahead=ahead, tails=tails)
     result = refined(mesh([first, *extra], start, stop) if extra else first, breaks)
     if scan or len(result.breaks) > len(breaks) or not result.size.any():
         missed = _missed(function, result)

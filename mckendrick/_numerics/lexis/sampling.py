@@ -66,11 +66,12 @@ def _changes(seen: Array, entries: int) -> Indices:
 
 @kernel
 def fit_columns(
-    values: Array, to_time: Array, to_age: Array, field: Field, first: int, jitter: float, by_cell: Array
+    values: Array, to_time: Array, to_age: Array, field: Field, first: int, limits: tuple[float, float], by_cell: Array
 ) -> tuple[float, float, int, float, float, float, int]:
     """Fill the varying columns from `first` on, given values[time, cell and node, entry].
 
-    by_cell gets the relative error in age. `jitter` is the rounding of the times, as a share of the step.
+    by_cell gets the relative error in age. `limits` are the rounding of the times, as a share of the step, and the
+    share of an entry's largest value below which it is too noisy for a relative tolerance.
     Returns minus the count of negative values, or NaN if any is not finite; the largest value,
     the terms needed in age, and the errors in age, in time along a
     cohort, and in time against the cell's own size; and the cell of the last.
@@ -83,8 +84,10 @@ def fit_columns(
         for v in range(np.uint64(len(peaks))):
             below, check = below + (seen[k, v] < 0), check + seen[k, v] * 0.0
             peaks[v] = abs(seen[k, v]) if abs(seen[k, v]) > peaks[v] else peaks[v]
-    for peak in peaks:
-        most = max(most, peak)
+    (jitter, faint), tops = limits, np.zeros(entries)
+    for c in range(values.shape[1]):
+        for e in range(entries):
+            most, tops[e] = max(most, peaks[c * entries + e]), max(tops[e], peaks[c * entries + e])
     for c in range(len(by_cell)):
         by_cell[c] = 0.0
     oldest = field.edges[values.shape[1] // nodes, 0]
@@ -121,7 +124,7 @@ def fit_columns(
                     tail += max(tail_of(series, i, count)[0] - jitter * (abs(series[i, 1]) + abs(series[i, 2])), 0.0)
             if rows > 1:  # rounding the ages moves the values too
                 error -= 30 * EPS * field.edges[c + 1, 0] / width * abs(series[1, 0])
-            size = max(size, SLIGHT * most) + 1e-290
+            size = max(size, SLIGHT * most, faint * tops[e]) + 1e-290
             by_cell[c], exposure = max(by_cell[c], error / size), max(exposure, tail * min(field.duration, 32 * width))
             if tail > in_time * size:
                 in_time, roughest = tail / size, c

@@ -16,6 +16,7 @@ from .._numerics.renewal import Tail as Tail
 
 MAGNIFIED_FROM = 5.0  # -z times the last fertile age
 FAINT = 1e-270
+FAINT_FROM = 100.0  # powers of e, somewhat short of those below which stiff steps let an entry go
 
 
 class Root(NamedTuple):
@@ -44,14 +45,24 @@ def _fit_errors(source: Source, edges: Array) -> Array:
 class Maternity:
     """`curve` is Psi over the fertile ages; where the open cell is fertile, `tail` continues it."""
 
-    def __init__(self, schedule: Schedule) -> None:
+    def __init__(self, schedule: Schedule, faint: bool = False) -> None:
         self.schedule = schedule
+        self._tabulate(faint)
+
+    def _tabulate(self, faint: bool) -> None:
+        schedule, self._faint = self.schedule, faint
         stop = schedule.fertile_ages[1]
         ages = np.array((0.0, min(stop, schedule.last_edge)))
-        self.curve, ends, self._reach = tabulate(schedule.Q, schedule.M, _constants(schedule.n)[0], ages)
-        self.tail: Tail | None = None
-        if stop == np.inf:
-            self.tail = schedule.open_fertility, schedule.Q.coef[-1, 0], ends[0]
+        self.curve, ends, self._reach = tabulate(schedule.Q, schedule.M, _constants(schedule.n)[0], ages, faint=faint)
+        self.tail: Tail | None = (schedule.open_fertility, schedule.Q.coef[-1, 0], ends[0]) if stop == np.inf else None
+
+    def _deepen(self, z: float) -> bool:
+        """Tabulate again if exp(-z a) would magnify entries that stiff steps have let go, and say whether it did."""
+        if self._faint or not (self._reach > FAINT_FROM and -z * self.curve.edges[-1] > FAINT_FROM):
+            return False
+        self._tabulate(True)
+        vars(self).pop("K", None)
+        return True
 
     def error(self, mean_age: float) -> float:
         """The relative error of Psi, up to the ages that count for a root with this mean age of mothers."""
@@ -73,7 +84,8 @@ class Maternity:
             edges = schedule.Q.edges
             errors = [_fit_errors(source, edges) for source in schedule.fertility]
             weights = schedule.layout.M(errors, (len(edges) - 1, 1)) * schedule.fertility_factors
-            table = tabulate(schedule.Q, schedule.M._replace(coef=weights), np.eye(schedule.n), curve.edges[[0, -1]])
+            stops = curve.edges[[0, -1]]
+            table = tabulate(schedule.Q, schedule.M._replace(coef=weights), np.eye(schedule.n), stops, faint=True)
             doubt += np.abs(laplace.transform(table.curve, z)[0])
         return np.asarray(doubt)
 
@@ -85,10 +97,12 @@ class Maternity:
         plain = self.transform(root.growth_rate)[0][block]
         if not np.isfinite(plain + doubt[block]).all():
             return 1.0 if not np.isfinite(doubt[block]).all() else 0.0
-        return min(max(perron.radius(plain + doubt[block]) / perron.radius(plain) - 1, 0.0), 1.0)
+        radius = perron.radius(plain)
+        return min(max(perron.radius(plain + doubt[block]) / radius - 1, 0.0), 1.0) if radius > 0 else 1.0
 
     def transform(self, z: float) -> Array:
         """The integrals of exp(-z a) Psi(a) and of a times that, for real z; `inf` where they diverge."""
+        self._deepen(z)
         out: Array = np.maximum(laplace.transform(self.curve, z), 0.0)
         if self.tail is not None and self.schedule.open_cell is not None:
             M, _, L = self.tail
@@ -100,6 +114,7 @@ class Maternity:
 
     def continuation(self, z: Points) -> Points:
         """The first of those integrals at complex points, continued analytically past the open cell's poles."""
+        self._deepen(float(z.real.min(initial=0.0)))
         out: Points = Transform(self.curve)(z)[0]
         M, Q, L = self.class_tail(_constants(self.schedule.n)[1])
         if len(Q):
@@ -147,6 +162,8 @@ class Maternity:
             root = Root(members, *laplace.real_root(self.curve.edges, self._block(members), *self._arguments(members)))
             if root.growth_rate > -math.inf:
                 roots.append(root)
+        if self._reach > FAINT_FROM and self._deepen(max([root.growth_rate for root in roots], default=-math.inf)):
+            return self.roots()
         return roots
 
     def log_radius(self, members: Indices, z: float) -> tuple[float, float]:

@@ -145,7 +145,7 @@ def roots(model: Model, count: int, *, rtol: float = RTOL) -> Roots:
     """
     check_rtol(rtol)
     schedule, count = checked_model(model), whole_number("count", count)
-    maternity = Maternity(merged(schedule))
+    maternity = Maternity(merged(schedule), faint=True)
     classes = sorted(maternity.roots(), key=lambda root: -root.growth_rate)
     if not classes:
         raise UndefinedError("roots are undefined: R0 is 0, so the characteristic equation has none")

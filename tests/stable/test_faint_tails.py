@@ -50,3 +50,28 @@ def test_cell_division_needs_no_warning():
     right = optimize.brentq(lambda r: 2 * -np.expm1(-r) / r - 1, 1, 2, xtol=1e-15)
     model = Model(lambda a: 1 / (1 - a), lambda a: 2 / (1 - a), max_age=1)
     assert mk.stable(model).growth_rate == pytest.approx(right, 1e-11)
+
+
+@pytest.mark.parametrize(("recovery", "contacts", "max_age"), [(4.5, 0.5, 80), (5, 0.02, 60), (50, 5, 10)])
+def test_those_who_have_recovered_do_not_hide_the_last_infectious(recovery, contacts, max_age):
+    model = Model([0, 0.01], {0: contacts}, {(0, 1): recovery}, max_age=max_age)
+    x = optimize.brentq(lambda x: -contacts * np.expm1(-x * max_age) / x - 1, 1e-4, 2 * contacts, xtol=1e-16)
+    stable = mk.stable(model)
+    assert stable.growth_rate == pytest.approx(x - recovery, 1e-12)
+    assert mk.roots(model, 1)[0] == pytest.approx(x - recovery, 1e-12)
+    mean_age = contacts * (1 - exp(-x * max_age) * (1 + x * max_age)) / x**2
+    ages = np.array([0.1, 0.9]) * max_age
+    assert_allclose(mk.sensitivity(model).fertility(ages)[:, 0, 0], exp(-x * ages) / mean_age, 1e-9)
+
+
+def test_a_transform_far_to_the_left_of_a_growing_epidemic():
+    stable = mk.stable(Model([0, 0.01], {0: 9}, {(0, 1): 4.5}, max_age=80))
+    assert stable.laplace(-4.5)[0, 0] == pytest.approx(9 * 80, 1e-10)
+
+
+def test_a_line_that_ends_at_once_beside_one_that_goes_on():
+    fertility, people = mk.Steps([15, 45], [0.06]), mk.Counts([0, 50], [[0, 1]])
+    both = mk.project(Model([0.01, 0.01], fertility, {(0, 1): 73}, max_age=90), mk.Counts([0, 50], [[1, 0]]), 10)
+    # The mothers are alike in either state, and their children end in the second.
+    one = mk.project(Model([0.01, 0.01], fertility, max_age=90), people, 10)
+    assert both.total(10).sum() == pytest.approx(one.total(10).sum(), 1e-10)

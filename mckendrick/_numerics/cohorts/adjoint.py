@@ -57,14 +57,16 @@ class Discounted:
 
     def __init__(self, Q: Piecewise, rate: float) -> None:
         self._Q, self._states = Piecewise(Q.edges, _discounted(Q.coef, rate)), identity(Q)
+        self._faint = rate < 0  # a state that bears nobody may then outgrow those that do by any factor
 
     def forward(self, start: Array, low: float, high: float) -> tuple[Piecewise, Array]:
         """w from `low` to `high`, where w' = (Q - rate) w and w(low) = `start`; and w(high)."""
-        curve, ends, _ = tabulate(self._Q, self._states, start.reshape(-1, 1), np.array((low, high)))
+        curve, ends, _ = tabulate(self._Q, self._states, start.reshape(-1, 1), np.array((low, high)), faint=self._faint)
         return Piecewise(curve.edges, curve.coef[..., 0]), ends[0, :, 0]
 
     def backward(self, W: Weights, values: Array, final: Array, stop: float) -> Piecewise:
         """v from 0 to the edge `stop`, where v' = -(Q - rate)ᵀ v - Wᵀ values and v(stop) = `final`."""
         edges, system, start = _reversed(self._Q.edges, self._Q.coef, W.rows, W.columns, W.coef, values, final, stop)
-        curve = tabulate(Piecewise(edges, system), self._states, start, np.array((-stop, 0.0))).curve
+        stops = np.array((-stop, 0.0))
+        curve = tabulate(Piecewise(edges, system), self._states, start, stops, faint=self._faint).curve
         return Piecewise(*reflect(curve.edges, curve.coef[..., 0]))

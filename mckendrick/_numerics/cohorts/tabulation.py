@@ -69,10 +69,13 @@ class Table(NamedTuple):
     reach: float  # the integral of the norm of Q, which rounding errors grow with
 
 
-def tabulate(Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: bool = False) -> Table:
+def tabulate(
+    Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: bool = False, faint: bool = False
+) -> Table:
     """Solve from Y = `start` at stops[0] to the last stop, all finite and within Q's edges.
 
-    With `restart`, Y goes back to `start` at every stop.
+    With `restart`, Y goes back to `start` at every stop. With `faint`, stiff cells too hold every entry to its own
+    size until it underflows, which takes up to five times the steps.
     """
     width = start.shape[1]
     if width == Q.coef.shape[1] == W.coef.shape[1] == len(stops) - 1 == 1:
@@ -80,7 +83,8 @@ def tabulate(Q: Piecewise, W: Weights, start: Array, stops: Array, *, restart: b
         if len(knots):
             return Table(Piecewise(knots, coef), ends, reach)
     room, terms, stiff = table_size(Q.edges, Q.coef, W.coef, stops)
-    problem = Q.edges, Q.coef, W.rows, W.columns, W.coef, stops, restart, FAINTEST if stiff else None
+    floor = (0.0 if faint else FAINTEST) if stiff else None
+    problem = Q.edges, Q.coef, W.rows, W.columns, W.coef, stops, restart, floor
     while True:
         coef = np.empty((room, terms + W.coef.shape[1] - 1, W.height, width))
         solved = _in_halves(problem, start, coef) if width >= HALVED_FROM and not stiff else None

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..compiling import LANES, WIDE, kernel, leaf, load, plus, store, zeros
 from ..curves import Piecewise, refind
 from ..matrices import copy, multiply, norm
-from .within_cell import cross, finish, localise, taylor, workspace_by_entry
+from .within_cell import INVERSES, cross, finish, localise, taylor, workspace_by_entry
 
 STRIDES = 24
 BUNDLE = 2 * LANES  # vectors between the same two cells that are carried as the columns of one matrix
@@ -28,15 +28,64 @@ class Flow:
 
     def __init__(self, Q: Piecewise) -> None:
         self._Q = Q
-        self._tree, self._stride, self._strides = _propagators(Q.edges, Q.coef)
+        # One state has kernels of its own, which compile in a fraction of the time.
+        self._tree, self._stride, self._strides = (_propagators if Q.shape[0] > 1 else _survivals)(Q.edges, Q.coef)
 
     def __call__(self, stop: Array, span: Array, Y: Array) -> Array:
         """Carry each Y[p], of shape (n, k), over span[p] up to stop[p], in place. Past Q's end it is zero.
 
         Given the span, and not the start, a short one keeps its digits at a late age.
         """
-        _carry(self._Q.edges, self._Q.coef, self._tree, self._stride, self._strides, stop, span, Y)
+        if Y.shape[1] == 1:
+            _survive(self._Q.edges, self._Q.coef, self._tree, stop, span, Y)
+        else:
+            _carry(self._Q.edges, self._Q.coef, self._tree, self._stride, self._strides, stop, span, Y)
         return Y
+
+
+@leaf
+def _exponent(edges: Array, Q: Array, c: int, start: float, span: float) -> float:
+    """The integral of one state's rate over a span from `start` within cell c, with no difference of integrals."""
+    size = edges[c + 1] - edges[c]
+    low = max(start - edges[c], 0.0) / size
+    high, power, quotient, mean = low + span / size, 1.0, 1.0, Q[c, 0, 0, 0]
+    for k in range(1, Q.shape[1]):
+        power *= low
+        quotient = quotient * high + power
+        mean += Q[c, k, 0, 0] * quotient * INVERSES[k + 1]
+    return float(mean * span)
+
+
+@kernel
+def _survivals(edges: Array, Q: Array) -> tuple[Array, float, Array]:
+    """`_propagators` for one state, which needs no strides."""
+    cells = len(Q)
+    tree = np.empty((2 * cells, 1, 1))
+    for c in range(cells):
+        width = edges[c + 1] - edges[c]
+        tree[cells + c, 0, 0] = math.exp(_exponent(edges, Q, c, edges[c], width)) if width < np.inf else 1.0
+    for node in range(cells - 1, 0, -1):
+        tree[node, 0, 0] = tree[2 * node + 1, 0, 0] * tree[2 * node, 0, 0]
+    return tree, 0.0, tree[:0]
+
+
+@kernel
+def _survive(edges: Array, Q: Array, tree: Array, stop: Array, spans: Array, Y: Array) -> None:
+    """`_carry` for one state."""
+    first = last = 0
+    known, between = (-1, -1), 1.0
+    for p in range(len(stop)):
+        start, factor = stop[p] - spans[p], 0.0
+        first, last = refind(edges, first, max(start, edges[0])), refind(edges, last, stop[p])
+        if first >= 0 and 0 <= last < len(Q):
+            whole = first if start <= edges[first] else first + 1
+            if (whole, last) != known:
+                known, between = (whole, last), _product(tree, whole, last)
+            early, late = _parts(edges, (first, whole, last), stop[p], spans[p])
+            exponent = _exponent(edges, Q, first, start, early) + _exponent(edges, Q, last, start, late)
+            factor = between * math.exp(exponent)
+        for j in range(Y.shape[2]):
+            Y[p, 0, j] = Y[p, 0, j] * factor if factor else 0.0
 
 
 @kernel
@@ -47,7 +96,7 @@ def _propagators(edges: Array, Q: Array) -> tuple[Array, float, Array]:
     """
     cells, n, size = len(Q), Q.shape[2], norm(Q[-1], 0)
     tree = np.zeros((2 * cells, n, n))
-    strides = np.zeros((STRIDES if n > 1 and edges[cells] == np.inf and size > 1e-300 else 0, n, n))
+    strides = np.zeros((STRIDES if edges[cells] == np.inf and size > 1e-300 else 0, n, n))
     q, series, bounds = workspace_by_entry(Q.shape[1], n, n)
     for c in range(cells):
         for i in range(n):
@@ -107,13 +156,6 @@ def _carry_all(
                 break
             high += 1
         cells = first, first if at_edge else first + 1, last
-        if table and n == width == 1:
-            between = _product(tree, cells[1], last)
-            for p in range(low, high):
-                early, late = _parts(edges, cells, stop[p], spans[p])
-                Y[p, 0, 0] *= between * math.exp(Q[first, 0, 0, 0] * early + Q[last, 0, 0, 0] * late)
-            low = high
-            continue
         together = BUNDLE >= WIDE and width == 1 and high - low > 2 and (table or at_edge)
         run = slice(low, high)
         if not (together and _carry_bundle(edges, Q, tree, cells, stop[run], spans[run], Y[run], bundled, room)):

@@ -282,13 +282,6 @@ def cross(Q: Array, c: int, origin: float, scale: float, span: float, q: Array, 
     while True:
         left = 1.0 - done
         degree = localise(Q, c, origin + done * scale, left * scale, left * span, q)
-        if n == 1:
-            exponent = 0.0
-            for k in range(degree):
-                exponent += q[k, 0, 0] / (k + 1)
-            for j in range(columns):
-                series[0, 0, j] *= math.exp(exponent)
-            return
         if degree == 1 and norm(q, 0) > 2.0 + n / columns:
             _square(q, series, bounds)
             return

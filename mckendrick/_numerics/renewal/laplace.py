@@ -26,18 +26,20 @@ def power_moments(z: Any, out: NDArray[Any]) -> None:
     count, size = len(out), abs(z)
     at_start, at_end = (np.exp(z), 1.0 + 0 * z) if z.real < 0 else (1.0 + 0 * z, np.exp(-z))
     upward = int(min(size, count))
+    # Complex quotients and moduli would take most of the time, so the loops have none.
+    inverse = 1 / z if upward else z
     for k in range(upward):
-        out[k] = ((k * out[k - 1] if k else at_start) - at_end) / z
+        out[k] = ((k * out[k - 1] if k else at_start) - at_end) * inverse
     if upward < count:
         term = value = at_end / count
         k = count
-        while abs(term) > 0.1 * EPS * abs(value):
+        while abs(term.real) + abs(term.imag) > 0.07 * EPS * (abs(value.real) + abs(value.imag)):
             k += 1
-            term *= z / k
+            term *= z * (1 / k)
             value += term
         for k in range(count - 1, upward - 1, -1):
             out[k] = value
-            value = (z * value + at_end) / max(k, 1)
+            value = (z * value + at_end) * (1 / max(k, 1))
 
 
 @kernel

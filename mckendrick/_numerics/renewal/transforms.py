@@ -49,10 +49,13 @@ class Transform:
     def __init__(self, curve: Piecewise) -> None:
         cells, terms, entries = curve.flat.shape
         self._edges, self._shape = curve.edges, curve.shape
-        self._coef = curve.flat.reshape(cells * terms, entries).T.copy()
+        coef = curve.flat.reshape(cells * terms, entries).T
+        self._entries, self._present = entries, np.flatnonzero(coef.any(1))
+        self._coef = np.ascontiguousarray(coef[self._present])
 
     def __call__(self, z: Points) -> Points:
         """The integrals of exp(-z a) f(a) and of a times that, with shape `(2, points, ...)`."""
-        out = np.empty((2, len(z), len(self._coef)), complex)
-        _transforms(self._edges, self._coef, np.array(z, complex), out)
+        out, found = np.zeros((2, len(z), self._entries), complex), np.empty((2, len(z), len(self._coef)), complex)
+        _transforms(self._edges, self._coef, np.array(z, complex), found)
+        out[..., self._present] = found
         return out.reshape(2, len(z), *self._shape)

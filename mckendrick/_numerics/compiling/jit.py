@@ -9,7 +9,7 @@ import numba
 from numba.core.registry import CPUDispatcher
 
 from .cache import KernelCache
-from .pieces import PieceCompiler
+from .pieces import KernelCompiler, PieceCompiler
 from .progress import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,7 +32,7 @@ class _Piece(CPUDispatcher):  # type: ignore[misc]
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, targetoptions=_OPTIONS | {"_nrt": True})
+        super().__init__(function, targetoptions=_OPTIONS | {"_nrt": True}, pipeline_class=KernelCompiler)
         self._cache = KernelCache(function)
 
     def compile(self, signature: Any) -> Any:

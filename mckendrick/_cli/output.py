@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from .._errors import InputError
-from ..io._writing import check_file_name, descriptor_of, write_file
+from .writing import check_file_name, descriptor_of, write_file
 
 
 def is_stdout(out: str | None) -> bool:

@@ -121,10 +121,10 @@ def _number_or_file(given: str | None) -> float | str | None:
 
 
 def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded:
-    from ..io._cells import listing
+    from ..io._demography.model_table import model_table
     from ..io._graduation import graduate
-    from ..io._model_table import model_table
     from ..io._request import Request
+    from ..io._tables.cells import listing
     from .units import stated_unit
 
     name, sheet, where = arguments.source, (arguments.sheet or [None])[-1], conditions(arguments.where)
@@ -141,12 +141,12 @@ def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded:
 
 
 def _published(arguments: argparse.Namespace) -> Loaded:
-    from ..io._fertility import fertility
+    from ..io._demography.fertility import fertility
+    from ..io._demography.mortality import mortality
+    from ..io._demography.population import population
     from ..io._graduation import graduate
-    from ..io._mortality import mortality
-    from ..io._population import population
     from ..io._request import Request
-    from ..io._words import sex_of
+    from ..io._tables.words import sex_of
     from .units import stated_unit
 
     where = conditions(arguments.where)

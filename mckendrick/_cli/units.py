@@ -4,10 +4,10 @@ import os
 import re
 from dataclasses import replace
 
-from ..io._cells import folded
 from ..io._request import Request
-from ..io._selection import tables
-from ..io._words import period
+from ..io._tables.cells import folded
+from ..io._tables.selection import tables
+from ..io._tables.words import period
 
 LARGEST_FILE = 5 * 2**20  # bytes; a larger one is not worth reading twice for a word
 _WORDS = {

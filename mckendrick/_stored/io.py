@@ -1,6 +1,7 @@
 """The function within a graduated `Curve`."""
 
-from ..io._graduation import _Graduated, _Spline
+from .._numerics.curves import Spline
+from ..io._graduation import _Graduated
 from .kinds import Data, register
 
 
@@ -9,7 +10,7 @@ def _save(rate: _Graduated) -> Data:
 
 
 def _load(rate: _Graduated, splines: list[Data], shape: tuple[int, ...], kind: str) -> None:
-    _Graduated.__init__(rate, tuple(_Spline(**spline) for spline in splines), shape, kind)
+    _Graduated.__init__(rate, tuple(Spline(**spline) for spline in splines), shape, kind)
 
 
 register("io.graduated", _Graduated, _save, _load, "splines shape kind")

@@ -4,13 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._fertility import read_fertility
+    from ._demography.fertility import read_fertility
+    from ._demography.matrix import read_matrix
+    from ._demography.model_table import read_model
+    from ._demography.mortality import read_mortality
+    from ._demography.population import read_population
+    from ._demography.surface import read_surface
     from ._graduation import graduate
-    from ._matrix import read_matrix
-    from ._model_table import read_model
-    from ._mortality import read_mortality
-    from ._population import read_population
-    from ._surface import read_surface
 
 __all__ = [
     "graduate",
@@ -22,14 +22,14 @@ __all__ = [
     "read_surface",
 ]
 
-_MODULES = {"graduate": "graduation", "read_model": "model_table"}
+_MODULES = {"graduate": "_graduation", "read_model": "_demography.model_table"}
 
 
 def __getattr__(name: str) -> Any:
-    """Load a reader on first use: every command imports this package to write, and most read nothing."""
+    """Load a reader on first use, so that `graduate` alone need not wait for them."""
     if name in __all__:
-        module = _MODULES.get(name, name.removeprefix("read_"))
-        return getattr(importlib.import_module(f"._{module}", __name__), name)
+        module = _MODULES.get(name, "_demography." + name.removeprefix("read_"))
+        return getattr(importlib.import_module(f".{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

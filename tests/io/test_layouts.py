@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mckendrick as mk
-from mckendrick.io import _files, read_mortality, read_population
+from mckendrick.io import read_mortality, read_population
+from mckendrick.io._tables import files
 
 EDGES = [0, 1, 5, 10, np.inf]
 RATES = [0.02, 0.004, 0.001, 0.25]
@@ -276,7 +277,7 @@ def test_a_year_that_breaks_off(file):
 
 
 def test_the_size_limit_counts_unpacked_bytes(file, tmp_path, monkeypatch):
-    monkeypatch.setattr(_files, "SIZE_LIMIT", 10**6)
+    monkeypatch.setattr(files, "SIZE_LIMIT", 10**6)
     large = (CLEAN + "\n" * 10**6).encode()
     with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", large)

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._numerics import Array
-from ...io._writing import csv_text, writing
 from ..output import is_stdout, remark, show, write_data
 from ..source import conditions
+from ..writing import csv_text, writing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,9 +9,9 @@ from ..._errors import InputError, check_memory, positive_number
 from ..._model import Counts
 from ..._projection import project
 from ..._report.words import number
-from ...io._writing import csv_text
 from ..output import check_out, is_stdout, show, write_data
 from ..source import add_source, load
+from ..writing import csv_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,10 +12,10 @@ from ..._model import printable
 from ..._report.findings import Findings, examine
 from ..._report.text import summary
 from ..._report.words import assumptions
-from ...io._writing import is_stream
 from ..digits import add_digits, checked_digits
 from ..output import check_out, is_stdout, show, write_data
 from ..source import Loaded, add_source, load
+from ..writing import is_stream
 
 KINDS = {".html": "html", ".htm": "html", ".png": "png", ".pdf": "pdf"}
 

@@ -1,6 +1,7 @@
 """Piecewise polynomials, fitting and quadrature."""
 
 from .fitting import AHEAD, CUT, FLOOR, NODES, SLIVER, SMALLEST, Fit, fit, locate, refine, sample_points
+from .graduation import Spline, graduated
 from .piecewise import (
     Piecewise,
     find,

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, finite_number, positive_number
-from .._model import SEX_RATIO, Steps
-from .._numerics import Array
-from ._ages import Groups
-from ._cells import folded, listing
-from ._request import Request, Source, Where, Year
-from ._schedules import at_risk, candidates, check_complete, stated_unit, zero_outside
-from ._selection import Selection, tables
-from ._words import per_of, sex_of
+from ..._errors import InputError, finite_number, positive_number
+from ..._model import SEX_RATIO, Steps
+from ..._numerics import Array
+from .._request import Request, Source, Where, Year
+from .._tables.ages import Groups
+from .._tables.cells import folded, listing
+from .._tables.selection import Selection, tables
+from .._tables.words import per_of, sex_of
+from .schedules import at_risk, candidates, check_complete, stated_unit, zero_outside
 
 _MOST_CHILDREN = 15.0  # no population's total fertility comes near this
 _FEWEST_CHILDREN = 0.05

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._errors import InputError
-from .._numerics import Array
-from ._cells import folded, is_missing, is_number, listing, text
-from ._delimited import SPACES
-from ._grid import Grid, sheets
-from ._request import Request, Source
+from ..._errors import InputError
+from ..._numerics import Array
+from .._request import Request, Source
+from .._tables.cells import folded, is_missing, is_number, listing, text
+from .._tables.delimited import SPACES
+from .._tables.grid import Grid, sheets
 
 
 def read_matrix(

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError, positive_number
-from .._model import Steps
-from .._numerics import Array
-from ._cells import listing
-from ._request import Request, Source, Where, Year
-from ._schedules import MEASURES, OLD_AGE, at_risk, candidates, check_complete, companion, gap, stated_unit
-from ._selection import Selection, Series, tables
-from ._words import measures_in, per_of, unit_of
+from ..._errors import InputError, positive_number
+from ..._model import Steps
+from ..._numerics import Array
+from .._request import Request, Source, Where, Year
+from .._tables.cells import listing
+from .._tables.selection import Selection, Series, tables
+from .._tables.words import measures_in, per_of, unit_of
+from .schedules import MEASURES, OLD_AGE, at_risk, candidates, check_complete, companion, gap, stated_unit
 
 MORTALITY = ("m", "q", "l", "p", "deaths", "L")
 

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from ._cells import folded, plain
+from .cells import folded, plain
 
 _AGE = re.compile(
     r"(exact |single |mother s |mothers |maternal |completed |five year |ten year |single year |vollendetes )?"

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._model import Counts, Model, Steps, Timeline
-from .._numerics import Array, Indices
-from ._cells import folded, listing, plain
-from ._mortality import check_end, repair, report_repairs
-from ._request import Request, Source, Where, Year
-from ._schedules import broken_off, gap, zero_outside
-from ._selection import Selection, Series, tables
-from ._surface import by_year
-from ._table import ROWS, Facet, Table
-from ._words import destination, per_of, unit_of
+from ..._errors import InputError
+from ..._model import Counts, Model, Steps, Timeline
+from ..._numerics import Array, Indices
+from .._request import Request, Source, Where, Year
+from .._tables.cells import folded, listing, plain
+from .._tables.selection import Selection, Series, tables
+from .._tables.table import ROWS, Facet, Table
+from .._tables.words import destination, per_of, unit_of
+from .mortality import check_end, repair, report_repairs
+from .schedules import broken_off, gap, zero_outside
+from .surface import by_year
 
 _KNOWN = ("age", "state", "year", "mortality", "fertility", "population", "deaths", "births")
 _NAMES = {"m": "mortality"}

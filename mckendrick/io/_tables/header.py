@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from ._ages import Form, age_group, date_error, is_aside, is_date
-from ._cells import folded, is_missing, is_number, listing, text
-from ._delimited import SPACES, TOP
-from ._grid import Grid
-from ._words import is_age_name, is_key_name, is_sex_name, is_year_name, measure_of, period
+from ..._errors import InputError
+from .ages import Form, age_group, date_error, is_aside, is_date
+from .cells import folded, is_missing, is_number, listing, text
+from .delimited import SPACES, TOP
+from .grid import Grid
+from .words import is_age_name, is_key_name, is_sex_name, is_year_name, measure_of, period
 
 Rows = list[list[str]]
 

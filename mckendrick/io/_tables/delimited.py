@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._numerics import Array
-from ._ages import age_group
-from ._cells import Cells, decimal_mark, is_number
-from ._files import SIZE_LIMIT
-from ._words import is_age_name
+from ..._errors import InputError
+from ..._numerics import Array
+from .ages import age_group
+from .cells import Cells, decimal_mark, is_number
+from .files import SIZE_LIMIT
+from .words import is_age_name
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .._numerics import Array, Indices, Mask
-from ._cells import Cells, decimal_mark, folded, is_number, listing, number, text
-from ._delimited import check_cells, parse
-from ._files import contents, decode, is_workbook
-from ._request import Request
-from ._words import is_age_name
+from ..._errors import InputError
+from ..._numerics import Array, Indices, Mask
+from .._request import Request
+from .cells import Cells, decimal_mark, folded, is_number, listing, number, text
+from .delimited import check_cells, parse
+from .files import contents, decode, is_workbook
+from .words import is_age_name
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ import re
 import zipfile
 import zlib
 
-from .._errors import InputError
+from ..._errors import InputError
 
 SIZE_LIMIT = 250 * 10**6  # bytes, packed or unpacked: in memory a table takes about ten times its size
 

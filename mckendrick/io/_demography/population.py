@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._errors import positive_number
-from .._model import Counts
-from ._request import Request, Source, Where, Year
-from ._schedules import candidates, check_complete, stated_unit, zero_outside
-from ._selection import Selection, tables
-from ._words import unit_of
+from ..._errors import positive_number
+from ..._model import Counts
+from .._request import Request, Source, Where, Year
+from .._tables.selection import Selection, tables
+from .._tables.words import unit_of
+from .schedules import candidates, check_complete, stated_unit, zero_outside
 
 
 def read_population(

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from .._errors import InputError
-from .._numerics import Array
-from ._ages import Form, Groups
-from ._cells import listing
-from ._selection import Selection, Series
-from ._table import COLUMNS, ROWS
-from ._words import measures_in, unit_of
+from ..._errors import InputError
+from ..._numerics import Array
+from .._tables.ages import Form, Groups
+from .._tables.cells import listing
+from .._tables.selection import Selection, Series
+from .._tables.table import COLUMNS, ROWS
+from .._tables.words import measures_in, unit_of
 
 OLD_AGE = 95.0  # from here on, published tables run out of people
 

@@ -12,15 +12,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._errors import InputError
-from .._numerics import Array, Indices
-from ._ages import Form, Groups, age_groups, date_error, is_aside, is_date
-from ._cells import Cells, folded, is_missing, is_number, listing, text
-from ._delimited import SPACES
-from ._grid import Grid
-from ._header import NoTable, find_header
-from ._request import Request
-from ._words import (
+from ..._errors import InputError
+from ..._numerics import Array, Indices
+from .._request import Request
+from .ages import Form, Groups, age_groups, date_error, is_aside, is_date
+from .cells import Cells, folded, is_missing, is_number, listing, text
+from .delimited import SPACES
+from .grid import Grid
+from .header import NoTable, find_header
+from .words import (
     destination,
     is_age_name,
     is_key_name,

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InputError, positive_number
-from .._numerics import Array
-from ._cells import listing
-from ._mortality import MORTALITY, DeathRates, repair, report_repairs
-from ._request import Request, Source, Where
-from ._schedules import MEASURES, candidates, check_complete, stated_unit, zero_outside
-from ._selection import Selection, Series, choose_year, span, tables
-from ._words import per_of, periods_in, unit_of
+from ..._errors import InputError, positive_number
+from ..._numerics import Array
+from .._request import Request, Source, Where
+from .._tables.cells import listing
+from .._tables.selection import Selection, Series, choose_year, span, tables
+from .._tables.words import per_of, periods_in, unit_of
+from .mortality import MORTALITY, DeathRates, repair, report_repairs
+from .schedules import MEASURES, candidates, check_complete, stated_unit, zero_outside
 
 _AS_PUBLISHED = ("deaths", "exposures", "population", "fertility")
 

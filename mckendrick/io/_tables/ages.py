@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._numerics import Array, Indices, Mask
-from ._cells import folded, plain
+from ..._errors import InputError
+from ..._numerics import Array, Indices, Mask
+from .cells import folded, plain
 
 
 class Form(IntEnum):

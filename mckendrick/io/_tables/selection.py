@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._numerics import Array, Indices, Mask
-from ._ages import Groups, tile
-from ._cells import folded, is_number, listing, number, plain, text
-from ._grid import sheets
-from ._header import NoTable
-from ._request import Request, Year
-from ._table import COLUMNS, ROWS, Facet, Table
-from ._words import period, periods_in, sex_of, sex_of_file, sexes_in
+from ..._errors import InputError
+from ..._numerics import Array, Indices, Mask
+from .._request import Request, Year
+from .ages import Groups, tile
+from .cells import folded, is_number, listing, number, plain, text
+from .grid import sheets
+from .header import NoTable
+from .table import COLUMNS, ROWS, Facet, Table
+from .words import period, periods_in, sex_of, sex_of_file, sexes_in
 
 
 class Series(NamedTuple):

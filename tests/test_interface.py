@@ -78,5 +78,12 @@ def test_every_name_in_the_manual_is_public():
 def test_the_manual_has_exactly_the_flags_of_the_command():
     (commands,) = (x.choices for x in _parser()._actions if isinstance(x, argparse._SubParsersAction))
     parsers = [_parser(), *commands.values()]
-    flags = {flag for x in parsers for action in x._actions for flag in action.option_strings if flag != "-h"}
+    flags = {
+        flag
+        for x in parsers
+        for action in x._actions
+        if action.help != argparse.SUPPRESS
+        for flag in action.option_strings
+        if flag != "-h"
+    }
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", "\n".join(PAGES.values()))) == flags

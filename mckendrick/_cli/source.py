@@ -65,6 +65,7 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     add("--per", metavar="[ROLE=]N", action="append", help="1000 for rates per 1,000; without ROLE, of fertility")
     add("--unit", metavar="N", type=float, help="1000 for a population in thousands")
     add("--decimal", metavar="MARK", help="the decimal mark, '.' or ','")
+    add("--d", dest="decimal", help=argparse.SUPPRESS)  # a released abbreviation, which --digits would make ambiguous
     add("--encoding", help="the encoding of text files, such as cp1250")
 
 

@@ -4,7 +4,7 @@ from .display import Tabular, group_columns, printable
 from .dynamic import DynamicModel
 from .inflow import Inflow, inflows_by_period
 from .initial import Density, extent, initial_density
-from .labels import Labels, along, arranged, axis_labels, is_pandas, matched, named_points, read
+from .labels import Labels, along, arranged, axis_labels, holds_labels, is_pandas, matched, named_points, read
 from .layout import Layout, Part, by_state, check_generator, check_no_move, slots
 from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error, too_young

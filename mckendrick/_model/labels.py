@@ -14,7 +14,10 @@ Labels: TypeAlias = tuple[Hashable, ...]
 
 _AGE_AXIS = re.compile(r"ages?([ _].*)?", re.IGNORECASE)
 _STATE_AXIS = re.compile(r"state|stage|region|parity", re.IGNORECASE)
+_ORIGIN = re.compile(r"(?i)(?<![a-z])(from|orig(in)?|source|src|start|previous|mother|parent)s?(?![a-z])")
+_DESTINATION = re.compile(r"(?i)(?<![a-z])(to|dest(ination)?|target|dst|end|next|newborn|child|fate)s?(?![a-z])")
 _AGE_GROUP = re.compile(r"\s*([<\[(]|under|age)?\s*\d", re.IGNORECASE)
+_LOWER_BOUND = re.compile(r"(?i)(?:aged?|y)?[ _]*(?:(<=?|≤|under|less than|below|lt)|[\[(≥]|>=?|ge)? *(-?\d+\.?\d*).*")
 _AGE_RANGE = re.compile(r"\d\s*(-|–|,|to)\s*\d")
 
 
@@ -68,7 +71,14 @@ def as_dict(name: str, value: Any) -> Any:
     """A Series labelled with states, or with pairs of them, as a dict. Anything else as it is."""
     if not is_pandas(value) or value.ndim != 1 or value.index.dtype.kind not in "OUT" or is_by_age(value):
         return value
+    if value.index.nlevels == 2 and _transposed(*value.index.names[::-1]):
+        value = value.swaplevel()
     return dict(zip(axis_labels(name, value.index) or (), value.tolist(), strict=True))
+
+
+def _transposed(rows: Hashable, columns: Hashable) -> bool:
+    """Whether these names of axes put origins in the rows or destinations in the columns."""
+    return bool(_ORIGIN.search(str(rows)) or _DESTINATION.search(str(columns)))
 
 
 def matched(name: str, labels: Labels, wanted: Sequence[Hashable], what: str = "the states") -> Indices:
@@ -127,7 +137,7 @@ def read(name: str, value: Any, lead: int = 0) -> tuple[Array, Labels | None]:
         return values, columns
     if value.shape[0] != value.shape[1]:
         return values, None  # no matrix, which the caller says in its own terms
-    if str(value.index.name).lower() in ("from", "origin") or str(value.columns.name).lower() in ("to", "destination"):
+    if _transposed(value.index.name, value.columns.name):
         raise InputError(f"{name} has origins in its rows, but entry [i, j] is from j to i; pass its transpose, .T")
     rows = axis_labels(name, value.index)
     if rows is None or columns is None:
@@ -150,16 +160,21 @@ def _stacked(name: str, items: Sequence[Any], lead: int) -> tuple[Array, Labels 
 
 
 def along(value: Any, values: Array, axis: int, points: Array) -> Array:
-    """The numbers of `value`, with one axis sorted if its labels are just these rising ages or years.
+    """The numbers of `value`, with one axis sorted if its labels are these rising ages or years, or lie between them.
 
-    Other labels there may be midpoints, upper bounds or left-over row numbers, and are passed over.
+    Other labels there may be left-over row numbers, and are passed over; with a warning, if they are called ages.
     """
     found = _numbers(value.axes[axis]) if is_pandas(value) and axis < value.ndim else None
-    if found is None or found.shape != points.shape or not np.allclose(np.sort(found), points, 1e-9, 0):
+    if found is None or found.shape != points.shape:
         return values
-    if value.axes[axis].name is None and np.array_equal(points, np.arange(len(points))):
+    index, rising = value.axes[axis], np.sort(found)
+    if index.name is None and index.dtype.kind in "iuf" and np.array_equal(rising, np.arange(len(points))):
         return values  # sorting a table leaves just such row numbers
-    return values.take(np.argsort(found), axis)
+    if ((rising >= points * (1 - 1e-9)) & (rising <= np.append(points[1:], np.inf) * (1 + 1e-9))).all():
+        return values.take(np.argsort(found, kind="stable"), axis)
+    if (index.dtype.kind not in "iuf" or _AGE_AXIS.fullmatch(str(index.name))) and not np.array_equal(found, rising):
+        warn(f"the labels {index.tolist()!r:.200} fit no groups and are out of order; read by position", DataWarning)
+    return values
 
 
 def named_points(value: Any, axis: int) -> Array | None:
@@ -176,6 +191,6 @@ def _numbers(index: Any) -> Array | None:
     """Each label as a number. An interval, or text such as '15-19' or '85+', stands for its lower bound."""
     if index.dtype.kind in "iuf":
         return np.array(index, float)
-    found = [re.fullmatch(r"[\[(]?(\d+\.?\d*)(\+|\s*[-–,].*)?", str(label).strip()) for label in index]
-    numbers = [float(match[1]) for match in found if match]
+    found = [_LOWER_BOUND.fullmatch(str(label).strip()) for label in index]
+    numbers = [0.0 if match[1] else max(float(match[2]), 0.0) for match in found if match]
     return np.array(numbers) if len(numbers) == len(found) and index.nlevels == 1 else None

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
+from .._errors import DataWarning, InputError, warn
 from .._numerics import Array, Values, floats, read_only
 from .._numerics.compiling import first_outside, first_unsorted
 from .._numerics.curves import Piecewise
@@ -175,6 +175,8 @@ class Curve(Storable):
         self._edges = checked_edges(edges)
         if not callable(function):
             raise InputError(f"function is {function!r:.80}; give a function of age")
+        if isinstance(function, Steps) and function._labels:
+            warn(f"a Curve has no labels, so its states are read by position: {function._labels!r:.200}", DataWarning)
         self.function = function
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import InputError, check_memory
 from .._model import LIFETIMES, Density, Schedule, rounding_error
 from .._numerics import EPS, Array, Indices
-from .._numerics.cohorts import STIFF_FROM, Weights, tabulate
+from .._numerics.cohorts import FAINTEST, Weights, tabulate
 from .._numerics.curves import CUT, Fit, Piecewise, integrate, mesh, refine
 from .._numerics.matrices import perron
 from .._numerics.renewal import Kinks, least_gap, volterra
@@ -18,7 +18,8 @@ from .on_lattice import Births, Lattice
 NARROWEST = 1e-5  # of the ages reached: rounding in t - a costs a narrower cohort its digits
 CHECKED_STEPS = 48
 MOST_REMEMBERED = 300  # generations
-DEEPEST_FALL = 55.0  # in powers of e, to which the births to the first population are followed
+FAINT_FALL = -math.log(FAINTEST)
+UNBOUNDED = 1e6  # fertility times the fertile ages, as where all cells divide before some age
 LONGEST_CHAIN = 6  # births in a state further from everyone begin too steeply for the own mesh
 
 
@@ -43,6 +44,8 @@ def solve_births(lattice: Lattice, fertile: tuple[float, float], until: float, r
         ends = [density.curve.edges[-1] for density in [initial, *lattice.inflows]]
         span = float(max(*ends, *(x.last_edge for x in schedules)) + min(reach, until))
     pace, fertility = lattice.paces(span)
+    if fertility * span > UNBOUNDED and any(schedule.has_functions for schedule in schedules):
+        return None
     generations = until * min(1 / first if first > 0 else math.inf, fertility + 1 / span)
     check_memory(f"a projection over {until:g}", 4 * generations * 3 * volterra.TERMS * n, "shorten `until`")
     if _has_narrow_cohort(lattice, until):
@@ -53,7 +56,7 @@ def solve_births(lattice: Lattice, fertile: tuple[float, float], until: float, r
         endless = reach == math.inf and generations > MOST_REMEMBERED
         if not constant or endless or _longest_chain(schedules[0], initial) > LONGEST_CHAIN:
             return None
-        if n > 1 and pace * span > STIFF_FROM and _a_line_ends_at_once(schedules[0], span):
+        if n > 1 and pace * span > FAINT_FALL and _a_line_ends_at_once(schedules[0], span):
             return None
     curve, error = found or _on_own_mesh(schedules[0], initial, span, until, rtol)
     if error == np.inf:
@@ -92,11 +95,11 @@ def _longest_chain(schedule: Schedule, initial: Density) -> int:
 
 
 def _a_line_ends_at_once(schedule: Schedule, span: float) -> bool:
-    """Whether births in some state fall by more than the own mesh follows, within one span of the fertile ages."""
+    """Whether births in some state fall below what stiff steps follow, within one span of the fertile ages."""
     maternity, fed = Maternity(schedule), np.zeros(schedule.n, bool)
     reach = perron.reachable(maternity.K)
     for root in maternity.roots():
-        if root.growth_rate * span > -DEEPEST_FALL:
+        if root.growth_rate * span > -FAINT_FALL:
             fed |= reach[:, root.members].any(1)
     return not fed[schedule.M.rows[schedule.M.coef.any((0, 1))]].all()
 
@@ -179,7 +182,7 @@ def _on_own_mesh(schedule: Schedule, initial: Density, span: float, until: float
     cohorts = mesh([delays, initial.breaks], 0.0, span)
     # The tail of G matters only as far as the births of later generations may fall.
     slowest = min((root.growth_rate for root in Maternity(schedule).roots()), default=-math.inf)
-    floor = 1e-6 * math.exp(min(max(slowest * min(span, until), -DEEPEST_FALL), 0.0))
+    floor = 1e-6 * math.exp(min(max(slowest * min(span, until), -55.0), 0.0))
     G = _forcing(schedule, schedule.Q, schedule.M, initial.curve, delays, cohorts, until, tolerance, floor)
     orders = np.minimum(np.arange(len(G.breaks), dtype=float), 1.0)
     curve, error = volterra.solve(psi, G.curve, Kinks(G.breaks, orders, delays), until, tolerance, signed=False)

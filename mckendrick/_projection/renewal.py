@@ -110,6 +110,6 @@ def solve_renewal(
     folds = float(np.ptp(np.log(sizes[sizes > 0]))) if sizes.any() else 0.0
     error = 2 * error + forcing_error + (kernel_error + 8 * EPS) * (1 + end / mean_age + min(folds, 50.0))
     if _cancels(psi, g):
-        error += min((forcing_error + kernel_error + 2 * EPS) * volterra.magnification(psi, g, curve), 1e100)
+        error += min((forcing_error + kernel_error + 8 * EPS) * volterra.magnification(psi, g, curve), 1e100)
     check_accuracy("solve_renewal", error, rtol)
     return Renewal(Piecewise(curve.edges, curve.coef.reshape(*curve.coef.shape[:2], *shape)), end, error)

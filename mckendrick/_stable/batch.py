@@ -18,6 +18,7 @@ from .._model import (
     along,
     axis_labels,
     checked_edges,
+    holds_labels,
     is_pandas,
     matched,
     rounding_error,
@@ -25,6 +26,7 @@ from .._model import (
 from .._numerics import Array, Values, floats, read_only
 from .._numerics.compiling import cores, first_outside, in_parallel
 from .._numerics.renewal import matrix_tables, scalar_tables
+from .maternity import FAINT_FROM
 from .stable import Stable
 from .survival import person_years
 
@@ -98,7 +100,9 @@ class _Batch:
             self._share(self._scalars, len(self.figures), SCALAR_CHUNK, size)
         elif self._n > 1:
             self._share(partial(self._matrices, layout), len(self.figures), 8, size)
-        left = np.flatnonzero(np.isnan(self.figures[:, 1]))
+        last = self._edges[-1] if self._edges[-1] < np.inf else self._edges[-2]
+        left = np.flatnonzero(~(self.figures[:, 1] > -FAINT_FROM / max(last, 1e-290)))
+        left = left[np.isnan(self.figures[left, 1]) | self._tables[1][left].any(tuple(range(1, self._tables[1].ndim)))]
         self._share(lambda part: self._single(int(left[part.start])), len(left), 4, 1)
 
     def _share(self, solve: Callable[[slice], float], count: int, least: int, size: int) -> None:
@@ -185,6 +189,12 @@ def stable_batch(
         raise InputError(f"edges start at {ages[0]:g}, so mortality does not cover the ages below; start them at 0")
     models = _models("mortality", mortality)
     given = {"mortality": (mortality, 3), "fertility": (fertility, 4), "transitions": (transitions, 4)}
+    states = None
+    for name, (values, axes) in given.items():
+        if isinstance(values, list | tuple) and any(map(holds_labels, values)):
+            each = [Steps(ages, table) for table in values]
+            states = states or next(filter(None, (table._labels for table in each)), None)
+            given[name] = [table._for_states(name, states or ()).values for table in each], axes
     tables = [
         _tables(name, x, ages, axes, models)
         for name, (x, axes) in given.items()

@@ -13,10 +13,12 @@ from .._numerics.curves import Piecewise
 from .._numerics.matrices import perron, times
 from .._numerics.renewal import Points, Transform, laplace
 from .._numerics.renewal import Tail as Tail
+from .derived import Derived
 
 MAGNIFIED_FROM = 5.0  # -z times the last fertile age
 FAINT = 1e-270
 FAINT_FROM = 100.0  # powers of e, somewhat short of those below which stiff steps let an entry go
+UNDERFLOW_FROM = 550.0  # the same for underflow
 
 
 class Root(NamedTuple):
@@ -42,18 +44,25 @@ def _fit_errors(source: Source, edges: Array) -> Array:
     return np.multiply.outer(errors, source.curve.coef.any((0, 1)))[:, None]
 
 
+class _Discounted(Derived):
+    """A schedule whose survival is multiplied by exp(-σ a)."""
+
+
 class Maternity:
     """`curve` is Psi over the fertile ages; where the open cell is fertile, `tail` continues it."""
 
     def __init__(self, schedule: Schedule, faint: bool = False) -> None:
         self.schedule = schedule
         self._tabulate(faint)
+        self._shifted: tuple[float, Maternity] | None = None  # σ, and this for exp(-σ a) Psi(a)
+        self.lost = False  # whether mothers who count are lost in underflow; known after `roots`
 
     def _tabulate(self, faint: bool) -> None:
         schedule, self._faint = self.schedule, faint
         stop = schedule.fertile_ages[1]
         ages = np.array((0.0, min(stop, schedule.last_edge)))
         self.curve, ends, self._reach = tabulate(schedule.Q, schedule.M, _constants(schedule.n)[0], ages, faint=faint)
+        self._ends = ends[0]
         self.tail: Tail | None = (schedule.open_fertility, schedule.Q.coef[-1, 0], ends[0]) if stop == np.inf else None
 
     def _deepen(self, z: float) -> bool:
@@ -63,6 +72,31 @@ class Maternity:
         self._tabulate(True)
         vars(self).pop("K", None)
         return True
+
+    def _rescue(self, rate: float) -> bool:
+        """If exp(-rate a) would magnify underflow, tabulate Psi again with a discount, and say whether it did."""
+        schedule, last = self.schedule, float(self.curve.edges[-1])
+        if self._shifted or not (self._reach > UNDERFLOW_FROM and -rate * last > UNDERFLOW_FROM):
+            return False
+        Q, M = schedule.Q.coef, schedule.M
+        reach, bears = perron.reachable(np.abs(Q).sum((0, 1))), M.dense(np.abs(M.coef).sum((0, 1)))
+        lines = (bears > 0) @ reach
+        if not (perron.reachable(lines.astype(float)) @ lines).diagonal().any():
+            return False
+        if self.tail is not None or isinstance(schedule, _Discounted):
+            self.lost = bool(self._ends.diagonal()[bears.any(0)].min() < FAINT)
+            return False
+        # Without the states that lead to no mother, which the discount would make overflow.
+        kept = bears.any(0) @ reach
+        cells = np.searchsorted(schedule.Q.edges, last)
+        rates = Piecewise(schedule.Q.edges[: cells + 1], Q[:cells] * np.outer(kept, kept))
+        shift = float(np.linalg.eigvals(rates.integrals()[:, kept][:, :, kept]).real.max(1).sum() / last)
+        rates.coef[:, 0] -= shift * np.diag(kept)
+        shifted = Maternity(_Discounted(rates, M._replace(coef=M.coef[:cells]), np.empty(0), 0.0), True)
+        self.lost = not np.isfinite(shifted.curve.coef).all() or shifted.curve.edges[-1] < last
+        self._shifted = None if self.lost else (shift, shifted)
+        vars(self).pop("K", None)
+        return not self.lost
 
     def error(self, mean_age: float) -> float:
         """The relative error of Psi, up to the ages that count for a root with this mean age of mothers."""
@@ -80,7 +114,10 @@ class Maternity:
         faint = np.abs(curve.coef[:, :1]) < FAINT
         faint &= np.abs(curve.coef.sum(1, keepdims=True)) < FAINT
         doubt = np.abs(laplace.transform(Piecewise(curve.edges, curve.coef * faint), z)[0])
-        if any(source.fitted is not None for source in schedule.fertility):
+        if self._shifted:
+            left = self._shifted[1].doubt(z - self._shifted[0])
+            doubt = np.zeros(doubt.shape) if left is None else left
+        if not isinstance(schedule, Derived) and any(source.fitted is not None for source in schedule.fertility):
             edges = schedule.Q.edges
             errors = [_fit_errors(source, edges) for source in schedule.fertility]
             weights = schedule.layout.M(errors, (len(edges) - 1, 1)) * schedule.fertility_factors
@@ -103,6 +140,8 @@ class Maternity:
     def transform(self, z: float) -> Array:
         """The integrals of exp(-z a) Psi(a) and of a times that, for real z; `inf` where they diverge."""
         self._deepen(z)
+        if self._shifted:
+            return self._shifted[1].transform(z - self._shifted[0])
         out: Array = np.maximum(laplace.transform(self.curve, z), 0.0)
         if self.tail is not None and self.schedule.open_cell is not None:
             M, _, L = self.tail
@@ -115,6 +154,8 @@ class Maternity:
     def continuation(self, z: Points) -> Points:
         """The first of those integrals at complex points, continued analytically past the open cell's poles."""
         self._deepen(float(z.real.min(initial=0.0)))
+        if self._shifted:
+            return self._shifted[1].continuation(z - self._shifted[0])
         out: Points = Transform(self.curve)(z)[0]
         M, Q, L = self.class_tail(_constants(self.schedule.n)[1])
         if len(Q):
@@ -134,6 +175,11 @@ class Maternity:
         reach = perron.reachable(Q)
         kept = np.flatnonzero((reach @ L[:, members].any(1)) & (M[members].any(0) @ reach))
         return M[np.ix_(members, kept)], Q[np.ix_(kept, kept)], L[np.ix_(kept, members)]
+
+    @property
+    def underflows(self) -> bool:
+        """Whether `curve` lacks mothers who count at the leading root; known after `roots`."""
+        return self.lost or self._shifted is not None
 
     def _block(self, members: Indices) -> Array:
         coef = self.curve.coef
@@ -157,16 +203,27 @@ class Maternity:
 
     def roots(self) -> list[Root]:
         """The real root of each class that reproduces itself."""
+        if self._shifted:
+            shift, shifted = self._shifted
+            roots, self.lost = shifted.roots(), shifted.lost
+            return [
+                x._replace(growth_rate=x.growth_rate + shift, log_radius=self.log_radius(x.members, 0.0)[0])
+                for x in roots
+            ]
         roots = []
         for members in self._classes():
             root = Root(members, *laplace.real_root(self.curve.edges, self._block(members), *self._arguments(members)))
             if root.growth_rate > -math.inf:
                 roots.append(root)
-        if self._reach > FAINT_FROM and self._deepen(max([root.growth_rate for root in roots], default=-math.inf)):
-            return self.roots()
-        return roots
+        if self._reach > FAINT_FROM:
+            rate = max([root.growth_rate for root in roots], default=-math.inf)
+            if self._deepen(rate) or self._rescue(rate):
+                return self.roots()
+        return [root._replace(settled=False) for root in roots] if self.lost else roots
 
     def log_radius(self, members: Indices, z: float) -> tuple[float, float]:
         """ln r(z) within a class, and minus its slope."""
+        if self._shifted:
+            return self._shifted[1].log_radius(members, z - self._shifted[0])
         block, (tail, vectors) = self._block(members), self._arguments(members)
         return laplace.log_radius(self.curve.edges, block, laplace.survey(block), tail, z, vectors)

@@ -13,6 +13,7 @@ from .._numerics.renewal import CLUSTER, Line, Points, Zeros
 from .characteristic import Characteristic, merged
 from .maternity import Maternity
 from .results import ResultArray
+from .stable import stable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,6 +150,11 @@ def roots(model: Model, count: int, *, rtol: float = RTOL) -> Roots:
     classes = sorted(maternity.roots(), key=lambda root: -root.growth_rate)
     if not classes:
         raise UndefinedError("roots are undefined: R0 is 0, so the characteristic equation has none")
+    if maternity.underflows:
+        if count > 1:
+            warn(f"roots: only the first of {count} is returned; the others are lost in underflow", AccuracyWarning)
+        first = stable(model, rtol=rtol)
+        return Roots._of(np.array([first.growth_rate], complex), error=first.error, _asked=0)
     values, errors, complete_from = np.empty(0, complex), np.empty(0), -math.inf
     for root in classes:
         floor = values[-1].real if len(values) == count else -math.inf

@@ -119,6 +119,8 @@ class _Series:
             raise InputError(f"{name} has {model.size} classes, and the population {self._size}")
         if isinstance(given, MatrixModel):
             self._check_step(name, model)
+        if step and not (self._names or self._states) and (labels := model._names or model.states):
+            warn(f"{name} is the first with labels, {list(labels)!r:.200}; all before it go by position", DataWarning)
         self._names, self._states = self._names or model._names, self._states or model.states
         if model._names and self._names and model._names != self._names:
             return model._A.in_order_of(matched(name, model._names, self._names, "the classes"))

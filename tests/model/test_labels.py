@@ -181,3 +181,37 @@ def test_forecasts_match_ages_and_years():
     for table in (rates.T, rates.set_axis([2001, 2002, 2003], axis=1)):
         with pytest.raises(mk.InputError, match="where years has"):
             mk.forecast.lee_carter(ages, years, table)
+
+
+def test_lists_of_frames_in_a_batch():
+    deaths, births = pd.DataFrame({"u": [0.01] * 2, "r": [0.05] * 2}), pd.DataFrame({"r": [0, 0.02], "u": [0, 0.1]})
+    right = pytest.approx(10 * (np.exp(-0.2) - np.exp(-0.5)), 1e-12)
+    assert right == mk.stable_batch([0, 20, 50], [deaths], [births]).R0
+    assert right == mk.stable_batch([0, 20, 50], [[0.01, 0.01]], [pd.Series([0.1, 0], [20, 0])]).R0
+
+
+@pytest.mark.parametrize("names", [("to", "from"), ("destination", "origin"), ("target", "source"), ("to_state", None)])
+def test_named_axes_say_which_way_people_move(names):
+    moves = pd.Series({("r", "u"): 0.1}).rename_axis(names)
+    assert mk.Model({"u": 0, "r": 0}, 0, moves).Q(1).tolist() == [[-0.1, 0], [0.1, 0]]
+    matrix = pd.DataFrame([[0, 0.1], [0, 0]], ["u", "r"], ["u", "r"]).rename_axis(index=names[1], columns=names[0])
+    with pytest.raises(mk.InputError, match="transpose"):
+        mk.Model({"u": 0, "r": 0}, 0, matrix)
+
+
+@pytest.mark.parametrize(
+    "labels", ["<1|1-4|5+", "Under 1|1 to 4|5 and over", "age 0|age 1-4|age 5+", "Y_LT1|Y1-4|Y_GE5", "0.5|3|10"]
+)
+def test_age_labels_in_any_order(labels):
+    rates = pd.Series([0.02, 0.001, 0.01], labels.split("|")).iloc[[1, 2, 0]]
+    assert mk.Steps([0, 1, 5, np.inf], rates).values.tolist() == [0.02, 0.001, 0.01]
+    with pytest.warns(mk.DataWarning, match="by position"):
+        mk.Steps([20, 30, 40, 50], rates)
+
+
+def test_labels_that_cannot_be_kept_are_warned_of():
+    A = pd.DataFrame([[0, 2], [0.5, 0]], ["j", "a"], ["j", "a"])
+    with pytest.warns(mk.DataWarning, match="by position"):
+        mk.discrete.project([A.to_numpy(), A], [1, 0], 2)
+    with pytest.warns(mk.DataWarning, match="by position"):
+        mk.Curve([0, 1], mk.Steps([0, 1, 2], A))

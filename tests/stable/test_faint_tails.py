@@ -39,7 +39,11 @@ def test_a_move_that_fades_with_age():
 
 @pytest.mark.parametrize(
     ("mortality", "fertility", "max_age"),
-    [(0, lambda a: 0.03 * exp(-a), 1300), (1, 0.001, 2000), (0, lambda a: 0.1 * (1 - (1 - exp(-a))), 400)],
+    [
+        (0, lambda a: 0.03 * exp(-a), 1300),
+        (7, mk.Steps([110, np.inf], [0.1]), None),
+        (0, lambda a: 0.1 * (1 - (1 - exp(-a))), 400),
+    ],
 )
 def test_a_tail_that_underflows_or_is_noise_warns(mortality, fertility, max_age):
     with pytest.warns(mk.AccuracyWarning):
@@ -75,3 +79,35 @@ def test_a_line_that_ends_at_once_beside_one_that_goes_on():
     # The mothers are alike in either state, and their children end in the second.
     one = mk.project(Model([0.01, 0.01], fertility, max_age=90), people, 10)
     assert both.total(10).sum() == pytest.approx(one.total(10).sum(), 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("mortality", "edges", "fertility"),
+    [
+        (2, [0, 365], [1e-3]),
+        (1, [0, 2000], [1e-3]),
+        (7, [0, 100, 110], [0, 0.1]),
+        (7, [0, 1, 100, 110], [1e-5, 0, 0.1]),
+    ],
+)
+def test_mothers_whose_survival_underflows(mortality, edges, fertility):
+    def lotka(x):
+        return (exp(-x * np.array(edges[:-1])) * np.diff(edges) * special.exprel(-x * np.diff(edges))) @ fertility - 1
+
+    right = optimize.brentq(lotka, -0.05, 0.0513, xtol=1e-16) - mortality
+    rates = mk.Steps(edges, fertility)
+    dying = Model(mortality, rates, max_age=edges[-1])
+    recovering = Model([0, 0.01], {0: rates}, {(0, 1): mortality}, max_age=edges[-1])
+    for model in (dying, recovering):
+        assert [mk.stable(model).growth_rate, mk.roots(model, 1)[0]] == pytest.approx([right] * 2, 1e-12)
+    assert mk.stable(dying).laplace(right) == pytest.approx(1, 1e-9)
+    assert mk.stable_batch(edges, [[mortality] * len(fertility)], [fertility]).growth_rate == pytest.approx(
+        right, 1e-12
+    )
+
+
+def test_dividing_cells_are_projected():
+    model = Model(lambda a: 1 / (1 - a), lambda a: 2 / (1 - a), max_age=1)
+    assert mk.project(model, mk.Counts([0, 0.5], [1]), 0.4, rtol=1e-9).births(0.3) == pytest.approx(
+        4 * np.log(2) * exp(0.6), 1e-10
+    )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model import Schedule, Source, rounding_error
-from .._numerics import Array, Indices
+from .._numerics import EPS, Array, Indices, Mask
 from .._numerics.cohorts import tabulate
 from .._numerics.curves import Piecewise
 from .._numerics.matrices import perron, times
@@ -17,6 +17,7 @@ from .derived import Derived
 
 MAGNIFIED_FROM = 5.0  # -z times the last fertile age
 FAINT = 1e-270
+LEAST = 1e-290
 FAINT_FROM = 100.0  # powers of e, somewhat short of those below which stiff steps let an entry go
 UNDERFLOW_FROM = 550.0  # the same for underflow
 
@@ -44,6 +45,11 @@ def _fit_errors(source: Source, edges: Array) -> Array:
     return np.multiply.outer(errors, source.curve.coef.any((0, 1)))[:, None]
 
 
+def _abscissa(Q: Array, states: Mask) -> float:
+    """The rate at which the last people in these states die out, as a growth rate."""
+    return float(np.linalg.eigvals(Q[np.ix_(states, states)]).real.max()) if states.any() else -math.inf
+
+
 class _Discounted(Derived):
     """A schedule whose survival is multiplied by exp(-σ a)."""
 
@@ -63,11 +69,16 @@ class Maternity:
         ages = np.array((0.0, min(stop, schedule.last_edge)))
         self.curve, ends, self._reach = tabulate(schedule.Q, schedule.M, _constants(schedule.n)[0], ages, faint=faint)
         self._ends = ends[0]
-        self.tail: Tail | None = (schedule.open_fertility, schedule.Q.coef[-1, 0], ends[0]) if stop == np.inf else None
+        self.tail: Tail | None = None
+        if stop == np.inf:
+            # However few reach a fertile open group, the population cannot fall faster than they die.
+            alive = np.maximum(ends[0], LEAST * _constants(schedule.n)[0])
+            self.tail = schedule.open_fertility, schedule.Q.coef[-1, 0], alive
 
     def _deepen(self, z: float) -> bool:
         """Tabulate again if exp(-z a) would magnify entries that stiff steps have let go, and say whether it did."""
-        if self._faint or not (self._reach > FAINT_FROM and -z * self.curve.edges[-1] > FAINT_FROM):
+        magnified = -z * self.curve.edges[-1] > FAINT_FROM or (z < 0 and self.tail is not None)
+        if self._faint or not (self._reach > FAINT_FROM and magnified):
             return False
         self._tabulate(True)
         vars(self).pop("K", None)
@@ -76,12 +87,18 @@ class Maternity:
     def _rescue(self, rate: float) -> bool:
         """If exp(-rate a) would magnify underflow, tabulate Psi again with a discount, and say whether it did."""
         schedule, last = self.schedule, float(self.curve.edges[-1])
-        if self._shifted or not (self._reach > UNDERFLOW_FROM and -rate * last > UNDERFLOW_FROM):
+        magnified = -rate * last > UNDERFLOW_FROM
+        if self._shifted or not (self._reach > UNDERFLOW_FROM and (magnified or self.tail is not None)):
             return False
         Q, M = schedule.Q.coef, schedule.M
         reach, bears = perron.reachable(np.abs(Q).sum((0, 1))), M.dense(np.abs(M.coef).sum((0, 1)))
         lines = (bears > 0) @ reach
-        if not (perron.reachable(lines.astype(float)) @ lines).diagonal().any():
+        lasting = (perron.reachable(lines.astype(float)) @ lines).diagonal()
+        if not lasting.any():
+            return False
+        if self.tail is not None and not magnified:
+            mothers = self.tail[0][lasting].any(0) @ perron.reachable(self.tail[1])
+            self.lost = rate < _abscissa(self.tail[1], mothers & (reach @ lasting)) * (1 + 1e-12)
             return False
         if self.tail is not None or isinstance(schedule, _Discounted):
             self.lost = bool(self._ends.diagonal()[bears.any(0)].min() < FAINT)
@@ -104,6 +121,14 @@ class Maternity:
         if self.tail is not None:
             reach += np.abs(self.tail[1]).sum(0).max() * mean_age
         return self.schedule.fit_error() + rounding_error(reach, len(self.curve.coef))
+
+    def pole_error(self, root: Root) -> float:
+        """The relative error of λ0's distance from the pole of a fertile open group, by which that group is divided."""
+        Q = np.empty(0) if self.tail is None or root.growth_rate >= 0 else self.class_tail(root.members)[1]
+        if not len(Q):
+            return 0.0
+        shift = self.error(0.0) / root.mean_age + 2 * EPS * float(np.abs(Q).sum(0).max())
+        return shift / max(root.growth_rate - _abscissa(Q, np.ones(len(Q), bool)), shift)
 
     def doubt(self, z: float) -> Array | None:
         """What the transform may lack where exp(-z a) magnifies fitted tails and underflow, or else None."""

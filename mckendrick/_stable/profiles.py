@@ -64,7 +64,7 @@ def value_curve(schedule: Schedule, system: Discounted, rate: float, birth_value
         if np.isinf(final).any():
             raise UndefinedError(
                 "reproductive value is infinite, so what rests on it is undefined: in some state that the stable "
-                "population does not reach, mothers outlive its decline"
+                "population does not reach, or reaches too rarely for floats to tell, mothers outlive its decline"
             )
     stop = min(fertile_until, schedule.last_edge)
     curve = system.backward(schedule.M, birth_values, final, stop)

@@ -50,6 +50,7 @@ class Stable(Tabular):
         if self._rate < 0:
             magnified = max([self._maternity.root_error(root) for root in self._leaders], default=0.0)
             self._rate_error, self._growth_error = self._rate_error + magnified, self._growth_error + magnified
+            self._rate_error += max(map(self._maternity.pole_error, self._leaders), default=0.0)
         if self._maternity.lost or not all(root.settled for root in self._leaders):
             self._rate_error = self._growth_error = 1.0
 

@@ -111,3 +111,22 @@ def test_dividing_cells_are_projected():
     assert mk.project(model, mk.Counts([0, 0.5], [1]), 0.4, rtol=1e-9).births(0.3) == pytest.approx(
         4 * np.log(2) * exp(0.6), 1e-10
     )
+
+
+@pytest.mark.parametrize("hazard", [5, 12, 25, 45, 100, 800, 3000])
+def test_rare_mothers_in_an_open_group(hazard):
+    """λ0 is above -0.1 by the gap, which solves body(λ0) + 0.1 exp(-hazard - 2 λ0) / gap = 1."""
+    edges, gap = [0, 1, 2, np.inf], 0.0
+    for _ in range(60):
+        z = gap - 0.1
+        share = 1 + 0.5 * np.expm1(-z) / z
+        gap = 0.1 * np.exp(-hazard - 2 * z) / share
+    result = mk.stable(mk.Model(mk.Steps(edges, [0, hazard, 0.1]), mk.Steps(edges, [0.5, 0, 0.1])))
+    assert result.growth_rate == pytest.approx(gap - 0.1, rel=1e-12)
+    if hazard > 20:
+        with pytest.warns(mk.AccuracyWarning):
+            assert result.mean_age_of_mothers > 0
+    if hazard < 40:
+        assert result.error > 1e-17 / gap
+    else:
+        assert result.error > 0.1

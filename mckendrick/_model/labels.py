@@ -73,6 +73,12 @@ def as_dict(name: str, value: Any) -> Any:
         return value
     if value.index.nlevels == 2 and _transposed(*value.index.names[::-1]):
         value = value.swaplevel()
+    elif value.index.nlevels == 2 and not _transposed(*value.index.names) and any(a == b for a, b in value.index):
+        warn(
+            f"{name} looks like a stacked matrix, but its pairs are read as (from, to), the transpose of a matrix's "
+            "[to, from]; name the levels of its index 'from' and 'to'",
+            DataWarning,
+        )
     return dict(zip(axis_labels(name, value.index) or (), value.tolist(), strict=True))
 
 
@@ -164,16 +170,29 @@ def along(value: Any, values: Array, axis: int, points: Array) -> Array:
 
     Other labels there may be left-over row numbers, and are passed over; with a warning, if they are called ages.
     """
-    found = _numbers(value.axes[axis]) if is_pandas(value) and axis < value.ndim else None
+    if not is_pandas(value) or axis >= value.ndim:
+        return values
+    index = value.axes[axis]
+    varying = [k for k in range(index.nlevels) if index.nlevels > 1 and index.get_level_values(k).nunique() > 1]
+    index = index.get_level_values(varying[0]) if len(varying) == 1 else index
+    found = _numbers(index)
     if found is None or found.shape != points.shape:
         return values
-    index, rising = value.axes[axis], np.sort(found)
-    if index.name is None and index.dtype.kind in "iuf" and np.array_equal(rising, np.arange(len(points))):
+    rising, tally = np.sort(found), value.ndim == 1 and str(value.name) in ("count", "proportion")  # of value_counts
+    if (
+        index.name is None
+        and not tally
+        and index.dtype.kind in "iuf"
+        and np.array_equal(rising, np.arange(len(points)))
+    ):
         return values  # sorting a table leaves just such row numbers
     if ((rising >= points * (1 - 1e-9)) & (rising <= np.append(points[1:], np.inf) * (1 + 1e-9))).all():
         return values.take(np.argsort(found, kind="stable"), axis)
-    if (index.dtype.kind not in "iuf" or _AGE_AXIS.fullmatch(str(index.name))) and not np.array_equal(found, rising):
+    in_order, named = np.array_equal(found, rising), _AGE_AXIS.fullmatch(str(index.name))
+    if not in_order and (index.dtype.kind not in "iu" or named or (np.diff(found) < -1).all()):
         warn(f"the labels {index.tolist()!r:.200} fit no groups and are out of order; read by position", DataWarning)
+    elif named and len(points) > 1 and rising[0] > points[1] * (1 + 1e-9):
+        warn(f"the ages {index.tolist()!r:.200} are read by position, for groups from {points[0]:g} on", DataWarning)
     return values
 
 

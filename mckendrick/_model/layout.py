@@ -9,6 +9,7 @@ import numpy as np
 from .._errors import DataWarning, InputError, warn
 from .._numerics import EPS, Array, Indices, Mask
 from .._numerics.compiling import kernel
+from .labels import is_pandas
 from .rounding import printed_error
 from .sources import Key, Position, Source
 from .states import NO_STATES, States, checked_names
@@ -188,7 +189,7 @@ def _birth_entries(states: States, fertility: list[Part], born_into: Any) -> tup
         if any(len(part.shape) == 2 or len(part.key) == 2 for part in fertility):
             raise InputError("born_into cannot go with a fertility matrix, whose rows give the newborn's state")
         newborn = mothers.copy()
-        if isinstance(born_into, Mapping):
+        if isinstance(born_into, Mapping) or is_pandas(born_into):
             for mother, child in born_into.items():
                 newborn[states.index(mother, "born_into")] = states.index(child, "born_into")
         else:

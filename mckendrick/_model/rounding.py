@@ -26,7 +26,8 @@ def printed_error(Q: Array) -> Array:
     A matrix of round numbers, such as 0.1 and 0.25, was chosen and not rounded.
     """
     in_single = np.where(Q.astype(np.float32) == Q, np.abs(Q) * 2.0**-22, 0.0)
-    written = [f"{x:.11e}".split("e") for x in np.abs(Q[Q != 0]).tolist()]
+    shown = 5 if in_single[Q != 0].all() else 11  # decimals of the mantissa that are not the float's own rounding
+    written = [f"{x:.{shown}e}".split("e") for x in np.abs(Q[Q != 0]).tolist()]
     digits = np.array([len(mantissa.rstrip("0")) - 1 for mantissa, _ in written])
     powers = np.array([int(exponent) for _, exponent in written])
     decimals = int((digits - 1 - powers).max())

@@ -4,7 +4,7 @@ import concurrent.futures as futures
 import itertools
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Generator, Iterable, Sized
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,7 @@ class Sweep:
 
     def __init__(self, function: Callable[[Any], Any], items: Iterable[Any], chunk_size: int | None) -> None:
         self.function, self.items, self.chunk_size = function, iter(items), chunk_size
+        self.generated = isinstance(items, Generator)  # which may refill one array before a worker has seen it
         self.total = len(items) if isinstance(items, Sized) else None
         self.home = Home()
         self.results: list[Any] = []
@@ -69,7 +70,10 @@ class Sweep:
         deadline, held = time.thread_time() + DRAW_SECONDS, 0
         try:
             while not self.exhausted and len(items) < size:
-                items.append(next(self.items))
+                item = next(self.items)
+                items.append(
+                    item.copy("K") if self.generated and type(item) is np.ndarray and item.flags.writeable else item
+                )
                 held += _bytes(items[-1])
                 if not self.chunk_size and (held > CHUNK_BYTES or time.thread_time() > deadline):
                     break

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from itertools import islice
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,13 +40,18 @@ def _chooser(m: Any, steps: int) -> Callable[[int, Values], Any]:
     if _is_one_matrix(m):
         model = checked_matrix(m)
         return lambda step, vector: model
-    models = list(islice(m, max(steps, 1)))
-    if len(models) < max(steps, 1):
+    models = iter(m)
+
+    @lru_cache(maxsize=1)
+    def drawn(step: int) -> Any:
+        """Each only when its turn comes, since a generator may refill one array."""
+        for model in models:
+            return model
         raise InputError(
-            f"m holds {len(models)} matrices for {steps} steps; give one for each step, "
-            "or itertools.cycle(m) to repeat them"
+            f"m holds {step} matrices for {steps} steps; give one for each step, or itertools.cycle(m) to repeat them"
         )
-    return lambda step, vector: models[step]
+
+    return lambda step, vector: drawn(step)
 
 
 def project(m: "Matrices", initial: ByState, steps: int) -> Values:

@@ -116,3 +116,13 @@ def test_percentages_are_warned_of(build):
 def test_migration_an_open_class_and_many_births_are_not():
     leslie([0, 900, 1], [1.1, 6.5])
     MatrixModel(U + 100 * F)
+
+
+def test_a_generator_that_refills_one_array():
+    def seasons(matrix):
+        for k in (1, 2, 3):
+            matrix[:] = k * np.eye(2)
+            yield matrix
+
+    assert mk.discrete.project(seasons(np.empty((2, 2))), [1, 2], 3)[-1].tolist() == [6, 12]
+    assert mk.sweep(np.sum, seasons(np.empty((2, 2)))) == [2, 4, 6]

@@ -215,3 +215,29 @@ def test_labels_that_cannot_be_kept_are_warned_of():
         mk.discrete.project([A.to_numpy(), A], [1, 0], 2)
     with pytest.warns(mk.DataWarning, match="by position"):
         mk.Curve([0, 1], mk.Steps([0, 1, 2], A))
+
+
+def test_ages_in_a_level_or_a_tally():
+    index = pd.MultiIndex.from_tuples([(2020, 40), (2020, 0), (2020, 20)], names=["year", "age"])
+    assert mk.Counts([0, 20, 40, 60], pd.Series([3, 1, 2], index)).counts.tolist() == [1, 2, 3]
+    assert mk.Counts([0, 1, 2, 3], pd.Series([2, 2, 2, 0, 1, 1]).value_counts()).counts.tolist() == [1, 2, 3]
+
+
+def test_ages_that_are_read_by_position_are_warned_of():
+    with pytest.warns(mk.DataWarning, match="by position"):
+        mk.Counts(np.arange(4) / 12, pd.Series([1, 2, 3], [0.1666, 0.0833, 0]))
+    with pytest.warns(mk.DataWarning, match="by position"):
+        mk.discrete.leslie(pd.Series([1.0, 2, 1], pd.Index([15, 20, 25], name="age")), [0.9, 0.8], step=5)
+
+
+def test_a_stacked_matrix_must_name_its_axes():
+    moves = pd.DataFrame([[0, 1.0], [2, 0]], list("ab"), list("ab"))
+    with pytest.warns(mk.DataWarning, match="stacked"):
+        mk.Model(1, transitions=moves.stack())
+    named = moves.rename_axis(index="to", columns="from").stack()
+    assert mk.Model(1, transitions=named).Q(0).tolist() == [[-3, 1], [2, -2]]
+
+
+def test_born_into_as_a_series():
+    model = mk.Model(1, {"a": 1, "b": 2}, born_into=pd.Series({"b": "a", "a": "b"}))
+    assert model.M(0).tolist() == [[0, 2], [1, 0]]

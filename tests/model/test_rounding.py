@@ -128,3 +128,10 @@ def test_any_rounded_generator_keeps_everyone_alive_or_less(seed, form):
 def test_a_gain_is_called_a_transpose_only_if_the_rows_show_it(Q):
     with pytest.raises(mk.InputError, match="negative mortality. The diagonal must"):
         Model.from_matrices(Q, 0)
+
+
+def test_a_rounded_generator_in_single_precision():
+    Q = np.float32([[-0.1234, 0.2001], [0.1235, -0.3001]])
+    with pytest.warns(mk.DataWarning):
+        model = mk.Model.from_matrices(Q, np.eye(2), max_age=1)
+    assert model.Q(0).sum(0) == pytest.approx([0, -0.1], abs=1e-7)

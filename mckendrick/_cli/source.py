@@ -2,8 +2,6 @@
 
 import argparse
 import os
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 from .. import examples
@@ -25,7 +23,7 @@ _NEEDS = {
     "per": "mortality",
     "tfr": "fertility",
     "sex_ratio": "fertility",
-    "unit": "population",
+    "unit": "mortality",
 }
 _SMOOTHED = "Mortality and fertility were graduated: they are smooth curves that keep each age group's figure."
 
@@ -37,7 +35,7 @@ class Loaded(NamedTuple):
     notes: tuple[str, ...] = ()  # every assumption made in reading, in plain sentences
     files: tuple[str, ...] = ()
     timeline: Timeline | None = None  # if the source has several years; `model` is then the first year's
-    age_unit: Callable[[], str | None] = lambda: None  # a function, since finding it takes another look at the file
+    age_unit: str | None = None  # as far as the source says
     thousands: bool = False  # whether the population is counted in them
 
 
@@ -47,7 +45,12 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     add("--mortality", metavar="FILE", help="death rates, a life table, or deaths")
     add("--fertility", metavar="FILE", help="fertility by the mother's age")
     add("--population", metavar="FILE", help="people by age")
-    add("--exposures", metavar="FILE", help="exposures, if --mortality has only deaths")
+    add(
+        "--exposures",
+        metavar="[ROLE=]FILE",
+        action="append",
+        help="those at risk, for deaths; with fertility=, for births",
+    )
     add("--tfr", metavar="N|FILE", help="total fertility, if --fertility has each age's percentage of it")
     add("--sex-ratio", metavar="N|FILE", help="boys born per girl (1.05); 0 if --fertility counts daughters only")
     add = parser.add_argument_group(
@@ -63,7 +66,13 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what a file does not say itself").add_argument
     add("--measure", help="what --mortality holds: m, q, p, l, L or deaths")
     add("--per", metavar="[ROLE=]N", action="append", help="1000 for rates per 1,000; without ROLE, of fertility")
-    add("--unit", metavar="N", type=float, help="1000 for a population in thousands")
+    add(
+        "--unit",
+        metavar="[ROLE=]N",
+        action="append",
+        help="1000 for a population in thousands; with ROLE, its exposures",
+    )
+    add("--age", metavar="[ROLE=]KIND", action="append", help="the kind of age: completed, reached, midpoint or exact")
     add("--decimal", metavar="MARK", help="the decimal mark, '.' or ','")
     add("--d", dest="decimal", help=argparse.SUPPRESS)  # a released abbreviation, which --digits would make ambiguous
     add("--encoding", help="the encoding of text files, such as cp1250")
@@ -83,11 +92,11 @@ def load(arguments: argparse.Namespace, *, timeline: bool = False) -> Loaded:
         return _published(arguments)
     example = EXAMPLES.get(name.replace("-", "_").lower())
     if example is not None and not os.path.isfile(name):
-        for flag in ("year", "sex", "where", "sheet", "smooth", "decimal", "encoding"):
+        for flag in ("year", "sex", "where", "sheet", "smooth", "decimal", "encoding", "age"):
             if getattr(arguments, flag):
                 raise InputError(f"--{flag} is for files, and {name} is an example")
         unit, thousands = _UNITS[example]
-        return Loaded(f"{name} (example)", *example(), age_unit=lambda: unit, thousands=thousands)
+        return Loaded(f"{name} (example)", *example(), age_unit=unit, thousands=thousands)
     if not os.path.exists(name):
         raise InputError(f"{name} is neither a file nor an example; the examples are {', '.join(EXAMPLES)}")
     return _model_table(arguments, timeline)
@@ -126,14 +135,14 @@ def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded:
     from ..io._graduation import graduate
     from ..io._request import Request
     from ..io._tables.cells import listing
-    from .units import stated_unit
 
     name, sheet, where = arguments.source, (arguments.sheet or [None])[-1], conditions(arguments.where)
-    request = Request(name, arguments.year, arguments.sex, None, sheet, where, arguments.decimal, arguments.encoding)
+    how = arguments.decimal, arguments.encoding, (arguments.age or [None])[-1]
+    request = Request(name, arguments.year, arguments.sex, None, sheet, where, *how)
     model, initial = model_table(request, graduate if arguments.smooth else None)
     notes = (*request.notes, *[_SMOOTHED] * arguments.smooth)
     title = request.name if arguments.year is None else f"{request.name}, {arguments.year}"
-    unit = partial(stated_unit, request, arguments.year)
+    unit = request.age_unit
     if isinstance(model, Model):
         return Loaded(title, model, initial, notes, (name,), age_unit=unit)
     if len(model) > 1 and not timeline:
@@ -148,19 +157,30 @@ def _published(arguments: argparse.Namespace) -> Loaded:
     from ..io._graduation import graduate
     from ..io._request import Request
     from ..io._tables.words import sex_of
-    from .units import stated_unit
 
     where = conditions(arguments.where)
-    choices = {flag: _by_role(flag, getattr(arguments, flag)) for flag in ("sheet", "column", "per")}
+    choices = {
+        flag: _by_role(flag, getattr(arguments, flag))
+        for flag in ("sheet", "column", "per", "unit", "exposures", "age")
+    }
     paths = {role: getattr(arguments, role) for role in _ROLES if getattr(arguments, role) is not None}
     for flag, by_role in choices.items():
-        for role in set(by_role) - {"", *(role for role in paths if (flag, role) != ("per", "population"))}:
+        for role in set(by_role) - {
+            "",
+            *(role for role in paths if role != "population" or flag not in ("per", "exposures")),
+        }:
             raise InputError(
                 f"--{flag} {role}={by_role[role]} has no {'rates' if role in paths else 'file'} to apply to"
             )
     per: dict[str, Any] = choices.pop("per")
     if "" in per:
         per.setdefault("fertility" if "fertility" in paths else "mortality", per.pop(""))
+    exposures, ages = choices.pop("exposures"), choices.pop("age")
+    unit: dict[str, Any] = {role: _number_or_file(given) for role, given in choices.pop("unit").items()}
+    if "" in unit and "population" not in paths and not exposures:
+        raise InputError("--unit goes with --population, which is not given; for exposures give --unit mortality=N")
+    if "" in unit:
+        unit.setdefault("population" if "population" in paths else min(exposures) or "mortality", unit.pop(""))
     notes: list[str] = []
     found: set[str] = set()
     shared = {f"where {column}": f"--where {column}{'=' * bool(column)}{value}" for column, value in where.items()}
@@ -169,13 +189,16 @@ def _published(arguments: argparse.Namespace) -> Loaded:
     def request(role: str) -> Request:
         column, sheet = (choices[flag].get(role, choices[flag].get("")) for flag in ("column", "sheet"))
         optional = {choice for choice in shared if role not in choices.get(choice, ()) and len(paths) > 1}
-        how = arguments.decimal, arguments.encoding, notes, frozenset(optional), found
+        optional |= {"year", "sex"} if len(paths) > 1 else set()
+        how = arguments.decimal, arguments.encoding, ages.get(role, ages.get("")), notes, frozenset(optional), found
         return Request(paths[role], arguments.year, arguments.sex, column, sheet, where, *how)
 
     tfr, sex_ratio = _number_or_file(arguments.tfr), _number_or_file(arguments.sex_ratio)
-    deaths = mortality(request("mortality"), arguments.measure, per.get("mortality"), arguments.exposures)
-    births = fertility(request("fertility"), sex_ratio, per.get("fertility"), tfr) if "fertility" in paths else None
-    people = population(request("population"), arguments.unit) if "population" in paths else None
+    first, at_risk = request("mortality"), exposures.get("mortality", exposures.get(""))
+    deaths = mortality(first, arguments.measure, per.get("mortality"), at_risk, unit.get("mortality"))
+    options = sex_ratio, per.get("fertility"), tfr, exposures.get("fertility"), unit.get("fertility")
+    births = fertility(request("fertility"), *options) if "fertility" in paths else None
+    people = population(request("population"), unit.get("population")) if "population" in paths else None
     for choice in sorted(set(shared) - found):
         raise InputError(f"{shared[choice]} matches nothing in {' or '.join(paths.values())}")
     if births is None:
@@ -189,7 +212,6 @@ def _published(arguments: argparse.Namespace) -> Loaded:
     if arguments.smooth:
         rates = [graduate(deaths.rates, deaths.kind), graduate(births, "fertility") if births else 0.0]
         notes.append(_SMOOTHED)
-    files = (*paths.values(), *(x for x in (arguments.exposures, tfr, sex_ratio) if isinstance(x, str)))
+    files = (*paths.values(), *(x for x in (*exposures.values(), tfr, sex_ratio) if isinstance(x, str)))
     title = [os.path.basename(paths["mortality"]), *where.values(), deaths.year or arguments.year, deaths.sex]
-    unit = partial(stated_unit, request("mortality"), deaths.year or arguments.year)
-    return Loaded(", ".join(filter(None, title)), Model(*rates), people, tuple(notes), files, age_unit=unit)
+    return Loaded(", ".join(filter(None, title)), Model(*rates), people, tuple(notes), files, age_unit=first.age_unit)

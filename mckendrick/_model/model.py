@@ -57,6 +57,8 @@ class Model(Storable):
     60.0
     """
 
+    notes: tuple[str, ...] = ()  # what was assumed in reading it from a file
+
     def __init__(
         self,
         mortality: ByState,

@@ -49,11 +49,12 @@ def broadcast(names: str, *arrays: Array) -> list[Array]:
 
 
 class _Table(Storable):
-    __slots__ = ("_edges", "_labels", "_values")
+    __slots__ = ("_edges", "_labels", "_values", "notes")
+    notes: tuple[str, ...]  # what was assumed in reading it from a file
     _labels: Labels | None  # of the state axes
 
     def __init__(self, edges: ArrayLike, name: str, values: ArrayLike) -> None:
-        self._edges = checked_edges(edges)
+        self._edges, self.notes = checked_edges(edges), ()
         if type(values) is np.ndarray:
             self._values, self._labels = floats(name, values), None
         else:

@@ -35,6 +35,8 @@ class Timeline(Storable, Mapping[float, Entry], Generic[Entry]):
     50.0
     """
 
+    notes: tuple[str, ...] = ()  # what was assumed in reading it from a file
+
     def __init__(self, models: Mapping[float, Entry]) -> None:
         if not isinstance(models, Mapping) or not models:
             raise InputError(f"models is {models!r:.80}; give a dict from times to models, such as {{2020: model}}")

@@ -181,11 +181,13 @@ def _load_dynamic(
 
 
 def _save_table(table: Steps | Counts) -> Data:
-    return {"edges": table._edges, "values": table._values, "labels": table._labels}
+    return {"edges": table._edges, "values": table._values, "labels": table._labels, "notes": table.notes}
 
 
-def _load_table(table: Steps | Counts, edges: Array, values: Array, labels: Names | None = None) -> None:
-    table._edges, table._values, table._labels = edges, values, labels
+def _load_table(
+    table: Steps | Counts, edges: Array, values: Array, labels: Names | None = None, notes: tuple[str, ...] = ()
+) -> None:
+    table._edges, table._values, table._labels, table.notes = edges, values, labels, notes
 
 
 def _save_curve(curve: Curve) -> Data:
@@ -200,8 +202,8 @@ def _load_example_rate(_: object, name: str) -> Any:
     return _EXAMPLE_RATES[name]
 
 
-register("Steps", Steps, _save_table, _load_table, "_edges _values _labels")
-register("Counts", Counts, _save_table, _load_table, "_edges _values _labels")
+register("Steps", Steps, _save_table, _load_table, "_edges _values _labels notes")
+register("Counts", Counts, _save_table, _load_table, "_edges _values _labels notes")
 register_plain("Timeline", Timeline, "models")
 register("Curve", Curve, _save_curve, _load_curve, "_edges function")
 register("Model", Model, _save_model, _load_model, "_covered _birth_states")

@@ -110,3 +110,11 @@ def test_the_files_of_the_un(data, capsys):
     figures = json.loads(capsys.readouterr().out)
     assert figures["R0"] == pytest.approx(2.942, abs=0.005)
     assert figures["life_expectancy"] == pytest.approx(62.97, abs=0.03)
+
+
+def test_births_with_their_women_and_a_kind_of_age(tmp_path):
+    (tmp_path / "born.csv").write_text("age,births\n20-44,410\n")
+    (tmp_path / "women.csv").write_text("age,women\n20-44,2\n")
+    files = "--mortality model.csv --fertility born.csv --exposures fertility=women.csv "
+    model = loaded(files + "--unit fertility=1000 --age fertility=reached").model
+    assert model.M([19.4, 19.6, 44.4, 44.6]) == pytest.approx([0, 0.1, 0.1, 0])

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import gzip
+import re
 import zipfile
 
 import numpy as np
@@ -23,6 +24,11 @@ CLEAN = "age,mx\n0,0.02\n1-4,0.004\n5-9,0.001\n10+,0.25\n"
 def check(steps):
     assert steps.edges.tolist() == EDGES
     assert steps.values.tolist() == pytest.approx(RATES, rel=1e-15)
+
+
+def warns_unless_named(text):
+    named = re.search("mx|death|dx", text.lower())
+    return contextlib.nullcontext() if named else pytest.warns(mk.DataWarning, match="measure=|age=")
 
 
 def table(labels, separator=";", header="age{}mx"):
@@ -90,7 +96,8 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(file, layout):
-    check(read_mortality(file(LAYOUTS[layout])))
+    with warns_unless_named(LAYOUTS[layout]):
+        check(read_mortality(file(LAYOUTS[layout])))
 
 
 def rows(pattern):
@@ -123,7 +130,9 @@ SEVERAL = {
 @pytest.mark.parametrize("layout", SEVERAL)
 def test_one_of_several(file, layout):
     path = file(SEVERAL[layout])
-    check(read_mortality(path, year=2001, sex="female"))
+    with warns_unless_named(SEVERAL[layout]):
+        check(read_mortality(path, year=2001, sex="female"))
+    check(read_mortality(path, year=2001, sex="female", measure="m"))
     with pytest.raises(mk.InputError, match="several sexes.*sex="):
         read_mortality(path, year=2001)
 
@@ -178,7 +187,7 @@ def test_data_frames():
     check(read_mortality(pd.DataFrame({"mx": RATES}, index=EDGES[:-1])))
     check(read_mortality(pd.DataFrame([["A title", None], ["age", "mx"], *frame.to_numpy().tolist()])))
     stacked = pd.concat({("male", 2000): frame.mx * 2, ("female", 2000): frame.mx}, axis=1).set_index(frame.age)
-    check(read_mortality(stacked, sex="female", year=2000))
+    check(read_mortality(stacked, sex="female", year=2000, measure="m"))
     pd.testing.assert_frame_equal(frame, before)
 
 
@@ -253,7 +262,7 @@ SINGLE_YEARS = "".join(f"2000,{a},0.01\n" for a in range(50))
         ("<!DOCTYPE html><p>Please log in", "web page"),
         (bytes(range(256)) * 40, "binary"),
         (bytes(5000), "binary"),
-        (b"\xd0\xcf\x11\xe0" + bytes(500), r"\.xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(500), "workbook is truncated"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "truncated"),
         (b"PK\x03\x04" + bytes(100), "truncated"),
         (CLEAN.encode("utf-16")[:-1], "truncated"),

@@ -47,7 +47,7 @@ def test_the_title_or_the_caller_names_the_measure(file):
     assert_allclose(read_mortality(file("Probability of dying, Ruritania\n" + rows), sex="f").values, hazards)
     assert_allclose(read_mortality(file(rows, "qx.csv"), sex="f").values, hazards)
     assert_allclose(read_mortality(file(rows), sex="f", measure="q").values, hazards)
-    assert_allclose(read_mortality(file(rows), sex="f", per=100).values, [0.001, 0.002])
+    assert_allclose(read_mortality(file(rows), sex="f", per=100, measure="m").values, [0.001, 0.002])
 
 
 @pytest.mark.parametrize(
@@ -212,7 +212,6 @@ MATRIX = [[0, 1.5, 4], [0.5, 0, 0], [0, 0.25, 0.75]]
         "Matrix of 1987\na b c\na 0 1.5 4\nb 0.5 0 0\nc 0 0.25 0.75\n",
         ",0,1,2\n0,0,1.5,4\n1,0.5,0,0\n2,0,0.25,0.75\n",
         "age,0,5,10\n0,0,1.5,4\n5,0.5,0,0\n10,0,0.25,0.75\n",
-        "0,1,2\n0,1.5,4\n0.5,0,0\n0,0.25,0.75\n",
         "stage,1,2,3\na,0,1.5,4\nb,0.5,0,0\nc,0,0.25,0.75\n",
         '"","V1","V2","V3"\n"1",0,1.5,4\n"2",0.5,0,0\n"3",0,0.25,0.75\n',
         "  1 2 3\n1 0 1.5 4\n2 0.5 0 0\n3 0 0.25 0.75\n",

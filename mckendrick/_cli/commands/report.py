@@ -88,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
         findings = examine(source.title, source.model, source.initial, source.notes)
         findings.digits, findings.thousands = digits, source.thousands
         if kind is not None or not arguments.json:
-            findings.unit = arguments.age_unit or source.age_unit()
+            findings.unit = arguments.age_unit or source.age_unit
         if kind is not None:
             write_data(out, [_document(kind, source, findings, warned)])
     if arguments.json:

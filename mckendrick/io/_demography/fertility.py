@@ -12,12 +12,16 @@ from ..._model import SEX_RATIO, Steps
 from ..._numerics import Array
 from .._request import Request, Source, Where, Year
 from .._tables.ages import Groups
-from .._tables.cells import folded, listing
-from .._tables.selection import Selection, tables
-from .._tables.words import per_of, sex_of
-from .schedules import at_risk, candidates, check_complete, stated_unit, zero_outside
+from .._tables.cells import folded, listing, text
+from .._tables.selection import Selection, Series
+from .._tables.words import is_share, sex_of, sexes_in
+from .age import exact_ages
+from .choices import in_year, of_sex, tables
+from .measure import candidates
+from .plausible import MOST_CHILDREN, check_fertility
+from .schedules import at_risk, check_complete, counted, second_table, zero_outside
+from .unit import per_person, rate_unit
 
-_MOST_CHILDREN = 15.0  # no population's total fertility comes near this
 _FEWEST_CHILDREN = 0.05
 
 
@@ -32,13 +36,18 @@ def read_fertility(
     sex_ratio: float | Source | None = None,
     per: float | None = None,
     tfr: float | Source | None = None,
+    exposures: Source | None = None,
+    unit: float | None = None,
+    age: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Steps:
-    """Daughters per woman and year, by age, from a file or DataFrame. The last age group is closed.
+    """Daughters per woman and year, by age, from a table as it is published.
 
     Parameters
     ----------
+    path
+        A path, an open file, a DataFrame or a Series.
     year, sex, column, sheet, where
         Which schedule, if the table has several. `where` maps columns to values.
     sex_ratio
@@ -48,37 +57,71 @@ def read_fertility(
         1000 for rates per 1,000 women, if the table does not say.
     tfr
         The total fertility rate, or a table of it by year, for a table of each age group's percentage of it.
+    exposures, unit
+        The table of women, if `path` has only births; and 1000 if the women are in thousands.
+    age
+        The kind of age: "completed", "reached" in the year, a group's "midpoint", or "exact".
     decimal, encoding
         The decimal mark and the text's encoding, where the file does not show them.
+
+    Returns
+    -------
+    Steps
+        The rates, with a closed last group. Its `notes` say what was assumed.
+
+    Examples
+    --------
+    >>> import io, mckendrick as mk
+    >>> births, women = io.StringIO("age,births\\n20-39,205\\n"), io.StringIO("age,women\\n20-39,2000\\n")
+    >>> mk.io.read_fertility(births, exposures=women).values.round(9).tolist()
+    [0.05]
     """
-    return fertility(Request(path, year, sex, column, sheet, where, decimal, encoding), sex_ratio, per, tfr)
+    request = Request(path, year, sex, column, sheet, where, decimal, encoding, age)
+    return fertility(request, sex_ratio, per, tfr, exposures, unit)
 
 
-def fertility(request: Request, sex_ratio: Any, per: float | None, tfr: Any) -> Steps:
+def fertility(
+    request: Request, sex_ratio: Any, per: float | None, tfr: Any, exposures: Source | None, unit: float | None
+) -> Steps:
     with request.blamed():
-        whole = Selection.of(tables(request)[0])
-        measure, chosen = next(candidates(whole.column(), ["fertility", "births"]))
-        chosen = chosen.in_year(request.year)
+        if exposures is not None and (per is not None or tfr is not None):
+            raise InputError("with exposures, the values are births; leave out per= and tfr= (--per, --tfr)")
+        whole, beside = Selection.of(tables(request)[0]), second_table(request, exposures)
+        measure, chosen = next(candidates(whole.column(), ["births"] if beside else ["fertility", "births"]))
+        chosen = in_year(chosen, request.year)
         facet = chosen.table.sex
         sexes = [] if facet is None else list(filter(None, chosen.labels(facet)))
-        # One sex alone is the mothers'.
-        if len(sexes) > 1 or list(map(sex_of, sexes)) == ["male"]:
-            chosen = chosen.of_sex(request.sex if len(sexes) > 1 else "female")
+        # One sex alone is the mothers', and a sex meant for several files is not theirs.
+        if len(sexes) > 1:
+            chosen = of_sex(chosen, request.sex)
+        elif sex_of(text(request.sex)) == "male" and "sex" not in request.shared:
+            chosen = of_sex(chosen, "male")
+            if chosen.sex != "male":
+                request.warn("the table names no sex, and fertility is usually the mothers'; leave out sex= if so")
+        elif list(map(sex_of, sexes)) == ["male"] or (request.sex and sexes_in(chosen.table.title) == ["male"]):
+            chosen = of_sex(chosen, "female")
         series = chosen.series()
         check_complete(chosen, series.groups)
         edges = _closed(series.groups, request)
-        values = zero_outside(chosen, series, "fertility", young=True)
+        series = series._replace(values=zero_outside(chosen, series, "fertility", young=True))
         request.note(f"fertility is from {chosen.describe()}")
-        if measure == "births" and per is None and tfr is None and not stated_unit(chosen, per_of):
-            if not whole.measures() & {"exposures", "population"} and not facet:
-                raise InputError("the table holds births, which give no rates alone; add a column of exposures")
-            women = at_risk(whole, chosen, series._replace(groups=series.groups._replace(edges=edges)), "female")
-            for age in edges[:-1][(values > 0) & ~(women > 0)][:1]:
+        if measure == "births" and per is None and tfr is None and (beside or not rate_unit(chosen, measure).size):
+            if not beside and not whole.measures() & {"exposures", "population"} and not facet:
+                raise InputError(
+                    "the table holds births, which give no rates alone; add exposures= (--exposures fertility=FILE)"
+                )
+            women = at_risk(beside or whole, chosen, series.groups._replace(edges=edges), "female", unit)
+            births = counted(chosen, series, measure)
+            for age in edges[:-1][(births > 0) & ~(women > 0)][:1]:
                 raise InputError(f"there are births at age {age:g}{chosen.of_year}, but no women")
-            rates = values / np.where(values > 0, women, 1.0)
+            rates, advice = births / np.where(births > 0, women, 1.0), "check unit= (--unit fertility=N)"
         else:
-            rates = _per_woman(chosen, values, np.diff(edges), per, tfr)
-        return Steps(edges, rates / (1 + _boys_per_girl(whole, chosen, sex_ratio, sexes)))
+            rates, advice = _per_woman(chosen, series, np.diff(edges), per, tfr), "check per= (--per)"
+        edges = exact_ages(chosen, series.groups, edges)
+        check_fertility(chosen, edges, rates * np.diff(edges), advice, of_people=sex_ratio is None)
+        steps = Steps(edges, rates / (1 + _boys_per_girl(whole, chosen, sex_ratio, sexes)))
+        steps.notes = request.account()
+        return steps
 
 
 def _closed(groups: Groups, request: Request) -> Array:
@@ -95,8 +138,8 @@ def _closed(groups: Groups, request: Request) -> Array:
     return edges
 
 
-def _per_woman(chosen: Selection, values: Array, widths: Array, per: float | None, tfr: Any) -> Array:
-    request, total = chosen.request, float(values.sum())
+def _per_woman(chosen: Selection, series: Series, widths: Array, per: float | None, tfr: Any) -> Array:
+    request, values, total = chosen.request, series.values, float(series.values.sum())
     if tfr is not None:
         whole = next((whole for whole in (1, 100) if abs(total / whole - 1) < 0.01), None)
         if whole is None or per is not None:
@@ -108,11 +151,9 @@ def _per_woman(chosen: Selection, values: Array, widths: Array, per: float | Non
         return values / total * children / widths
     if per is not None:
         request.note(f"the rates were read as per {positive_number('per', per):,g} women")
-        return values / positive_number("per", per)
-    stated = stated_unit(chosen, per_of)
-    shares = re.search(
-        r"percent|share|proportion|distribution|pasfr", folded(" ".join([*chosen.words(), request.name]))
-    )
+        return per_person(chosen, series, positive_number("per", per))
+    unit = rate_unit(chosen, "fertility")
+    stated, shares = unit.size, is_share(" ".join([*chosen.words(), request.name]))
     if (stated in (None, 100) and abs(total - 100) < 0.5) or (shares and abs(total - 1) < 0.005):
         beside = os.path.join(os.path.dirname(request.path or ""), "tfr.txt")
         raise InputError(
@@ -120,15 +161,17 @@ def _per_woman(chosen: Selection, values: Array, widths: Array, per: float | Non
             f"the TFR, or a file of it, with tfr= (--tfr {beside if os.path.isfile(beside) else 'NUMBER'}), "
             "or give per= (--per) if they are rates"
         )
-    children = float(values @ widths) / (stated or 1.0)
-    if children > _MOST_CHILDREN or (stated and stated > 1 and 0 < children < _FEWEST_CHILDREN):
-        unit = f"per {stated:,g} women" if stated else "per woman"
+    rates = per_person(chosen, series, stated or 1.0)
+    children = float(rates @ widths)
+    if children > MOST_CHILDREN or (stated and stated > 1 and 0 < children < _FEWEST_CHILDREN):
+        per_what = f"per {stated:,g} women" if stated else "per woman"
         raise InputError(
-            f"the unit is in doubt: as rates {unit}, the values{chosen.of_year} make {children:.4g} children in a "
+            f"the unit is in doubt: as rates {per_what}, the values{chosen.of_year} make {children:.4g} children in a "
             "lifetime; give per=1000 (--per 1000) for rates per 1,000 women, or per=1 for rates per woman"
         )
     request.note(f"the rates were read as per {f'{stated:,g} women' if stated and stated > 1 else 'woman'}")
-    return values / (stated or 1.0)
+    unit.told(chosen)
+    return rates
 
 
 def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: list[str]) -> float:
@@ -174,7 +217,7 @@ def _figure(like: Selection, name: str, given: Any) -> float:
     request = like.request.beside(given)
     with request.blamed():
         chosen = Selection.of(tables(request, by_age=False)[0])
-        chosen = chosen.measuring(name if name in chosen.measures() else "").in_year(like.year or request.year)
+        chosen = in_year(chosen.measuring(name if name in chosen.measures() else ""), like.year or request.year)
         if not len(chosen.index[1]):
             raise InputError(f"found no column of {name}")
         for axis in (0, 1):

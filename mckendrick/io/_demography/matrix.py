@@ -16,6 +16,21 @@ def read_matrix(
     """A square matrix as it is written, so that entry `[i, j]` is from stage `j` to stage `i`.
 
     A title, a header row, columns of labels and a footer are passed over.
+
+    Parameters
+    ----------
+    path, sheet, decimal, encoding
+        As in `read_mortality`.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> import io, mckendrick as mk
+    >>> mk.io.read_matrix(io.StringIO(",young,old\\nyoung,0,2\\nold,0.5,0\\n")).tolist()
+    [[0.0, 2.0], [0.5, 0.0]]
     """
     request = Request(path, sheet=sheet, decimal=decimal, encoding=encoding)
     with request.blamed():
@@ -67,8 +82,15 @@ def _matrix(grid: Grid, request: Request) -> Array:
         numbered = _counts([cells[rows[0]][c] for c in columns])
         if (not is_number(corner) and _counts(down)) or (numbered and len(rows) == len(columns) + 1):
             above = [rows.pop(0)]
+            if is_number(cells[above[0]][0]) and not columns[0] and len(rows) == len(columns):
+                request.warn(
+                    f"{grid.row_name(above[0])} was taken to number the columns; if it is part of the matrix, there is "
+                    "a row too many, and if not, give the columns names"
+                )
     # Two numbered rows without a header could as well be a matrix that has lost its third.
     if len(columns) == len(rows) + 1 and (above or len(rows) > 2) and _counts([cells[r][columns[0]] for r in rows]):
+        if not above:
+            request.warn("the first column was taken to number the rows; if it is part of the matrix, a row is missing")
         del columns[0]
     if len(rows) != len(columns):
         widths = [sum(bool(cells[r][c]) for c in columns) for r in rows]

@@ -11,16 +11,22 @@ from ..._errors import InputError
 from ..._model import Counts, Model, Steps, Timeline
 from ..._numerics import Array, Indices
 from .._request import Request, Source, Where, Year
+from .._tables.ages import Groups
 from .._tables.cells import folded, listing, plain
-from .._tables.selection import Selection, Series, tables
+from .._tables.selection import Selection, Series
 from .._tables.table import ROWS, Facet, Table
-from .._tables.words import destination, per_of, unit_of
+from .._tables.words import destination, per_of
+from .age import age_unit, exact_ages
+from .choices import by_year, in_year, of_sex, tables
+from .measure import witness
 from .mortality import check_end, repair, report_repairs
-from .schedules import broken_off, gap, zero_outside
-from .surface import by_year
+from .plausible import check_fertility, check_mortality
+from .schedules import broken_off, counted, gap, zero_outside
+from .unit import per_person, rate_unit
 
 _KNOWN = ("age", "state", "year", "mortality", "fertility", "population", "deaths", "births")
 _NAMES = {"m": "mortality"}
+_IN_HEADER = "a header such as 'mortality per 1,000' or 'population (thousands)'"
 
 Smoother = Callable[[Steps, str], Any]
 
@@ -32,19 +38,39 @@ def read_model(
     sex: str | None = None,
     sheet: str | int | None = None,
     where: Where = None,
+    age: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> tuple[Any, Counts | None]:
-    """Read a model table. Returns the model, and its population if the table has one.
+) -> tuple[Model | Timeline[Model], Counts | None]:
+    """Read a model table.
 
     The columns are `age`, optionally `state`, and either rates (`mortality`, `fertility`, `to_<state>`, optionally
     `population`) or counts (`population`, `deaths`, `births`, `to_<state>`). Fertility and births are of daughters.
-    With a `year` column the model is a `Timeline` and the population is the first year's, unless `year` picks one.
+
+    Parameters
+    ----------
+    path, year, sex, sheet, where, age, decimal, encoding
+        As in `read_mortality`.
+
+    Returns
+    -------
+    model : Model or Timeline
+        A `Timeline` if the table has a `year` column, unless `year` picks one. Its `notes` say what was assumed.
+    population : Counts or None
+        The first year's, if the table has one.
+
+    Examples
+    --------
+    >>> import io, mckendrick as mk
+    >>> model, people = mk.io.read_model(io.StringIO("age,mortality,fertility\\n0,0.5,1\\n"))
+    >>> round(mk.stable(model).R0, 9)
+    2.0
     """
-    return model_table(Request(path, year, sex, None, sheet, where, decimal, encoding))
+    return model_table(Request(path, year, sex, None, sheet, where, decimal, encoding, age))
 
 
-def model_table(request: Request, smooth: Smoother | None = None) -> tuple[Model | Timeline, Counts | None]:
+def model_table(request: Request, smooth: Smoother | None = None) -> tuple[Model | Timeline[Model], Counts | None]:
+    request.takes_column = False
     with request.blamed():
         found: dict[float, tuple[Model, Counts | None]] = {}
         repaired: dict[str, Array] = {}
@@ -52,13 +78,17 @@ def model_table(request: Request, smooth: Smoother | None = None) -> tuple[Model
         # A year in a header, as in "population 2015", makes no timeline.
         timed = request.year is None and (len(read) > 1 or (read[0].year is not None and read[0].year.axis == ROWS))
         for table in read:
-            whole = Selection.of(table).of_sex(request.sex)
-            years = by_year(whole) if timed else {0.0: whole.in_year(request.year)}
+            whole = of_sex(Selection.of(table), request.sex)
+            years = by_year(whole) if timed else {0.0: in_year(whole, request.year)}
             reader = _Reader(whole if timed else years[0.0], smooth, repaired)
             found |= {year: reader.model(chosen) for year, chosen in years.items()}
         report_repairs(request, repaired)
         model, people = found[min(found)]
-        return Timeline({year: model for year, (model, _) in found.items()}) if timed else model, people
+        result = Timeline({year: model for year, (model, _) in found.items()}) if timed else model
+        result.notes, request.age_unit = request.account(), age_unit(whole)
+        if people is not None:
+            people.notes = result.notes
+        return result, people
 
 
 class _State(NamedTuple):
@@ -89,15 +119,10 @@ class _Reader:
         block = whole.along(1 - self.axis, np.array(list(self.places.values()))).block()
         self.values = np.empty((len(table.age.codes), len(self.names)))
         self.values[whole.index[self.axis]] = block if self.axis == ROWS else block.T
-        for k, (name, place) in enumerate(self.places.items()):
-            header = quantity.labels[quantity.codes[place]]
-            if name == "population" or (self.counted and not per_of(header)):
-                self.values[:, k] *= unit_of(header) or 1.0
-            elif self.counted:
+        self._per: dict[str, float] = {}
+        for name, place in self.places.items():
+            if self.counted and name != "population" and per_of(header := quantity.labels[quantity.codes[place]]):
                 raise InputError(f"{header!r} is a rate, in a table of counts; give all rates or all counts")
-            elif (per := per_of(header) or (None if k in self.moves else per_of(table.title))) and per != 1:
-                self.request.note(f"{name} was read as per {per:,g}")
-                self.values[:, k] /= per
         self.request.note(
             "rates are counts divided by the population, and births are daughters"
             if self.counted
@@ -151,20 +176,37 @@ class _Reader:
             self.request.warn(f"set aside as no column of a model table: {listing(map(repr, spare))}")
         return places
 
-    def _check_units(self, ages: Array, mortality: Array, fertility: Array) -> None:
-        """Any species may be meant, so rates that would be human only per 1,000 are read, but not silently."""
-        if self.counted or not (len(ages) >= 10 and 60 <= ages[-1] <= 130):
-            return
-        fertile = ages[fertility > 0]
-        prolific = fertility.max() > 5 and 10 <= fertile[0] <= 20 and 35 <= fertile[-1] <= 55
-        for name, doubtful in (
-            ("mortality", mortality.max() > 20 and np.median(mortality) > 0.5),
-            ("fertility", prolific),
+    def _series(self, chosen: Selection, groups: Groups, index: Indices, name: str) -> Series:
+        """One quantity by age, per person or multiplied out."""
+        table, place = self.table, self.places[name]
+        rows, columns = np.broadcast_arrays(*((index, place) if self.axis == ROWS else (place, index)))
+        series = Series(groups, self.values[index, self.names.index(name)], table.rows[rows], table.columns[columns])
+        column, measure = chosen.along(1 - self.axis, np.array([place])), {"mortality": "m"}.get(name, name)
+        if name == "population" or self.counted:
+            return series._replace(values=counted(column, series, measure, advice=_IN_HEADER))
+        if name not in self._per:
+            stated = (
+                per_of(column.words()[0])
+                if name.startswith("to_")
+                else rate_unit(column, measure, _IN_HEADER).told(column)
+            )
+            self._per[name] = stated or 1.0
+            if self._per[name] != 1:
+                self.request.note(f"{name} was read as per {stated:,g}")
+        return series._replace(values=per_person(column, series, self._per[name]))
+
+    def _check_survivors(self, chosen: Selection, rates: Series) -> None:
+        seen = witness(chosen, chosen, rates) if chosen.measures() & {"l", "e", ""} else None
+        if (
+            seen
+            and (verdict := seen.verdict(rates, "m", 1.0) or ("", 1.0))[:2] != ("m", 1.0)
+            and (verdict[0] or seen.sure)
         ):
-            if doubtful:
-                self.request.warn(
-                    f"{name} was read as per person, but looks per 1,000; if so, head it '{name} per 1000'"
-                )
+            raise InputError(
+                f"the mortality{chosen.of_year} is not the death rate that the column {seen.name!r} shows (in "
+                "ecologists' tables mx is fecundity); read a life table with read_mortality and read_fertility "
+                "(--mortality, --fertility)"
+            )
 
     def _state_named(self, target: str, header: str) -> str:
         for same in (str, plain, folded):
@@ -217,15 +259,11 @@ class _Reader:
         index = chosen.index[self.axis]
         groups = chosen.tiled(np.ones(len(index), bool), any_widths=True)
         index = index[groups.order]
-        if groups.edges[0] > 0:
+        if groups.edges[0] > 0 and self.request.age != "midpoint":
             raise InputError(f"the ages{chosen.of_year} start at {groups.edges[0]:g}; mortality is needed from age 0")
         if len(index) > 3 and (fault := broken_off(chosen, groups)):
             self.request.warn(fault)
-        values = self.values[index]
-
-        def series(name: str) -> Series:
-            rows: Indices = index if self.axis == ROWS else np.full(len(index), self.places[name])
-            return Series(groups, values[:, self.names.index(name)], self.table.rows[rows])
+        series = {name: self._series(chosen, groups, index, name) for name in self.names}.__getitem__
 
         def rates(counts: Array, name: str) -> Array:
             if people is None or not self.counted:
@@ -245,12 +283,18 @@ class _Reader:
             for i in np.flatnonzero((people == 0) & (groups.edges[:-1] < 0.75 * groups.edges[-2]))[:1]:
                 raise gap(chosen, series("population"), int(i), "population", "0, which gives no rate,")
             deaths = deaths._replace(values=deaths.values / np.where(people > 0, people, np.nan))
+        self._check_survivors(chosen, deaths)
         mortality, self.repaired[place] = repair(chosen, deaths, immortal=True)
         fertility = np.zeros(len(index))
         if (name := "births" if self.counted else "fertility") in self.places:
             fertility = rates(zero_outside(chosen, series(name), name, young=True, never=bool(state)), name)
-        self._check_units(groups.edges[:-1], mortality, fertility)
-        moves = values[:, self.moves]
+        if len(self.states) == 1:
+            check_mortality(chosen, groups.edges[:-1], mortality, f"say its unit in {_IN_HEADER}")
+        closed = np.append(groups.edges[:-1], 2 * groups.edges[-2] - groups.edges[max(-3, -len(groups.edges))])
+        check_fertility(
+            chosen, closed, fertility * np.diff(closed), f"say their unit in {_IN_HEADER}", several=len(self.states) > 1
+        )
+        moves = np.array([series(self.names[k]).values for k in self.moves]).reshape(-1, len(index)).T
         for k, (column, target) in enumerate(zip(self.moves, self.targets, strict=True)):
             own = self.states[target] == state
             if own and (moves[:, k] > 0).any():
@@ -267,6 +311,7 @@ class _Reader:
             self.request.warn(
                 f"the last age group ends at {edges[-1]:g}, so nobody outlives that age; add + to open it"
             )
+        edges = exact_ages(chosen, groups, edges)
         return _State(edges, {"mortality": mortality, "fertility": fertility}, rates(moves, "moves"), people)
 
 

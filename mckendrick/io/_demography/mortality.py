@@ -10,13 +10,17 @@ from ..._model import Steps
 from ..._numerics import Array
 from .._request import Request, Source, Where, Year
 from .._tables.cells import listing
-from .._tables.selection import Selection, Series, tables
-from .._tables.words import measures_in, per_of, unit_of
-from .schedules import MEASURES, OLD_AGE, at_risk, candidates, check_complete, companion, gap, stated_unit
+from .._tables.selection import Selection, Series
+from .age import age_unit, exact_ages
+from .choices import in_year, of_sex, tables
+from .measure import FEW_SURVIVORS, MEASURES, are_life_expectancies, are_survivors, candidates, is_named, witness
+from .plausible import check_mortality
+from .schedules import OLD_AGE, at_risk, check_complete, companion, counted, gap, second_table
+from .unit import per_person, rate_unit
 
 MORTALITY = ("m", "q", "l", "p", "deaths", "L")
+ADVICE = "check measure= (--measure) and per= (--per mortality=N)"
 
-_FEW_SURVIVORS = 0.01
 _STEEPEST = 0.15  # the fastest rise of ln(mortality) per year that closes a life table
 
 
@@ -25,10 +29,6 @@ class Mortality(NamedTuple):
     kind: str  # what `graduate` must keep to keep the published figures
     year: str
     sex: str
-
-
-class UnitInDoubt(InputError):
-    """The values are too large for what their header says."""
 
 
 def read_mortality(
@@ -42,74 +42,148 @@ def read_mortality(
     measure: str | None = None,
     per: float | None = None,
     exposures: Source | None = None,
+    unit: float | None = None,
+    age: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Steps:
-    """Death rates by age from a file or DataFrame, with an open last group.
+    """Death rates by age, from a table as it is published.
 
     Parameters
     ----------
+    path
+        A path, an open file, a DataFrame or a Series.
     year, sex, column, sheet, where
         Which schedule, if the table has several. `where` maps columns to values.
     measure
         What the values are, if the table does not say: "m", "q", "p", "l", "L" or "deaths".
     per
         1000 for rates per 1,000, if the table does not say.
-    exposures
-        The table of exposures, if `path` has only deaths.
+    exposures, unit
+        The table of exposures, if `path` has only deaths; and 1000 if the exposures are in thousands.
+    age
+        The kind of age: "completed", "reached" in the year, a group's "midpoint", or "exact".
     decimal, encoding
         The decimal mark and the text's encoding, where the file does not show them.
+
+    Returns
+    -------
+    Steps
+        The rates, with an open last group. Its `notes` say what was assumed.
+
+    Examples
+    --------
+    >>> import io, mckendrick as mk
+    >>> table = io.StringIO("age,deaths per 1000\\n0-64,2\\n65+,50\\n")
+    >>> mk.io.read_mortality(table).values.tolist()
+    [0.002, 0.05]
     """
-    request = Request(path, year, sex, column, sheet, where, decimal, encoding)
-    return mortality(request, measure, per, exposures).rates
+    request = Request(path, year, sex, column, sheet, where, decimal, encoding, age)
+    return mortality(request, measure, per, exposures, unit).rates
 
 
-def mortality(request: Request, measure: str | None, per: float | None, exposures: Source | None) -> Mortality:
+def mortality(
+    request: Request, measure: str | None, per: float | None, exposures: Source | None, unit: float | None
+) -> Mortality:
     with request.blamed():
         whole = Selection.of(tables(request)[0])
-        reader = DeathRates(request, measure, per, exposures)
-        found, chosen = reader.best(whole, lambda chosen: chosen.in_year(request.year))
-        chosen = chosen.in_year(request.year).of_sex(request.sex)
+        reader = DeathRates(request, measure, per, exposures, unit)
+        found, chosen = reader.best(whole, lambda chosen: in_year(chosen, request.year))
+        chosen = of_sex(in_year(chosen, request.year), request.sex)
         series, found = reader.convert(whole, chosen, found)
         request.note(f"mortality is from {chosen.describe()}, read as {MEASURES[found]}")
         rates, repaired = repair(chosen, series)
         report_repairs(request, {chosen.year: repaired})
-        edges = series.groups.open()
+        edges = exact_ages(chosen, series.groups, series.groups.open())
         if not rates.all():
             request.note(
                 f"the death rates of zero at ages {listing(f'{a:g}' for a in edges[:-1][rates == 0])} were kept"
             )
         check_end(chosen, series, rates[-1])
+        check_mortality(chosen, edges[:-1], rates, ADVICE)
         kind = "mortality" if found in ("m", "deaths") else "survival"
-        return Mortality(Steps(edges, rates), kind, chosen.year, chosen.sex)
+        steps = Steps(edges, rates)
+        steps.notes, request.age_unit = request.account(), age_unit(chosen)
+        return Mortality(steps, kind, chosen.year, chosen.sex)
 
 
 class DeathRates:
     """Turns the best measure that a table has into death rates, with NaN where there is none."""
 
-    def __init__(self, request: Request, measure: str | None, per: float | None, exposures: Source | None) -> None:
+    def __init__(
+        self, request: Request, measure: str | None, per: float | None, exposures: Source | None, unit: float | None
+    ) -> None:
         if measure is not None and measure not in MORTALITY:
             raise InputError(f"measure is {measure!r}; give one of {listing(MORTALITY)}")
-        self.request, self.per = request, None if per is None else positive_number("per", per)
+        self.request, self.unit = request, unit
+        self.per = None if per is None else positive_number("per", per)
         self.measure = measure or (None if exposures is None else "deaths")
-        self.exposures = None
-        if exposures is not None:
-            beside = request.beside(exposures)
-            with beside.blamed():
-                self.exposures = Selection.of(tables(beside)[0])
+        self.exposures = second_table(request, exposures)
+        self._shown_per: float | None = None  # by the survivors
 
     def best(self, whole: Selection, one_year: Callable[[Selection], Selection]) -> tuple[str, Selection]:
-        """The measure to read, and its part of the table."""
-        found = list(candidates(whole.column(), MORTALITY, self.measure))
-        if len(found) > 1 and found[0][0] == "m":
-            chosen = one_year(found[0][1]).of_sex(self.request.sex)
-            try:
-                rates = self._per_person(chosen, series := chosen.series(), "m")
-            except UnitInDoubt:  # an actuary's M(x) is no rate, and q(x) is beside it
-                return found[1]
-            if "l" in dict(found) and "q" not in dict(found):
-                _check_against_survivors(whole, chosen, series._replace(values=rates))
-        return found[0]
+        """The measure to read, and its part of the table. One year's numbers check what the words say."""
+        self._shown_per = None
+        (measure, part), *others = candidates(whole.column(), MORTALITY, self.measure)
+        if measure not in ("m", "q", "p"):
+            return measure, part
+        chosen = of_sex(one_year(part), self.request.sex)
+        series, named = chosen.series(), self.measure or is_named(chosen, measure)
+        per = self.per or rate_unit(chosen, measure).size or 1.0
+        if per == 100 and (series.rows[0], series.columns[0]) in chosen.table.grid.percentages:
+            series = series._replace(values=100 * per_person(chosen, series, per))
+        seen = witness(whole, chosen, series)
+        verdict = seen.verdict(series, measure, per) if seen else None
+        if measure == "m" and others and not verdict and self._too_large(series, measure, per) is not None:
+            return others[0]  # an actuary's M(x) is no rate, and q(x) is beside it
+        sure = False
+        if seen and verdict:
+            found, unit, sure = verdict
+            said = f"{MEASURES[found]}{f' per {unit:,.0f}' * (unit != 1)}"
+            if (found != measure and self.measure) or (unit != per and self.per):
+                self.request.warn(f"the column {seen.name!r} shows that the values are {said}; {ADVICE}")
+                return measure, part
+            if (found != measure and named) or unit != per:
+                self.request.warn(f"the values were read as {said}, as the column {seen.name!r} shows; else {ADVICE}")
+            self.request.note(f"the values agree with the column {seen.name!r}")
+            measure, self._shown_per = found, unit
+        elif seen and seen.sure:
+            fault = f"the {MEASURES[measure]} do not agree with the column {seen.name!r}"
+            if measure == "m" and others and not (chosen.pinned or self.measure or "q" in dict(others)):
+                choices = listing(whole.labels(whole.table.quantity[0]))
+                raise InputError(
+                    f"{fault} (in ecologists' tables mx is fertility, or fecundity); among the columns: {choices}; "
+                    "choose one with column= (--column)"
+                )
+            self.request.warn(f"{fault}; check column= (--column), and {ADVICE}")
+        if not named and not sure:
+            measure = self._unnamed(series, measure, per)
+        return measure, part
+
+    def _unnamed(self, series: Series, measure: str, per: float) -> str:
+        """What values are that neither words nor other columns explain."""
+        if are_life_expectancies(series) and not are_survivors(series.values):
+            raise InputError(
+                "the values fall with age as life expectancies do, and those give no death rates; read the table of "
+                "rates instead, or give measure='m' (--measure) if these are rates"
+            )
+        if series.values[-1] == per == np.nanmax(series.values):
+            raise InputError(
+                "the last value is exactly 1, as in probabilities of dying, and the table does not say what its "
+                "values are; give measure='q' or measure='m' (--measure)"
+            )
+        measure = "l" if are_survivors(series.values) and not self.per else measure
+        if measure == "l" or self._too_large(series, measure, self._shown_per or per) is None:
+            self.request.warn(
+                f"the table does not say what its values are, and they were read as {MEASURES[measure]}; confirm or "
+                "change that with measure='m' for rates, 'q' for probabilities or 'l' for survivors (--measure)"
+            )
+        return measure
+
+    def _too_large(self, series: Series, measure: str, per: float) -> int | None:
+        """The first group whose value cannot be this measure."""
+        most = 1.0 if measure != "m" else np.inf if self.per else np.where(series.groups.edges[:-1] < 80, 1.0, 50.0)
+        return next(iter(np.flatnonzero(series.values / per > most).tolist()), None)
 
     def convert(self, whole: Selection, chosen: Selection, measure: str) -> tuple[Series, str]:
         series = chosen.series()
@@ -121,8 +195,7 @@ class DeathRates:
             if measure == "m":
                 return series._replace(values=self._per_person(chosen, series, measure)), measure
             if measure == "deaths":
-                deaths = values * (stated_unit(chosen, unit_of) or 1.0)
-                rates = deaths / self._exposures(whole, chosen, series)
+                rates = counted(chosen, series, measure) / self._exposures(whole, chosen, series)
                 return series._replace(values=np.where(np.isinf(rates), np.nan, rates)), measure
             if len(values) < 2:
                 raise InputError(f"one age group of {MEASURES[measure]} gives no rate")
@@ -141,28 +214,31 @@ class DeathRates:
                 hazards = np.log(alive[:-1] / alive[1:])
                 last = alive[-1] / values[-1] if measure == "L" else np.nan
             rates = np.append(hazards / widths, last)
+            end = int(np.isinf(rates).argmax())
             rates[np.isinf(rates)] = np.nan
-            rates[-1] = self._last_rate(whole, chosen, series, rates)
+            early = series.groups.edges[end] < OLD_AGE and hazards[:end].sum() < -np.log(FEW_SURVIVORS)
+            if 0 < end < len(hazards) and early and not np.isfinite(rates[end:]).any():
+                rates[end:] = rate = np.clip(_closing_rate(rates[:end], widths[:end]), 1 / widths[end], 2 / widths[end])
+                self.request.warn(
+                    f"nobody outlives the group from {series.groups.name(end)}, which no constant rate gives; the "
+                    f"death rate from there on was put at {rate:.4g}"
+                )
+            else:
+                rates[-1] = self._last_rate(whole, chosen, series, rates)
         self.request.note("each age group has the constant death rate that gives the table's survival across it")
         return series._replace(values=rates), measure
 
     def _per_person(self, chosen: Selection, series: Series, measure: str) -> Array:
-        per = self.per or stated_unit(chosen, per_of) or 1.0
-        values, ages = series.values / per, series.groups.edges[:-1]
+        per = self.per or self._shown_per or rate_unit(chosen, measure, "per= (--per mortality=N)").told(chosen) or 1.0
+        values = per_person(chosen, series, per)
         if per != 1:
             self.request.note(f"{MEASURES[measure]} were read as per {per:,g}")
-        most = 1.0 if measure != "m" else np.inf if self.per else np.where(ages < 80, 1.0, 50.0)
-        for i in np.flatnonzero(values > most)[:1]:
-            raise UnitInDoubt(
-                f"the unit is in doubt: {series.values[i]:g} at age {ages[i]:g}{chosen.of_year} is too large for "
-                f"{MEASURES[measure]} per {'person' if per == 1 else format(per, ',g')}; give per=1000 or "
-                "per=100000 (--per mortality=1000), per=1 if it is right, or exposures= (--exposures) for deaths"
-            )
-        unnamed = measure == "m" and not self.measure and "m" not in chosen.measures()
-        if unnamed and values[-1] == 1 == np.nanmax(values) and "m" not in measures_in(chosen.table.title):
-            raise UnitInDoubt(
-                "the last value is exactly 1, as in probabilities of dying, and the table does not say what its "
-                "values are; give measure='q' or measure='m' (--measure)"
+        if (i := self._too_large(series._replace(values=values), measure, 1.0)) is not None:
+            raise InputError(
+                f"the unit is in doubt: {series.values[i]:g} at {series.groups.name(i)}{chosen.of_year} is too large "
+                f"for {MEASURES[measure]} per {'person' if per == 1 else format(per, ',g')}; give per=1000 or "
+                f"per=100000 (--per mortality=1000){', per=1 if it is right,' * (measure == 'm')} or exposures= "
+                "(--exposures) for deaths"
             )
         return values
 
@@ -170,7 +246,7 @@ class DeathRates:
         table = whole if self.exposures is None else self.exposures
         if self.exposures is None and not whole.measures() & {"exposures", "population"}:
             raise InputError("the table holds deaths, which give no rates alone; add exposures= (--exposures)")
-        return at_risk(table, chosen, series, chosen.sex or self.request.sex)
+        return at_risk(table, chosen, series.groups, chosen.sex or self.request.sex, self.unit)
 
     def _survivors(self, chosen: Selection, series: Series) -> Array:
         """l is the slope of the person-years still to be lived."""
@@ -203,32 +279,22 @@ class DeathRates:
             return float(1 / left[-1])
         if not np.isnan(rates[-1]) or not rates[-2] > 0:
             return float(rates[-1])
-        widths = np.diff(groups.edges[:-1])
-        slope = np.log(rates[-2] / rates[-3]) / widths[-2:].mean() if len(rates) > 2 and rates[-3] > 0 else 0.0
-        slope = min(slope, _STEEPEST)
-        rate = rates[-2]
-        if slope > 1e-3 * rate:
-            from scipy.special import hyperu
-
-            rate = slope / hyperu(1, 1, rate * np.exp(slope * widths[-1] / 2) / slope)  # one over Gompertz's e(x)
+        rate = _closing_rate(rates[:-1], np.diff(groups.edges[:-1]))
         self.request.warn(
             f"the table does not give {note}; it was put at {rate:.4g} by carrying on the rise of the last two groups"
         )
-        return float(rate)
+        return rate
 
 
-def _check_against_survivors(whole: Selection, chosen: Selection, rates: Series) -> None:
-    alive = companion(whole, chosen, rates.groups, ["l"])
-    assert alive is not None
-    with np.errstate(all="ignore"):
-        hazards = np.log(alive[:-1] / alive[1:])
-        misses = np.abs(rates.values[:-1] * np.diff(rates.groups.edges[:-1]) - hazards)
-    many = (alive[1:] > _FEW_SURVIVORS * alive[0]) & np.isfinite(misses)
-    if misses[many].sum() > 0.3 * hazards[many].sum():
-        raise InputError(
-            "the death rates do not agree with the survivors (in ecologists' tables mx is fertility); "
-            "choose one with column= (--column)"
-        )
+def _closing_rate(rates: Array, widths: Array) -> float:
+    """One over the life expectancy after these groups, if mortality goes on rising by Gompertz's law."""
+    slope = np.log(rates[-1] / rates[-2]) / widths[-2:].mean() if len(rates) > 1 and rates[-2] > 0 else 0.0
+    slope = min(slope, _STEEPEST)
+    if not slope > 1e-3 * rates[-1]:
+        return float(rates[-1])
+    from scipy.special import hyperu
+
+    return float(slope / hyperu(1, 1, rates[-1] * np.exp(slope * widths[-1] / 2) / slope))
 
 
 def repair(chosen: Selection, series: Series, immortal: bool = False) -> tuple[Array, Array]:
@@ -245,7 +311,7 @@ def repair(chosen: Selection, series: Series, immortal: bool = False) -> tuple[A
     sound = rates > 0
     before = np.maximum.accumulate(np.where(sound, np.arange(len(rates)), -1))
     hazard = np.append(0, np.cumsum(np.nan_to_num(rates[:-1]) * np.diff(ages)))
-    oldest = (ages >= OLD_AGE) | ((hazard > -np.log(_FEW_SURVIVORS)) & (ages >= 0.75 * ages[-1]))
+    oldest = (ages >= OLD_AGE) | ((hazard > -np.log(FEW_SURVIVORS)) & (ages >= 0.75 * ages[-1]))
     oldest &= before >= 0
     for i in np.flatnonzero(faulty & ~oldest):
         if np.isnan(rates[i]):

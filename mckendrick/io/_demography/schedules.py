@@ -1,108 +1,59 @@
-"""What the readers of mortality, fertility and population share: finding the measure, its unit, and its gaps."""
+"""What the readers of mortality, fertility and population share: companion columns, and gaps."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import InputError, positive_number
 from ..._numerics import Array
+from .._request import Request, Source
 from .._tables.ages import Form, Groups
 from .._tables.cells import listing
 from .._tables.selection import Selection, Series
-from .._tables.table import COLUMNS, ROWS
-from .._tables.words import measures_in, unit_of
+from .._tables.table import ROWS
+from .choices import alongside, in_year, of_sex, tables
+from .measure import MEASURES, candidates
+from .unit import count_unit
 
 OLD_AGE = 95.0  # from here on, published tables run out of people
-
-MEASURES = {
-    "m": "death rates",
-    "q": "probabilities of dying",
-    "p": "probabilities of surviving",
-    "l": "survivors",
-    "L": "person-years lived",
-    "T": "person-years left",
-    "e": "life expectancies",
-    "deaths": "deaths",
-    "exposures": "exposures",
-    "population": "population",
-    "fertility": "fertility rates",
-    "births": "births",
-    "tfr": "total fertility",
-}
-
-
-def candidates(chosen: Selection, wanted: Sequence[str], stated: str | None = None) -> Iterator[tuple[str, Selection]]:
-    """The wanted measures that the table has, best first, each with its rows and columns.
-
-    Values under a header that names no measure are what the title says, or else the first that is wanted.
-    """
-    table, request = chosen.table, chosen.request
-    present = chosen.measures()
-    named = [measure for measure in ([stated] if stated else wanted) if measure in present]
-    if named and request.sex and "" in present and table.sex and table.sex.axis == COLUMNS and not chosen.pinned:
-        by_sex = chosen.measuring("")
-        if {"female", "male"} <= set(by_sex.labels(table.sex)) and not any(
-            chosen.measuring(named[0]).labels(table.sex)
-        ):
-            if named[0] == "population":  # of both sexes, beside its parts
-                yield named[0], by_sex
-                return
-            if named[0] not in ("fertility", "births"):
-                raise chosen.undecided(COLUMNS)
-    if named:
-        yield from ((measure, chosen.measuring(measure)) for measure in named)
-        return
-    what = MEASURES[stated or wanted[0]]
-    columns = listing(chosen.labels(table.quantity[0]))
-    if stated and (chosen.pinned or len(present) == 1):
-        yield stated, chosen.measuring("") if present == {""} else chosen
-    elif chosen.pinned and len(present) == 1 and "" not in present:
-        # Any column of counts can be asked for by name, and ecologists call fertility mx.
-        if wanted[0] != "population" and (wanted[0], present) != ("fertility", {"m"}):
-            raise InputError(f"the column {columns} holds {MEASURES.get(min(present), 'something else')}, not {what}")
-        yield wanted[0], chosen
-    elif "" in present and (len(present) == 1 or _by_sex_or_year(chosen.measuring(""))):
-        chosen = chosen.measuring("")
-        titled = measures_in(table.title)
-        hinted = titled or [m for m in measures_in(request.name.rpartition(".")[0]) if m in ("m", "q", "l")]
-        fitting = [measure for measure in hinted if measure in wanted]
-        if {"m", "q"} <= set(fitting):
-            raise InputError("the title names both rates and probabilities; say which with measure= (--measure)")
-        # The word "population" is in many a title and publisher's name, so it alone rules nothing out.
-        others = [measure for measure in titled if measure != "population"]
-        if others and not chosen.pinned and (not fitting or (wanted[0] == "population" and others[0] not in wanted)):
-            raise InputError(f"the title says that the table holds {MEASURES[others[0]]}, not {what}")
-        if not fitting:
-            request.note(f"the table does not say what its values are, and they were taken as {what}")
-        yield (fitting or wanted)[0], chosen
-    else:
-        raise InputError(f"found no {what} among {columns}; name the column with column= (--column)")
-
-
-def _by_sex_or_year(chosen: Selection) -> bool:
-    facets = (chosen.table.sex, chosen.table.year)
-    return any(facet and facet.axis == chosen.table.quantity[0].axis and any(chosen.labels(facet)) for facet in facets)
-
-
-def stated_unit(chosen: Selection, read: Callable[[str], float | None]) -> float | None:
-    return next(filter(None, map(read, chosen.words())), None)
 
 
 def companion(whole: Selection, like: Selection, groups: Groups, measures: Sequence[str]) -> Array | None:
     """Another of the table's measures, for the same year, sex and ages."""
     for measure in measures:
-        if measure in whole.measures():
-            chosen = whole.measuring(measure).in_year(like.year or None).of_sex(like.sex or None)
+        if measure in whole.measures() and all(map(len, (chosen := alongside(whole.measuring(measure), like)).index)):
             return matched(chosen.series(), groups, MEASURES[measure])
     return None
 
 
-def at_risk(whole: Selection, like: Selection, series: Series, sex: str | None) -> Array:
+def second_table(request: Request, source: Source | None) -> Selection | None:
+    if source is None:
+        return None
+    beside = request.beside(source)
+    with beside.blamed():
+        return Selection.of(tables(beside)[0])
+
+
+def counted(chosen: Selection, series: Series, measure: str, unit: float | None = None, advice: str = "") -> Array:
+    """Counts of people or events, multiplied out."""
+    what, merged = MEASURES.get(measure, "moves"), chosen.table.grid.merged
+    for i, place in enumerate(zip(series.rows, series.columns, strict=True) if merged else ()):
+        if place in merged and series.values[i] > 0:
+            raise gap(chosen, series, i, f"the count of {what}", "merged with another, and so is no count,")
+    advice = advice or ("unit= (--unit)" if measure in ("population", "exposures") else "'(thousands)' in their header")
+    size = count_unit(chosen, measure, advice).told(chosen) if unit is None else positive_number("unit", unit)
+    if size and size != 1:
+        chosen.request.note(f"the counts of {what} were read in units of {size:,.10g}")
+    return series.values * (size or 1.0)
+
+
+def at_risk(whole: Selection, like: Selection, groups: Groups, sex: str | None, unit: float | None) -> Array:
     """The exposures, or else the population, that go with a series of events."""
     measure, chosen = next(candidates(whole, ["exposures", "population"]))
-    chosen = chosen.in_year(like.year or like.request.year).of_sex(sex)
+    chosen = of_sex(in_year(chosen, like.year or like.request.year), sex)
     chosen.request.note(f"events were divided by the {measure} to give rates")
-    return matched(chosen.series(), series.groups, MEASURES[measure]) * (stated_unit(chosen, unit_of) or 1.0)
+    series = chosen.series()
+    return matched(series._replace(values=counted(chosen, series, measure, unit)), groups, MEASURES[measure])
 
 
 def matched(series: Series, groups: Groups, what: str) -> Array:

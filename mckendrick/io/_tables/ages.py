@@ -22,6 +22,7 @@ class Form(IntEnum):
     OPEN = 4  # 85+
     DASH = 5  # 12- is "12 and under" in the first group, and 85- is "85 and over" in the last
     REST = 6  # Y_OPEN: whatever is past the other groups
+    RIGHT = 7  # (5, 10], as pandas cuts
 
 
 _N = r"(\d+(?:[.,]\d+)?)"
@@ -40,6 +41,7 @@ _FORMS = [
         (rf"(?:from )?{_N} ?(?:-|--|_|to|bis|à|a|tot) ?{_N}", Form.RANGE, 0),
         (rf"{_N} ?(?:-|to|bis|and) ?(?:under|unter|less than|<) ?{_N}", Form.EXACT, 0),
         (rf"\[{_N}[,;] ?{_N}[)\[]", Form.EXACT, 0),
+        (r"\((-?\d+(?:\.\d+)?), ?(\d+(?:\.\d+)?|inf)\]", Form.RIGHT, 0),
         (rf"(?:<|_?lt|under|less than|below|unter|moins(?: d')?|menos|menor(?:es)?) ?{_N}", Form.UNDER, 0),
         (rf"{_N} ?未満", Form.UNDER, 0),
         (rf"(?:<=|≤|_?le|up to|-) ?{_N}", Form.UNDER, 1),
@@ -75,7 +77,7 @@ def age_group(label: str) -> tuple[float, float, Form] | None:
     words = re.sub(r"(?<=[\d+a-z]) ?(?:\*+|\[[a-z\d]+\])$", "", plain(label).strip("'="))
     words = re.sub(r"^(?:age|asfr|pop)[_.]?(?=\d{1,3}(?!\d))", "", words).replace("_plus", "+")
     words = " ".join(_UNITS.sub(" ", words.strip('"')).replace("under one", "under 1").split())
-    if words == "_open":
+    if re.fullmatch(r"_open|open(?:[- ]ended)?(?: (?:class|group|interval))?", words):
         return math.nan, math.inf, Form.REST
     for pattern, form, shift in _FORMS:
         if match := pattern.fullmatch(words):
@@ -120,6 +122,7 @@ class Groups(NamedTuple):
     order: Indices  # of the labels that make them
     edges: Array  # the last is NaN if its label gives no end
     under: bool  # the first is "under 15", with no start of its own
+    right: bool  # the labels leave out their first age and take in their last
 
     def open(self) -> Array:
         return np.append(self.edges[:-1], np.inf)
@@ -164,7 +167,7 @@ def tile(labels: Array, known: Mask, describe: Callable[[int], str], any_widths:
         order = _finest(order, low, np.where(np.isnan(high), low + 1, high), known, describe)
     edges = np.append(low[order], high[order[-1]])
     _check_spacing(edges[:-1], bounds[order], any_widths, lambda i: describe(order[i]))
-    return Groups(order, edges, bool(form[order[0]] == Form.UNDER))
+    return Groups(order, edges, bool(form[order[0]] == Form.UNDER), bool((form == Form.RIGHT).any()))
 
 
 def _finest(order: Indices, low: Array, high: Array, known: Mask, describe: Callable[[int], str]) -> Indices:

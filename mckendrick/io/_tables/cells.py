@@ -15,6 +15,8 @@ Cells: TypeAlias = NDArray[np.object_]  # texts, and the numbers and dates of wo
 
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−〜~", "-") | {"’": "'", "\u200b": "", "\ufeff": ""})
 _MISSING = re.compile(r"[.\-:/x*?・]*|: ?[a-z]{1,2}|\[[a-z]\]|na|n/a|n\.a\.?|nan|null|none|<na>|#n/a|missing")
+UNCALCULATED = "#FORMULA!"
+_FAULT = re.compile(r"#+|#[A-ZÀ-Ü/0]+[!?]|#N/?[AV]|Err:\d+")
 _FLAG = re.compile(r"(?<=\d)(?: [bdefprsu]{1,3}|[pr]| ?[*†‡]+| ?\[[a-z]{1,2}\]| ?\([a-z]{1,2}\))$")
 _EXPONENT = r"(?:e[-+]?\d+)?"
 _PLAIN = {mark: re.compile(rf"\d+(?:[{mark}]\d+)?") for mark in ".,"}
@@ -73,6 +75,20 @@ def is_number(cell: Any) -> bool:
     return value is not None and not math.isnan(value)
 
 
+def is_fault(cell: Any) -> bool:
+    """Whether it is what a spreadsheet shows in place of a number, such as #REF!."""
+    return isinstance(cell, str) and _FAULT.fullmatch(cell.strip()) is not None and cell.strip() != "#"
+
+
+def is_figure(cell: Any) -> bool:
+    """Whether it is a number, or was meant for one: a spreadsheet's fault, 1.5%, or a slip such as 0.O2."""
+    return is_number(cell) or is_fault(cell) or re.fullmatch(r"\d+[.,]\d*\S?\d+|[\d.,]+ ?%", text(cell)) is not None
+
+
+def is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not is_fault(cell)
+
+
 def decimal_mark(cells: Iterable[Any]) -> str | None:
     """The mark shown by the first cell that can be read only one way, as 0,5 and 1.234.567 can and 1.234 cannot."""
     for cell in cells:
@@ -84,7 +100,10 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
 
 
 def listing(choices: Iterable[Any], most: int = 12) -> str:
-    names = [f"{name:.60}" for name in map(str, choices)]
+    """Long names are cut only if they stay distinct."""
+    names = list(map(str, choices))
+    if len({name[:100] for name in names}) == len(set(names)):
+        names = [name[:100] for name in names]
     names = [repr(name) if "," in name or not name.isprintable() or not name else name for name in names]
     if len(names) <= most:
         return ", ".join(names)

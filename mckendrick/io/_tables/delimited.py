@@ -14,7 +14,7 @@ from ..._errors import InputError
 from ..._numerics import Array
 from .ages import age_group
 from .cells import Cells, decimal_mark, is_number
-from .files import SIZE_LIMIT
+from .files import check_cells
 from .words import is_age_name
 
 if TYPE_CHECKING:
@@ -24,7 +24,6 @@ TOP = 120  # rows in which a header is sought
 SPACES = " "
 _SAMPLE = 60  # lines from each end that tell the width
 _VOTES = 16  # lines from all over that tell the separator
-_MOST_CELLS = SIZE_LIMIT // 2
 _PHRASE = re.compile(r"(?i)(?<=\d) (?:(?:years? )?(?:and|or|und) [a-zäü]+|years?|jahre?|ans?)\b|\bunder (?=\d)")
 _LONG = 200_000  # bytes
 _FLOATS = re.compile(r"(?:(?:\.|\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)(?: |$))+")
@@ -35,11 +34,6 @@ class Parsed(NamedTuple):
     separator: str
     floats: dict[int, Array]  # by column; in `float_rows` these stand for the cells, which are None
     float_rows: range = range(0)
-
-
-def check_cells(rows: int, width: int) -> None:
-    if rows * width > _MOST_CELLS:
-        raise InputError(f"the table is too large: {rows:,} rows of up to {width:,} cells; cut out the part you need")
 
 
 def parse(words: str, quick: bool) -> Parsed:
@@ -196,7 +190,9 @@ def _aligned(words: str, lines: list[str]) -> tuple[str, list[str]] | None:
     change: Callable[[str], str]
     if '"' in words:
         return None
-    if len(widths(wide_gaps)) == 1 and widths(wide_gaps) not in ({1}, widths(str.split)):
+    # Numbers with one space between them are columns too, unless together they spell one number.
+    runs = [cell for line in lines for cell in wide_gaps(line) if " " in cell and all(map(is_number, cell.split()))]
+    if len(widths(wide_gaps)) == 1 and widths(wide_gaps) not in ({1}, widths(str.split)) and all(map(is_number, runs)):
         change = partial(re.compile(r"(?<!\S)\S+(?: \S+)+").sub, quoted)
     elif any(_PHRASE.search(line) for line in lines):
         change = partial(_PHRASE.sub, lambda match: match[0].replace(" ", "\xa0"))

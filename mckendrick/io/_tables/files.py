@@ -1,14 +1,19 @@
-"""From a path to its bytes, and from bytes to text."""
+"""From a file to its bytes, and from bytes to text."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import zipfile
 import zlib
+from collections.abc import Callable
+from typing import Any
 
 from ..._errors import InputError
+from .._request import Request
 
 SIZE_LIMIT = 250 * 10**6  # bytes, packed or unpacked: in memory a table takes about ten times its size
 
@@ -20,14 +25,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF",
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
     b"PAR1": "a Parquet file",
-    b"BZh9": "packed with bzip2",
-    b"\xfd7zXZ": "packed with xz",
 }
+_PACKINGS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_TABLES = re.compile(r"(?i)(.*/)?[^./][^/]*\.(csv|tsv|tab|txt|dat|prn|xls[xm]?|ods)")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -38,38 +46,56 @@ def _check_size(size: int, verb: str = "is") -> None:
         )
 
 
-def _drain(stream: io.BufferedIOBase, verb: str) -> bytes:
+def check_cells(rows: int, width: int) -> None:
+    if rows * width > SIZE_LIMIT // 2:
+        raise InputError(f"the table is too large: {rows:,} rows of up to {width:,} cells; cut out the part you need")
+
+
+def _drain(stream: Any, verb: str) -> bytes:
     blocks, size = [], 0
     while block := stream.read(_BLOCK):
-        blocks.append(block)
+        blocks.append(block.encode("utf-8", "replace") if isinstance(block, str) else block)
         size += len(block)
         _check_size(size, verb)
     return b"".join(blocks)
 
 
-def contents(path: str) -> bytes:
-    """The file's bytes, unpacked unless it is a workbook. The format is told by the bytes, not by the name."""
+def contents(request: Request) -> dict[str, bytes]:
+    """The unpacked bytes under the name "", or an archive's tables under theirs. The bytes tell the format."""
     try:
-        _check_size(os.stat(path).st_size)
-        with open(path, "rb") as file:
-            data = _drain(file, "is")
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror or error}") from None
+        if request.path is None:
+            data = _drain(request.source, "is")
+        else:
+            _check_size(os.stat(request.path).st_size)
+            with open(request.path, "rb") as file:
+                data = _drain(file, "is")
+    except (OSError, ValueError) as error:  # a closed file, or one opened with another encoding
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
     try:
-        if data.startswith(b"\x1f\x8b"):
-            data = _drain(gzip.GzipFile(fileobj=io.BytesIO(data)), "unpacks to")
-        if is_workbook(data):
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                _check_size(sum(member.file_size for member in archive.infolist()), "unpacks to")
-                if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
-                    raise InputError("the file is a zip archive but no .xlsx workbook; unpack it, or save it as CSV")
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+        for mark, unpack in _PACKINGS.items():
+            data = _drain(unpack(io.BytesIO(data)), "unpacks to") if re.match(mark, data) else data
+        if workbook_kind(data) != "zip":
+            return {"": data}
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+        names = names if len(names) == 1 else list(filter(_TABLES.fullmatch, names))
+        if not names:
+            raise InputError("the zip archive holds no table; give a text file or a workbook")
+        return {name: archive.read(name) for name in names}
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"the file is truncated, damaged or locked with a password ({error})") from None
+
+
+def workbook_kind(data: bytes) -> str:
+    """One of "xlsx", "xls" and "ods"; "zip" for any other archive, and "" for text."""
+    if not data.startswith(b"PK\x03\x04"):
+        return "xls" * data.startswith(b"\xd0\xcf\x11\xe0")
+    try:
+        members = {member.filename: member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()}
+    except zipfile.BadZipFile as error:
         raise InputError(f"the file is truncated or damaged ({error})") from None
-    return data
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    _check_size(sum(members.values()), "unpacks to")
+    return "ods" if "content.xml" in members else "xlsx" if any(x.startswith("xl/") for x in members) else "zip"
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:

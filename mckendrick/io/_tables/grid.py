@@ -1,27 +1,25 @@
 """A text file, a worksheet or a DataFrame as a rectangle of cells."""
 
-import io
 import re
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._errors import InputError
+from ..._model import is_pandas
 from ..._numerics import Array, Indices, Mask
 from .._request import Request
-from .cells import Cells, decimal_mark, folded, is_number, listing, number, text
-from .delimited import check_cells, parse
-from .files import contents, decode, is_workbook
-from .words import is_age_name
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .ages import age_group
+from .cells import UNCALCULATED, Cells, decimal_mark, folded, is_number, listing, number, text
+from .delimited import parse
+from .files import contents, decode, workbook_kind
+from .words import is_age_name, period
+from .workbooks import Place, Sheet, worksheets
 
 
 @dataclass
@@ -33,8 +31,12 @@ class Grid:
     sheet: str = ""
     decimal: str | None = None  # if the user gave it
     first_row: int = 1  # the number that the user sees beside the top row
+    percentages: set[Place] = field(default_factory=set)  # as in `Sheet`
+    merged: set[Place] = field(default_factory=set)  # cells that took the value of the one they are merged with
+    origins: Indices | None = None  # each row's place in the file, if rows were moved
 
     def row_name(self, row: int) -> str:
+        row = row if self.origins is None else self.origins[row]
         return f"row {row + self.first_row}" + (f" of the sheet {self.sheet!r}" if self.sheet else "")
 
     def _are_floats(self, rows: Indices) -> Mask:
@@ -77,8 +79,13 @@ class Grid:
         for i, cell in enumerate(cells):
             value = number(cell, mark)
             if value is None:
+                if cell == UNCALCULATED:
+                    raise InputError(
+                        f"{name} in {self.row_name(rows[i])} is a formula that was never calculated; open the "
+                        "workbook in a spreadsheet program and save it, or write values in place of formulas"
+                    )
                 fault = f"but the decimal mark is {mark!r}" if is_number(cell) else "not a number"
-                raise InputError(f"{name} is {text(cell)!r:.60} in {self.row_name(rows[i])}, {fault}")
+                raise InputError(f"{name} is {text(cell)!r:.60} in {self.row_name(rows[i])}, {fault}; correct it")
             values[i] = value
         return values
 
@@ -115,16 +122,19 @@ def _has_thousands(column: Cells, mark: str) -> bool:
 
 def sheets(request: Request, quick: bool = True) -> dict[str, Callable[[], Grid]]:
     """The source's grids by name, each parsed when called; only the chosen one if the request names a sheet."""
-    found: dict[str, Callable[[], Grid]]
-    if request.path is None:
-        found = {"": partial(_of_frame, request.source)}  # type: ignore[arg-type]
-    elif is_workbook(data := contents(request.path)):
-        found = _of_workbook(data)
-    else:
-        words, guess = decode(data, request.encoding)
-        if guess:
-            request.note(f"the text is not UTF-8, and was read as {guess}")
-        found = {"": partial(_of_text, words, quick and request.decimal != ",")}
+    found: dict[str, Callable[[], Grid]] = {}
+    files = {} if is_pandas(request.source) else contents(request)
+    if len(files) == 1:
+        request.member, data = files.popitem()
+        files[""] = data
+    for file, data in files.items():
+        if (kind := workbook_kind(data)) in ("", "zip"):
+            found[file] = partial(_of_text, data, file, request, quick)
+        else:
+            parts = {f"{file}/{name}" if file else name: read for name, read in worksheets(data, kind).items()}
+            found |= {name: partial(_of_sheet, read, name) for name, read in parts.items()}
+    if not files:
+        found[""] = partial(_of_frame, request.source)
     if request.sheet is not None:
         wanted = request.sheet
         names = [name for name in found if name == str(wanted)]
@@ -139,20 +149,23 @@ def sheets(request: Request, quick: bool = True) -> dict[str, Callable[[], Grid]
             raise InputError(f"there is no sheet {wanted!r}; {choices}")
 
     def opened(make: Callable[[], Grid]) -> Grid:
-        grid = make()
-        grid.decimal = request.decimal
-        return grid
+        return replace(make(), decimal=request.decimal)
 
     return {name: partial(opened, make) for name, make in found.items()}
 
 
-def _of_text(words: str, quick: bool) -> Grid:
-    return Grid(*parse(words, quick))
+def _of_text(data: bytes, name: str, request: Request, quick: bool) -> Grid:
+    words, guess = decode(data, None if hasattr(request.source, "encoding") else request.encoding)
+    if guess:
+        request.note(f"the text is not UTF-8, and was read as {guess}")
+    return Grid(*parse(words, quick and request.decimal != ","), name)
 
 
-def _of_frame(frame: "pd.DataFrame") -> Grid:
+def _of_frame(frame: Any) -> Grid:
     import pandas as pd
 
+    if frame.ndim == 1:
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
     # An unnamed index of whole numbers counts the rows, unless nothing else could be the ages.
     counts_rows = frame.index.names == [None] and frame.index.dtype.kind in "iu"
     across = [np.asarray(frame.columns.get_level_values(k), object) for k in range(frame.columns.nlevels)]
@@ -171,26 +184,17 @@ def _of_frame(frame: "pd.DataFrame") -> Grid:
     return Grid(cells, first_row=1 - len(across))
 
 
-def _of_workbook(data: bytes) -> dict[str, Callable[[], Grid]]:
-    import openpyxl
-
-    def guarded(read: Callable[[], Any]) -> Any:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about styles and drawings, which are not read
-                return read()
-        except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-            raise InputError(f"the workbook is truncated or damaged ({error})") from None
-
-    def grid(sheet: Any) -> Grid:
-        sheet.reset_dimensions()  # some programs state a wrong size
-        rows = guarded(lambda: list(sheet.values))
-        width = max(map(len, rows), default=0)
-        check_cells(len(rows), width)
-        cells = np.full((len(rows), width), "", object)
-        for cell_row, row in zip(cells, rows, strict=True):
-            cell_row[: len(row)] = ["" if x is None else str(x) if isinstance(x, bool) else x for x in row]
-        return Grid(cells, sheet=sheet.title)
-
-    book = guarded(lambda: openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True))
-    return {sheet.title: partial(grid, sheet) for sheet in book.worksheets}
+def _of_sheet(read: Callable[[], Sheet], name: str) -> Grid:
+    """A merged number or age fills its cells. Merged names are left to the header, which a title must not enter."""
+    cells, percentages, merges = read()
+    grid = Grid(cells, sheet=name, percentages=percentages)
+    for top, bottom, left, right in (merge for merge in merges if merge[0] < len(cells) and merge[2] < cells.shape[1]):
+        value = cells[top, left]
+        is_value = (is_number(value) or value == UNCALCULATED) and not period(text(value))
+        if is_value or (age_group(text(value)) and not period(text(value))):
+            columns = range(left, min(right, cells.shape[1]) if is_value and left else left + 1)
+            for place in ((r, c) for r in range(top, min(bottom, len(cells))) for c in columns):
+                cells[place] = value
+                grid.merged.update([place] * (place != (top, left)))
+                percentages.update([place] * ((top, left) in percentages))
+    return grid

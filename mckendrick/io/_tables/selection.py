@@ -10,99 +10,17 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._numerics import Array, Indices, Mask
-from .._request import Request, Year
+from .._request import Request
 from .ages import Groups, tile
-from .cells import folded, is_number, listing, number, plain, text
-from .grid import sheets
-from .header import NoTable
+from .cells import folded, is_missing, is_number, listing, number, plain, text
 from .table import COLUMNS, ROWS, Facet, Table
-from .words import period, periods_in, sex_of, sex_of_file, sexes_in
 
 
 class Series(NamedTuple):
     groups: Groups
     values: Array  # NaN where missing
     rows: Indices  # in the grid
-
-
-def span(label: str) -> tuple[float, float] | None:
-    """A period, or any number: a model's time need not be a calendar year."""
-    time = number(label, "." if "." in label else ",")
-    return period(label) or (None if time is None or not np.isfinite(time) else (time, time))
-
-
-def choose_year(labels: list[str], year: Year, request: Request, starts: bool = False) -> str:
-    """The label that the year asks for. With `starts`, a period also asks for the year in which it starts."""
-    if year is None:
-        if len(labels) > 1:
-            raise InputError(f"there are several years: {listing(labels)}; choose one with year= (--year)")
-        return labels[0]
-    asked = text(year)
-    wanted = span(asked)
-    same = [label for label in labels if plain(label) == plain(asked)]
-    same = same or [label for label in labels if wanted and span(label) == wanted]
-    if len(same) == 2 and {label[-1] for label in same} == {"-", "+"}:
-        after = next(label for label in same if label.endswith("+"))
-        request.warn(f"{asked} is given before and after a change of territory, and {after}, the later, was read")
-        return after
-    if not same and wanted:
-        spans = {label: found for label in labels if (found := span(label))}
-        if wanted[0] == wanted[1]:
-            same = [label for label, (first, last) in spans.items() if first <= wanted[0] <= last]
-            if len(same) == 2 and max(spans[x][0] for x in same) == min(spans[x][1] for x in same):
-                same = [max(same, key=spans.__getitem__)]  # 2010-2015 ends where 2015-2020 starts
-        elif starts:
-            same = [label for label, found in spans.items() if found == (wanted[0], wanted[0])]
-        if len(same) == 1:
-            request.note(f"the year {asked} was taken to mean {same[0]}")
-    if len(same) > 1:
-        raise InputError(f"the year {asked} is in several periods: {listing(same)}; choose one with year= (--year)")
-    if not same:
-        raise InputError(f"there is no year {asked}; the years are {listing(labels)}")
-    return same[0]
-
-
-def _choose_sex(labels: list[str], sex: str | None) -> str:
-    if sex is None:
-        if len(labels) > 1:
-            raise InputError(f"there are several sexes: {listing(labels)}; choose one with sex= (--sex)")
-        return labels[0]
-    asked = text(sex)
-    for label in labels:
-        if folded(label) == folded(asked) or (sex_of(asked) and sex_of(asked) in (sex_of(label), *sexes_in(label))):
-            return label
-    raise InputError(f"there is no sex {asked!r}; the table has {listing(labels)}")
-
-
-def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -> list[Table]:
-    """The table that the request means; with `every_year`, all of a workbook's sheets for years."""
-    grids = sheets(request)
-    names = list(grids)
-    if len(names) > 1:
-        by_sex = {name: found[0] for name in names if len(found := sexes_in(name) or [sex_of(name)]) == 1 and found[0]}
-        if request.sex is not None and sex_of(text(request.sex)) in by_sex.values():
-            names = [name for name in by_sex if by_sex[name] == sex_of(text(request.sex))]
-        by_year = {name: found[0] for name in names if len(found := periods_in(name)) == 1}
-        if len(years := list(dict.fromkeys(by_year.values()))) > 1:
-            if every_year and len(years) == len(by_year):
-                return [Table(grids[name](), request, by_age) for name in by_year]
-            year = choose_year(years, request.year, request)
-            names = [name for name in by_year if by_year[name] == year]
-    found_tables = []
-    for name in names:
-        try:
-            found_tables.append(Table(grids[name](), request, by_age))
-        except NoTable:
-            if len(names) == 1:
-                raise
-    if len(found_tables) > 1:
-        choices = listing(table.grid.sheet for table in found_tables)
-        raise InputError(f"several sheets hold tables: {choices}; choose one with sheet= (--sheet)")
-    if not found_tables:
-        raise InputError(f"found no table with ages in any of the sheets {listing(names)}")
-    if found_tables[0].grid.sheet:
-        request.note(f"the sheet {found_tables[0].grid.sheet!r} was read")
-    return found_tables
+    columns: Indices
 
 
 def _matches(labels: Iterable[str], value: Any) -> list[str]:
@@ -181,6 +99,13 @@ class Selection:
         if not keys:
             places = [key for key in table.keys if key not in (table.year, table.sex)]
             if f"where {column}" in request.shared and (column or not places):
+                asked = {name for name, _ in request.conditions if name != column}
+                for key in (key for key in places if asked.isdisjoint([key.name, ""]) and any(key.labels)):
+                    if not _matches(self.labels(key), value):
+                        request.warn(
+                            f"there is no column {column!r} to find {text(value)!r} in, and {key.name!r} has "
+                            f"{listing(self.labels(key), 6)}; name that column too in where= (--where) to confirm it"
+                        )
                 return self
             known = "; ".join(f"{key.name!r} has {listing(self.labels(key), 6)}" for key in table.keys)
             fault = f"there is no column {column!r}" if column else f"no column holds {value!r}"
@@ -201,6 +126,9 @@ class Selection:
         if asked is None:
             return self
         quantity, _ = table.quantity
+        if (place := re.fullmatch(r"#(\d+)", text(asked))) and int(place[1]) - 1 in table.columns:
+            self.request.found.add("column")
+            return replace(self.along(COLUMNS, np.flatnonzero(table.columns == int(place[1]) - 1)), pinned=True)
         for same in (str, lambda name: re.sub(r"[\W_]", "", name), lambda name: folded(name).replace(" ", "")):
             wanted = same(text(asked))
             named = [
@@ -230,51 +158,15 @@ class Selection:
                 chosen = chosen.keep(facet, labels)
         return chosen
 
-    def in_year(self, year: Year, starts: bool = False) -> "Selection":
-        facet, request = self.table.year, self.request
-        labels = [] if facet is None else self.labels(facet)
-        if facet is None or not any(labels):
-            stated = periods_in(self.table.grid.sheet) or periods_in(self.table.title)
-            wanted = None if year is None else span(text(year))
-            if wanted and stated and not any(a <= wanted[0] <= b for a, b in filter(None, map(period, stated))):
-                request.warn(f"the table has no years to choose {text(year)} from, and its title has {listing(stated)}")
-            elif year is not None and not stated:
-                request.note(f"the table names no year, and was taken to be for {text(year)}")
-            return replace(self, year=self.year or "".join(periods_in(self.table.grid.sheet)[:1]))
-        if "" in labels and facet.axis == ROWS:
-            row = self.table.rows[self.keep(facet, [""]).index[ROWS][0]]
-            raise InputError(f"{facet.name} is empty in {self.table.grid.row_name(row)}")
-        if year is None and "" in labels and len(labels) == 2:
-            return self  # one column has a year and another none, which is for `column` to settle
-        label = choose_year(list(filter(None, labels)), year, request, starts)
-        return replace(self.keep(facet, [label]), year=label)
-
-    def of_sex(self, sex: str | None) -> "Selection":
-        facet, request = self.table.sex, self.request
-        labels = [] if facet is None else list(filter(None, self.labels(facet)))
-        if facet is not None and labels:
-            if sex is None and len(labels) == 1 and facet.axis == COLUMNS and "" in self.labels(facet):
-                return self
-            label = _choose_sex(labels, sex)
-            return replace(self.keep(facet, [label]), sex=sex_of(label) or label)
-        if sex is not None and not sex_of(text(sex)):
-            raise InputError(f"sex is {sex!r}; give 'female', 'male' or 'total'")
-        stated = sexes_in(self.table.grid.sheet) or sexes_in(self.table.title) or sex_of_file(request.name)
-        if len(stated) == 1:
-            return replace(self, sex=_choose_sex(stated, sex))
-        totals = [name for name in self.labels(self.table.heads) if len(name) > 1 and sex_of(name) == "total"]
-        if sex is not None and totals and sex_of(text(sex)) != "total":
-            request.warn(f"the table has no column for the sex {text(sex)!r}, and {totals[0]!r} was read")
-        elif sex is not None:
-            request.note(f"the table names no sex, and was taken to be the {sex_of(text(sex))} one")
-        return self
+    def constants(self) -> list[tuple[Facet, str]]:
+        """The keys that have one label throughout these rows, apart from the year."""
+        keys = (key for key in self.table.keys if key is not self.table.year)
+        return [(key, labels[0]) for key in keys if len(labels := self.labels(key)) == 1 and labels[0]]
 
     def words(self) -> list[str]:
-        """What the table says of these values, from the nearest words to the farthest."""
-        table = self.table
-        keys = (key for key in table.keys if key is not table.year)
-        constant = [labels[0] for key in keys if len(labels := self.labels(key)) == 1]
-        return [" ".join(self.labels(table.quantity[0])), "\n".join(constant), table.title]
+        """What the table says of these values: in their header, in their rows' labels, and in its title."""
+        header = " ".join(self.labels(self.table.quantity[0]))
+        return [header, "\n".join(label for _, label in self.constants()), self.table.title]
 
     def describe(self) -> str:
         names = [name for name in self.labels(self.table.quantity[0]) if name and name != self.year]
@@ -285,6 +177,7 @@ class Selection:
         """The values, in the table's own arrangement."""
         table, (rows, columns) = self.table, self.index
         values = np.empty((len(rows), len(columns)))
+        table.used.update(table.columns[columns].tolist())
         for k, c in enumerate(table.columns[columns]):
             values[:, k] = table.grid.numbers(table.rows[rows], c, table.names[c] or "the value")
         faults = np.argwhere((values < 0) | np.isinf(values))
@@ -318,12 +211,19 @@ class Selection:
         table, index = self.table, self.index[axis]
         if axis == COLUMNS:
             names = self.labels(table.heads)
-            if len(names) > 1:
+            places = listing(f"#{c + 1}" for c in table.columns[index])
+            if not self.request.takes_column:
+                return InputError(f"several columns could be meant: {listing(names)}; keep one, or name its measure")
+            if len(names) > 1 and all(names) and (table.header.across or len(names) == len(index)):
                 return InputError(
                     f"several columns could be meant: {listing(names)}; choose one with column= (--column)"
                 )
-            where = listing(table.columns[index] + 1)
-            return InputError(f"the columns {where} have the same header or the same age; give each its own")
+            if table.header.across:
+                return InputError(f"the columns {places} have the same header or the same age; give each its own")
+            return InputError(
+                f"several columns could be meant, and some have the same header or none: {places}; choose one with "
+                "column= (--column)"
+            )
         ages = np.zeros(len(index), np.int64)
         if table.age is not None and table.age.axis == ROWS:
             ages = table.age.codes[index]
@@ -374,9 +274,13 @@ class Selection:
         table = self.table
         assert table.age is not None
         chosen, other = self.by_age(), 1 - table.age.axis
+        if other == COLUMNS and len(index := chosen.index[COLUMNS]) > 1:  # the others are remarks on the values
+            filled = [not all(map(is_missing, table.grid.column(table.rows[:500], c))) for c in table.columns[index]]
+            named = [re.fullmatch("(obs )?value", folded(table.names[c])) is not None for c in table.columns[index]]
+            chosen = chosen.along(COLUMNS, index[next((x for x in (named, filled) if sum(x) == 1), slice(None))])
         if len(chosen.index[other]) > 1:
             raise chosen.undecided(other)
         values = chosen.block().ravel()
         groups = chosen.tiled(~np.isnan(values))
-        rows = np.broadcast_to(table.rows[chosen.index[ROWS]], values.shape)
-        return Series(groups, values[groups.order], rows[groups.order])
+        rows, columns = np.broadcast_arrays(table.rows[chosen.index[ROWS]], table.columns[chosen.index[COLUMNS]])
+        return Series(groups, values[groups.order], rows[groups.order], columns[groups.order])

@@ -16,10 +16,10 @@ from ..._errors import InputError
 from ..._numerics import Array, Indices
 from .._request import Request
 from .ages import Form, Groups, age_groups, date_error, is_aside, is_date
-from .cells import Cells, folded, is_missing, is_number, listing, text
+from .cells import Cells, folded, is_comment, is_fault, is_figure, is_missing, is_number, listing, number, text
 from .delimited import SPACES
 from .grid import Grid
-from .header import NoTable, find_header
+from .header import NoTable, find_header, unfolded
 from .words import (
     destination,
     is_age_name,
@@ -29,6 +29,7 @@ from .words import (
     measure_of,
     period,
     periods_in,
+    sex_in,
     sex_of,
     sexes_in,
     sexes_of_headers,
@@ -89,8 +90,12 @@ def _own_names(columns: list[tuple[str, ...]]) -> list[str]:
 
 class Table:
     def __init__(self, grid: Grid, request: Request, by_age: bool = True) -> None:
-        self.grid, self.request = grid, request
-        self.header = header = find_header(grid, by_age)
+        header = find_header(grid, by_age)
+        if (whole := unfolded(grid, header)) is not None:
+            request.note("the table's parts, which stand side by side, were read one after the other")
+            grid, header = whole, find_header(whole, by_age)
+        self.grid, self.request, self.header = grid, request, header
+        self.used: set[int] = set()  # the columns whose numbers were read
         self.names = [" ".join(parts) for parts in header.columns]
         self.own_names = _own_names(header.columns)
         self._keys: dict[int, Facet] = {}
@@ -99,6 +104,7 @@ class Table:
         if not len(self.rows):
             raise NoTable("the table has no rows of numbers")
         self._sample = grid.take(self.rows[np.unique(np.linspace(0, len(self.rows) - 1, 24).astype(int))])
+        self._width = len(self.names)  # of the table itself, without another beside it
         self.columns = np.array(self._value_columns(), np.int64)
         if not len(self.columns):
             raise NoTable(f"no column holds numbers; the columns are {listing(filter(None, self.names))}")
@@ -108,6 +114,12 @@ class Table:
         # The name of a state that people move to may look like a sex or a year.
         self._telling = [tuple(part for part in parts if not destination(part)) for parts in self.parts]
         self.heads = facet("column", COLUMNS, [" ".join(parts) for parts in self.parts])
+        request.accounts.append(self._account)
+
+    def _account(self) -> None:
+        unused = [c for c in self.columns if c not in self.used and any(map(is_figure, self._sample[:, c]))]
+        if unused and self.used:
+            self.request.note(f"the columns {listing(self.names[c] or c + 1 for c in unused)} were not used")
 
     def _body(self) -> tuple[Indices, list[Facet]]:
         """The rows of data, and the facets made by headings between them."""
@@ -127,6 +139,12 @@ class Table:
                 label = ages.labels[ages.codes[i]]
                 is_data[i] = not (period(label) or is_aside(label)) or (grid.cells[start + i] != "").sum() > 1
         rows = np.flatnonzero(is_data) + start
+        if len(rows) > 1 and c is not None:
+            first = [text(cell).strip("()") for cell in grid.cells[rows[0]] if text(cell)]
+            older = self._groups[ages.codes[rows[1] - start], 0] >= 2
+            if len(first) > 1 + 2 * older and first == [str(k + 1) for k in range(len(first))]:
+                self.request.warn(f"set aside as the columns' numbers: {grid.row_name(rows[0])}")
+                rows = rows[1:]
         while len(rows) and self._is_footnote(rows[-1]):
             rows = rows[:-1]
         headings: dict[str, dict[int, str]] = {}
@@ -159,8 +177,13 @@ class Table:
             return "" if at_foot else words
         if any(cells == [text(cell) for cell in grid.cells[k]] for k in self.header.rows):
             return ""
-        label, numbers = cells[c], sum(map(is_number, cells))
-        is_prose = words.startswith("#") or (grid.separator == SPACES and 2 * numbers < len(words.split()))
+        label, numbers = cells[c], sum(is_number(cell) or (is_figure(cell) and k != c) for k, cell in enumerate(cells))
+        is_prose = is_comment(words) and not is_fault(cells[0])
+        is_prose |= grid.separator == SPACES and 2 * numbers < len(words.split())
+        *before, last = filter(None, cells)
+        ends_in_figure = is_figure(last) and not (period(last) and (before or not at_foot))
+        if is_prose and ends_in_figure:
+            self.request.warn(f"set aside as a remark, though it has figures: {grid.row_name(r)}, {words!r:.60}")
         if is_date(label) and numbers:
             raise date_error(label, grid.row_name(r))
         if is_age_name(label) and not is_prose:
@@ -168,13 +191,30 @@ class Table:
         if not label and numbers and is_aside(total := next(filter(None, cells))):
             self.request.warn(f"set aside as no age group: {total!r}")
             return ""
-        if numbers and not is_prose and sum(map(bool, cells)) > 1:
-            if not at_foot or not label or re.search(r"\d", label) and len(label) < 25 or is_missing(label):
+        if numbers and not is_prose and (before or (ends_in_figure and not label)):
+            if not before and at_foot and self._is_sum(r, cells.index(last)):
+                self.request.warn(f"set aside as no age group: the total in {grid.row_name(r)}")
+                return ""
+            if (
+                not at_foot
+                or not label
+                or re.search(r"\d", label)
+                and len(label) < 25
+                or is_missing(label)
+                or is_fault(label)
+            ):
                 raise InputError(
                     f"age is {label!r:.60} in {grid.row_name(r)}; give a lower bound, or a label such as 1-4 or 85+"
                 )
             self.request.warn(f"set aside as no age group: {label!r:.60} in {grid.row_name(r)}")
         return "" if at_foot else words
+
+    def _is_sum(self, r: int, c: int) -> bool:
+        """Whether a number without an age is a total: it follows an open group, or adds up those above it."""
+        *above, last = (
+            number(cell, ".") or 0.0 for cell in self.grid.column(np.arange(self.header.rows.stop, r + 1), c)
+        )
+        return bool((self._groups[:, 2] == Form.OPEN).any() or np.isclose(np.nansum(above), last, 1e-3))
 
     def _sections(self, name: str, headings: dict[int, str], rows: Indices) -> Facet:
         """Each row under the last heading above it. The first block's heading may be above the header."""
@@ -191,6 +231,10 @@ class Table:
             return columns
         columns = []
         for c, name in enumerate(self.own_names):
+            if columns and header.age_column is not None and self._has_other_ages(c, header.age_column, columns[-1]):
+                self.request.warn(f"set aside, as they have ages of their own: the columns from {c + 1} on")
+                self._width = c
+                break
             if c == header.age_column or is_age_name(name) or is_year_name(name) or is_sex_name(name):
                 continue
             if (is_key_name(name) and destination(name) is None) or folded(name) == "state":
@@ -201,10 +245,26 @@ class Table:
                 continue
             # A column of flags takes the name of the column before it.
             alone = name and self.names.count(self.names[c]) == 1
-            if any(map(is_number, cells)) or (alone and (measure_of(name) or blank)):
+            if any(is_number(cell) or is_fault(cell) for cell in cells) or (alone and (measure_of(name) or blank)):
                 columns.append(c)
         named = [c for c in columns if header.columns[c]]
+        beside = [
+            c for c in range(len(self.names)) if named and c not in (0, header.age_column) and not header.columns[c]
+        ]
+        figures = {c + 1: self.grid.column(self.rows[:2000], c) for c in beside if c < self._width}
+        beside = [
+            c for c in figures if any(is_figure(cell) and not period(text(cell)) for cell in figures[c] if cell != "")
+        ]
+        if beside and (not self.grid.separator or beside[0] <= named[-1]):  # in a text, it is a cell too many
+            self.request.warn(f"set aside, as they have no header: the figures in the columns {listing(beside)}")
         return named or columns
+
+    def _has_other_ages(self, c: int, first: int, valued: int) -> bool:
+        """Whether this is the age column of another table, whose rows are not in line with the first's."""
+        if not first < valued < c or not is_age_name(self.own_names[c]):
+            return False
+        ours, theirs = (age_groups(list(map(text, self._sample[:, k])))[:, 0] for k in (first, c))
+        return bool((np.abs(ours - theirs) > 0).any())
 
     def _holds_years(self, c: int) -> bool:
         """Whether numbers near 2000, under a name that says nothing, repeat as years do and counts do not."""
@@ -215,7 +275,7 @@ class Table:
 
     def _check_beside(self, columns: list[int]) -> None:
         """A column of figures next to those for ages may be an age whose label is spoilt."""
-        for c in {max(columns[0] - 1, 0), *range(columns[0], min(columns[-1] + 2, len(self.names)))} - set(columns):
+        for c in sorted(set(range(max(columns[0] - 1, 0), len(self.names))) - set(columns)):
             label, cells = text(self.grid.cells[self.header.rows[-1], c]), list(map(text, self._sample[:, c]))
             if (
                 not any(is_number(cell) and not period(cell) for cell in cells)
@@ -223,9 +283,9 @@ class Table:
                 or not (c or label)
             ):
                 continue
-            if is_missing(label) or re.search(r"[\d#]|^inf", label):
+            if c <= columns[-1] + 1 and (is_missing(label) or re.search(r"[\d#]|^inf", label)):
                 raise InputError(f"the age is {label!r:.60} over column {c + 1}; give a label such as 15 or 15-19")
-            if not all(cell.isdigit() for cell in cells):
+            if c > columns[0] or not all(cell.isdigit() for cell in cells):
                 self.request.warn(f"set aside as no age group: {label!r:.60}")
 
     def _check_widths(self) -> None:
@@ -258,7 +318,11 @@ class Table:
         valued = {self.names[c] for c in self.columns} - {""}
         flags = [c for c, name in enumerate(self.names) if name in valued]
         taken = {self.header.age_column, *self.columns.tolist(), *flags}
-        return [c for c, name in enumerate(self.names) if c not in taken and (name or any(self._sample[:, c]))]
+        return [
+            c
+            for c, name in enumerate(self.names[: self._width])
+            if c not in taken and (name or any(self._sample[:, c]))
+        ]
 
     @cached_property
     def keys(self) -> list[Facet]:
@@ -313,7 +377,14 @@ class Table:
         down = self._find_key(is_sex_name, lambda label: len(label) > 1 and sex_of(label))
         if down is not None and (is_sex_name(down.name) or {"female", "male"} & set(map(sex_of, down.labels))):
             return down
-        return facet("sex", COLUMNS, across) if any(across) else None
+        if any(across):
+            return facet("sex", COLUMNS, across)
+        for c in self.key_columns:  # labels that name the sex among other things
+            if folded(self.own_names[c]) != "state" and any(sexes_in(text(cell)) for cell in self._sample[:, c]):
+                sexes = facet("sex", ROWS, list(map(sex_in, self.key(c).labels)))
+                if 2 * sum(map(bool, sexes.labels)) > len(sexes.labels) and {"female", "male"} & set(sexes.labels):
+                    return Facet("sex", ROWS, sexes.labels, sexes.codes[self.key(c).codes])
+        return None
 
     @cached_property
     def quantity(self) -> tuple[Facet, list[str]]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from .cells import folded, plain
 
 _AGE = re.compile(
-    r"(exact |single |mother s |mothers |maternal |completed |five year |ten year |single year |vollendetes )?"
+    r"(exact |single |mother s |mothers |maternal |completed |five year |ten year |single year |vollendetes |genaues )?"
     r"(ages?|alter|edad|idade|eta|leeftijd|alder|wiek)"
     r"( ?(x|years?|yrs?|days?|weeks?|months?|in|groups?|grp|class|band|range|interval|label|start|from|lower|bound|"
     r"of|the|mother|woman|last|birthday|completed|at|jahren?|der|mutter|ans|exact|revolu))*"
@@ -19,9 +19,10 @@ _YEAR = re.compile(
 _SEX = re.compile(r"(sex|gender|geschlecht|sexe|sexo|sesso|性別?|男女別?)( name| label)?")
 _KEY = re.compile(r"(.* )?(code|id|index|no|notes?|flags?|status|unnamed \d+)|(loc|var|sex)id|iso.*|row|variant")
 _SEXES = {
-    "female": r"females?|wom[ae]n|girls|weiblich|frauen|femmes?|feminin|mujer(es)?|femmine|vrouwen|kvinnor|女[性子]?",
-    "male": r"males?|m[ae]n|boys|mannlich|manner|hommes?|masculin|hombres?|maschi|mannen|男[性子]?",
-    "total": r"both( sexes)?|btsx|男女計",
+    "female": r"females?|wom[ae]n|girls|weiblich\w*|frauen|femmes?|feminin|mujer(es)?|femmine|vrouwen|kvinnor|"
+    r"女[性子]?",
+    "male": r"males?|m[ae]n|boys|mannlich\w*|manner|hommes?|masculin|hombres?|maschi|mannen|男[性子]?",
+    "total": r"both( sexes)?|btsx|unisex|男女計",
 }
 _SHORT_SEXES = {
     "female": r"f|w|fmle",
@@ -36,18 +37,18 @@ _PERIOD = re.compile(
 _MEASURES = {
     "q": r"prob\w* of (dying|death)|(death|mortality) probabilit|probdeath|sterbewahrsch|quotient|死亡確率",
     "p": r"prob\w* of surviv|survival probabilit|probsurv|uberlebenswahrsch|生存率",
-    "e": r"life ?exp|expectation of life|lebenserwartung|esperance de vie|平均余命",
+    "e": r"life ?exp|\bmlexpec|expectation of life|lebenserwartung|esperance de vie|平均余命",
     "T": r"totpyliv|person years lived above|total number of person years",
     "L": r"person years lived|\bpyliv|定常人口",
     "l": r"survivors|survivorship|number (surviving|of lives|left alive)|uberlebende\b|survivants|生存数",
-    "m": r"(death|mortality) ?rates?|rates? of (death|mortality)|deaths per|\basdr\b|force of mortality|hazard|"
+    "m": r"(deaths?|mortality) ?rates?|rates? of (death|mortality)|deaths per|\basdr\b|force of mortality|hazard|"
     r"sterbe(rate|ziffer)|taux de mortalite|tasas? de mortalidad|死亡率",
     "tfr": r"^tfr$|total fertility rates?$",
     "fertility": r"fertilit|(?<!p)asfr|fecundi|fecondit|birth rates?|births per|maternity|geburten(ziffer|rate)|出生率",
     "exposures": r"exposure|person years|at risk",
     "deaths": r"\bdeaths?\b|gestorbene|sterbefalle|\bdeces\b|defunciones|死亡数",
     "births": r"\bbirths\b|^daughters$|geborene|geburten|naissances|nacimientos|出生数",
-    "population": r"population|\bpop\b|bevolkerung|einwohner|poblacion|popolazione|人口",
+    "population": r"population|\bpop\b|bevolkerung|einwohner|poblacion|popolazione|人 ?口",
 }
 _SYMBOL = re.compile(r"(?<![a-z])(n ?|\d)?([mqpldetanf]) ?(?:x(?: n)?)(?![a-z])")
 _SYMBOLS = {"t": "T", "f": "fertility"}
@@ -98,12 +99,20 @@ def sex_of(label: str) -> str:
     return next((sex for sex in _SEXES if re.fullmatch(f"{_SEXES[sex]}|{_SHORT_SEXES[sex]}", name)), "")
 
 
+def sex_in(label: str) -> str:
+    """The one sex of a label such as "Females" or "Death rates, total", and otherwise ""."""
+    named = sexes_in(re.sub(r"(?i)\bper\b.*", "", label)) or [sex_of(_spaced(label).rpartition(" ")[2])]
+    return sex_of(label) or (named[0] if len(named) == 1 else "total")
+
+
 def sexes_of_headers(headers: list[tuple[str, ...]]) -> list[str]:
     """Each column's sex. "Total" and "m" are sexes only beside another sex."""
 
     def of(parts: tuple[str, ...], short: bool) -> str:
         for part in reversed(parts):
             named = sexes_in(re.sub(r"(?i)\bper\b.*", "", part))
+            if named and len(part.split()) < 7:
+                return named[0] if len(named) == 1 else "total"
             if len(named) == 1:
                 return named[0]
             if short and not named and (sex := sex_of(part) or sex_of(_spaced(part).rpartition(" ")[2])):
@@ -150,14 +159,18 @@ def measures_in(words: str) -> list[str]:
     return found + [match[2] for match in _SYMBOL.finditer(spaced) if match[2] in "mq" and match[2] not in found]
 
 
+def is_share(words: str) -> bool:
+    return re.search(r"%|percent|\bshares?\b|proportion|distribution|anteil|割合|pasfr", folded(words)) is not None
+
+
 @lru_cache(maxsize=1024)
 def measure_of(header: str) -> str:
     """What a header measures: a life table's letter, or one of the words in `_MEASURES`; otherwise ""."""
     spaced = _spaced(header)
     if re.search(r"\b(se|sd|ci|lower|upper|error|variance|density|log|ln|cumulative|crude)\b", spaced):
         return ""
-    if re.search(r"(percent|share|%) of (the )?(total )?pop", spaced) and not re.search("death|birth|rate", spaced):
-        return ""
+    if is_share(header) and measures_in(header) == ["population"]:
+        return "share"
     if match := _SYMBOL.match(spaced) or _SYMBOL.search(" ".join(map(folded, re.findall(r"[\[(].*", header)))):
         if match[2] == "l" and (match[1] or re.search(r"L[ _(]*x", header)):
             return "L"
@@ -193,6 +206,13 @@ def per_of(words: str) -> float | None:
 def unit_of(words: str) -> float | None:
     """The number of people that a count of 1 is stated to stand for."""
     words = plain(words).replace("_", " ")
-    if re.search(r"\bthousands\b|\(thousand|\btausend|milliers|千人|\bin 1[ ,.]?000\b|[('](1[ ,.]?)?000s?\b", words):
+    words = re.sub(
+        r"(?<![\d.,])(?!1 ?[千万])[\d.,]+ ?(thousand|million|tausend|millier|[千百]?万|千)", " ", words
+    )  # a figure
+    if re.search(r"millions\b|\(million|millionen|百万人|(\bin |[(x×] ?)1([ ,.]?000){2}(?!\d)", words):
+        return 1e6
+    if re.search(
+        r"\bthousands\b|\(thousand|\btausend|milliers|千人|(\bin |[(x×] ?)1[ ,.]?000(?![\d,.])|[(']000s?\b", words
+    ):
         return 1e3
-    return 1e6 if re.search(r"\bmillions\b|\(million|millionen|百万人", words) else 1e4 if "万人" in words else None
+    return 1e4 if "万人" in words else None

@@ -1,0 +1,81 @@
+"""What kind of age a table has, and in what unit."""
+
+import re
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._numerics import Array
+from .._tables.ages import Groups
+from .._tables.cells import folded, is_number
+from .._tables.selection import Selection
+from .._tables.words import is_age_name, period
+
+_REACHED = re.compile(
+    r"(reached|attained) (in|during)|age reached|\batteint|\bardy\b|erreichte|geburtsjahrmethode|nearest|\banb\b|"
+    r"en difference de millesime"
+)
+_AT_YEAR_END = re.compile(r"\b(age|alter|alder|leeftijd)\b.{0,12}(31 de[cz]|end of (the )?year|year end|arets slut)")
+_COMPLETED = re.compile(r"completed|revolu|vollendet|last birthday|exact")
+_UNITS = {
+    "years": r"years?|yrs?|y|\w*jahr(en?)?|ans?|anos?|ann[io]|jaar|歳|才|岁|세",
+    "months": r"months?",
+    "weeks": r"weeks?",
+    "days": r"days?",
+    "hours": r"hours?",
+}
+
+
+def _header(chosen: Selection) -> str:
+    table = chosen.table
+    return "" if table.header.age_column is None else table.names[table.header.age_column]
+
+
+def age_unit(chosen: Selection) -> str | None:
+    """The unit in the ages' header or labels; failing that, years if the table is for a calendar year."""
+    table = chosen.table
+    for texts in ([_header(chosen)], table.age.labels if table.age else []):
+        words = set(re.findall(r"[^\W\d]+", folded(" ".join(texts))))
+        units = [unit for unit, pattern in _UNITS.items() if any(re.fullmatch(pattern, word) for word in words)]
+        if len(units) == 1:
+            return units[0]
+    years = [chosen.year, str(chosen.request.year), *(table.year.labels if table.year else [])]
+    return "years" if any(map(period, years)) else None
+
+
+def _kind(chosen: Selection, groups: Groups, events: bool) -> str:
+    """The kind that the table has, with a warning unless that is plainly completed age."""
+    table, header, low = chosen.table, _header(chosen), groups.edges[:-1]
+    bare = not table.age or all(is_number(table.age.labels[code]) for code in table.age.codes[:3])
+    steps = set(np.diff(low).tolist())
+    kind, doubt = "completed", ""
+    near = " ".join([header, *chosen.words()[:2]])
+    said = folded(near if _COMPLETED.search(folded(near)) else f"{near} {table.title}")
+    if groups.right:
+        kind = "completed" if low[0] == -1 or (low[1:] % 5 == 4).all() else "exact"
+        doubt = f"labels such as ({low[0]:g}, {groups.edges[1]:g}] were taken to cut {kind} ages"
+    elif _REACHED.search(said) or (events and _AT_YEAR_END.search(said)):
+        kind, doubt = "reached", "the ages were taken as those reached in the year, which start half a year earlier"
+    elif bare and len(steps) == 1 and len(low) > 2 and (low[0] % 1 == 0.5 or (steps == {5} and low[0] % 5 == 2)):
+        doubt = "the ages were taken as lower bounds, but may be midpoints"
+    elif table.header.age_column is not None and not is_age_name(table.own_names[table.header.age_column]):
+        if header and not any(map(is_age_name, [header, *table.header.columns[table.header.age_column]])):
+            doubt = f"the column {header!r:.60} was taken to hold completed ages"
+        elif bare and steps == {1} and low[0] <= 1 and not any(table.header.columns[table.header.age_column]):
+            doubt = f"the unnamed numbers {low[0]:g}, {low[1]:g}, ... were taken as ages, but may only count the rows"
+    if doubt:
+        advice = "age='completed', 'reached', 'midpoint' or 'exact' (--age)"
+        chosen.request.warn(f"{doubt}; confirm or change that with {advice}")
+    return kind
+
+
+def exact_ages(chosen: Selection, groups: Groups, edges: Array, events: bool = True) -> Array:
+    """The birthdays between which the groups lie, from the `edges` that their labels give."""
+    kind = chosen.request.age or _kind(chosen, groups, events)
+    if kind == "midpoint":
+        middles = groups.edges[:-1]
+        if len(middles) < 2 or np.ptp(np.diff(middles)) > 1e-9 * middles[-1]:
+            raise InputError("midpoints give the age groups only if they are evenly spaced; give lower bounds instead")
+        edges = edges - (middles[1] - middles[0]) / 2
+    edges = edges + {"reached": -0.5, "completed": float(groups.right)}.get(kind, 0.0)
+    return np.maximum(edges, 0.0)

@@ -1,0 +1,211 @@
+"""Which sheet, year and sex to read. A choice is honoured, refused, or said to be in doubt."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..._errors import InputError
+from .._request import Request, Year
+from .._tables.cells import folded, is_number, listing, number, plain, text
+from .._tables.grid import sheets
+from .._tables.header import NoTable
+from .._tables.selection import Selection
+from .._tables.table import COLUMNS, ROWS, Table
+from .._tables.words import measure_of, measures_in, period, periods_in, sex_of, sex_of_file, sexes_in
+
+_DATED = re.compile(
+    r"(?i)(modified|published|updated|released|retrieved|accessed|erstellt|stand:|copyright|©|source).*"
+)
+_HARMLESS = re.compile(
+    r".*\b(country|region|area|place|location|geo|name|state|units?|uom|code|id|index|variant|notes?|flags?|status|"
+    r"values?|rates?|counts?|number|n|sheet\d*|table|tables|scalar|freq|source|totals?|age\w*)\b.*|"
+)
+
+
+def span(label: str) -> tuple[float, float] | None:
+    """A period, or any number: a model's time need not be a calendar year."""
+    time = number(label, "." if "." in label else ",")
+    return period(label) or (None if time is None or not np.isfinite(time) else (time, time))
+
+
+def choose_year(labels: list[str], year: Year, request: Request, starts: bool = False) -> str:
+    """The label that the year asks for. With `starts`, a period also asks for the year in which it starts."""
+    if year is None:
+        if len(labels) > 1:
+            raise InputError(f"there are several years: {listing(labels)}; choose one with year= (--year)")
+        return labels[0]
+    asked = text(year)
+    wanted = span(asked)
+    same = [label for label in labels if plain(label) == plain(asked)]
+    same = same or [label for label in labels if wanted and span(label) == wanted]
+    if len(same) == 2 and {label[-1] for label in same} == {"-", "+"}:
+        after = next(label for label in same if label.endswith("+"))
+        request.warn(f"{asked} is given before and after a change of territory, and {after}, the later, was read")
+        return after
+    if not same and wanted:
+        spans = {label: found for label in labels if (found := span(label))}
+        if wanted[0] == wanted[1]:
+            same = [label for label, (first, last) in spans.items() if first <= wanted[0] <= last]
+            if len(same) == 2 and max(spans[x][0] for x in same) == min(spans[x][1] for x in same):
+                same = [max(same, key=spans.__getitem__)]  # 2010-2015 ends where 2015-2020 starts
+        elif starts:
+            same = [label for label, found in spans.items() if found == (wanted[0], wanted[0])]
+        if len(same) == 1:
+            request.note(f"the year {asked} was taken to mean {same[0]}")
+    if len(same) > 1:
+        raise InputError(f"the year {asked} is in several periods: {listing(same)}; choose one with year= (--year)")
+    if not same:
+        raise InputError(f"there is no year {asked}; the years are {listing(labels)}")
+    return same[0]
+
+
+def _choose_sex(labels: list[str], sex: str | None) -> str:
+    if sex is None:
+        if len(labels) > 1:
+            raise InputError(f"there are several sexes: {listing(labels)}; choose one with sex= (--sex)")
+        return labels[0]
+    asked = text(sex)
+    found = [label for label in labels if folded(label) == folded(asked)]
+    found = found or [label for label in labels if sex_of(asked) and sex_of(asked) == sex_of(label)]
+    found = found or [label for label in labels if [sex_of(asked)] == sexes_in(label)]
+    if not found:
+        raise InputError(f"there is no sex {asked!r}; the table has {listing(labels)}")
+    return _choose_sex(found, None)
+
+
+def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -> list[Table]:
+    """The table that the request means; with `every_year`, all of a workbook's sheets for years."""
+    grids = sheets(request)
+    names = list(grids)
+    if len(names) > 1:
+        by_sex = {name: found[0] for name in names if len(found := sexes_in(name) or [sex_of(name)]) == 1 and found[0]}
+        if request.sex is not None and sex_of(text(request.sex)) in by_sex.values():
+            names = [name for name in by_sex if by_sex[name] == sex_of(text(request.sex))]
+        by_year = {name: found[0] for name in names if len(found := periods_in(name)) == 1}
+        if len(years := list(dict.fromkeys(by_year.values()))) > 1:
+            if every_year and len(years) == len(by_year):
+                return [Table(grids[name](), request, by_age) for name in by_year]
+            year = choose_year(years, request.year, request)
+            names = [name for name in by_year if by_year[name] == year]
+    if len(names) > 1:
+        found_tables = []
+        for name in names:
+            with suppress(NoTable), request.unheard():
+                found_tables.append(Table(grids[name](), request, by_age))
+        if not found_tables:
+            raise InputError(f"found no table with ages in any of the sheets {listing(names)}")
+        wanted = span(text(request.year))
+        dated = [x for x in found_tables if wanted and x.year and wanted in map(span, x.year.labels)]
+        names = [table.grid.sheet for table in (dated if len(dated) == 1 else found_tables)]
+    if len(names) > 1:
+        raise InputError(f"several sheets hold tables: {listing(names)}; choose one with sheet= (--sheet)")
+    if names[0]:
+        request.note(f"the sheet {names[0]!r} was read")
+    return [Table(grids[names[0]](), request, by_age)]
+
+
+def in_year(chosen: Selection, year: Year, starts: bool = False) -> Selection:
+    table, facet, request = chosen.table, chosen.table.year, chosen.request
+    labels = [] if facet is None else chosen.labels(facet)
+    if facet is None or not any(labels):
+        header, keys, title = chosen.words()
+        found = map(periods_in, (header, table.grid.sheet, keys, _DATED.sub("", title)))
+        stated, wanted = next(filter(None, found), []), span(text(year))
+        if wanted and stated and not _within(wanted, stated):
+            request.contradicted("year", f"there is no year {text(year)}: the table is for {listing(stated)}")
+        elif wanted and not stated:
+            named = periods_in(request.member or request.name)
+            _assume(chosen, "year", text(year), named if not _within(wanted, named) else [])
+        return replace(chosen, year=chosen.year or "".join(periods_in(table.grid.sheet)[:1]))
+    if "" in labels and facet.axis == ROWS:
+        row = table.rows[chosen.keep(facet, [""]).index[ROWS][0]]
+        raise InputError(f"{facet.name} is empty in {table.grid.row_name(row)}")
+    if year is None and "" in labels and len(labels) == 2:
+        return chosen  # one column has a year and another none, which is for `column` to settle
+    label = choose_year(list(filter(None, labels)), year, request, starts)
+    return replace(chosen.keep(facet, [label]), year=label)
+
+
+def alongside(chosen: Selection, like: Selection) -> Selection:
+    """Of other values in the same table, those for the same year and sex."""
+    for facet in filter(None, (chosen.table.year, chosen.table.sex)):
+        if any(chosen.labels(facet)) and any(like.labels(facet)):
+            chosen = chosen.keep(facet, like.labels(facet))
+    return replace(chosen, year=like.year, sex=like.sex)
+
+
+def _within(wanted: tuple[float, float], stated: list[str]) -> bool:
+    return any(first <= wanted[0] <= last for first, last in filter(None, map(period, stated)))
+
+
+def of_sex(chosen: Selection, sex: str | None) -> Selection:
+    table, facet, request = chosen.table, chosen.table.sex, chosen.request
+    labels = [] if facet is None else list(filter(None, chosen.labels(facet)))
+    if facet is not None and labels:
+        if sex is None and len(labels) == 1 and facet.axis == COLUMNS and "" in chosen.labels(facet):
+            return chosen
+        label = _choose_sex(labels, sex)
+        return replace(chosen.keep(facet, [label]), sex=sex_of(label) or label)
+    if sex is not None and not sex_of(text(sex)):
+        raise InputError(f"sex is {sex!r}; give 'female', 'male' or 'total'")
+    _, keys, title = chosen.words()
+    stated = sexes_in(table.grid.sheet) or sexes_in(keys) or sexes_in(title)
+    stated = stated or sex_of_file(request.member or request.name)
+    if len(stated) == 1:
+        return replace(chosen, sex=_choose_sex(stated, sex))
+    if sex is not None and (asked := sex_of(text(sex))) != "total":
+        totals = [name for name in chosen.labels(table.heads) if len(name) > 1 and sex_of(name) == "total"]
+        if totals:
+            request.warn(f"the table has no column for the sex {text(sex)!r}, and {totals[0]!r} was read")
+        else:
+            _assume(chosen, "sex", asked, stated or ([] if facet is None else list(filter(None, facet.labels))))
+    return chosen
+
+
+def _assume(chosen: Selection, choice: str, asked: str, doubts: list[str]) -> None:
+    """Take values that name no year or sex to be for the one asked; aloud, if a label may say otherwise."""
+    table, request = chosen.table, chosen.request
+
+    def is_known(words: str) -> bool:
+        named = measure_of(words) or measures_in(words) or sex_of(words) or period(words) or is_number(words)
+        return bool(named or _HARMLESS.fullmatch(folded(words)))
+
+    chosen_by = {folded(text(value)) for _, value in request.conditions}
+    labels = [table.header.title.strip()]
+    if choice == "sex" or not chosen.pinned:
+        labels += [part for k in chosen.index[COLUMNS] for part in table.parts[k]]
+    labels += [x for key, x in chosen.constants() if not is_known(key.name) and folded(x) not in chosen_by]
+    if doubts := doubts or [label for label in dict.fromkeys(labels) if not is_known(label)]:
+        request.warn(
+            f"nothing shows that the values are for the {choice} {asked}, and the label {doubts[0]!r:.80} may say "
+            "otherwise" + f"; if they are, leave out {choice}= (--{choice})" * (choice not in request.shared)
+        )
+    else:
+        request.note(f"the table names no {choice}, and was taken to be for the {choice} {asked}")
+
+
+def by_year(chosen: Selection) -> dict[float, Selection]:
+    """Each year's part of a table, by the year in which it starts."""
+    table = chosen.table
+    parts = {} if table.year is None else dict(chosen.split(table.year))
+    if not any(parts):
+        parts = dict.fromkeys(periods_in(table.grid.sheet)[:1], chosen)
+    if not parts:
+        raise InputError("the table has no years; it needs a column of years, or a column or sheet for each")
+    labels: dict[float, list[str]] = {}
+    for label, part in parts.items():
+        years = span(label)
+        if years is None:
+            raise InputError(
+                f"the year is {label!r} in {table.grid.row_name(table.rows[part.index[0][0]])}; give a number"
+            )
+        labels.setdefault(years[0], []).append(label)
+    found = {}
+    for year, same in labels.items():
+        if len(same) > 1 and {label[-1] for label in same} != {"-", "+"}:
+            raise InputError(f"the periods {listing(same)} start in the same year; keep one")
+        label = same[0] if len(same) == 1 else choose_year(same, year, chosen.request)
+        found[year] = replace(parts[label], year=label)
+    return found

@@ -10,7 +10,7 @@ from .._model import Schedule
 from .._numerics import Array
 from .._numerics.cohorts import Discounted, products, weighted_products
 from .._numerics.curves import Piecewise, mesh, padded
-from .._numerics.matrices import Mode, times
+from .._numerics.matrices import Mode, perron, times
 from .profiles import value_curve
 from .results import Rates
 
@@ -67,6 +67,14 @@ class Gradient:
             self._known = age, curve, last
         return self._known[1:]
 
+    def _shape_of_mothers(self, age: float) -> Piecewise:
+        """w without the states that lead to no birth. A rate times a derivative is zero there, however large w is."""
+        Q, M = self._schedule.Q, self._schedule.M
+        kept = M.dense(np.abs(M.coef).sum((0, 1))).any(0) @ perron.reachable(np.abs(Q.coef).sum((0, 1)))
+        system = Discounted(Piecewise(Q.edges, Q.coef * np.outer(kept, kept)), self._rate)
+        curve, last = system.forward(self._births * kept, 0.0, age)
+        return curve if last.max() < 1e300 else self._shape(age)[0]
+
     @cached_property
     def _value(self) -> Piecewise:
         """v, which is zero past the last fertile age, and constant in an open cell."""
@@ -79,7 +87,10 @@ class Gradient:
     def within_fertile_ages(self, ages: Array) -> Rates:
         """The derivatives at a flat array of ages. Past the last fertile age, that of fertility may be left out."""
         until = self._fertile_until
-        w = self._shape(until)[0](ages) if until < np.inf else self._w(ages)
+        try:
+            w = self._shape(until)[0](ages) if until < np.inf else self._w(ages)
+        except UndefinedError:  # w overflows, but perhaps only after these ages
+            w = self._w(ages)
         return Rates(*products(self._value(ages), w, self._values))
 
     def fertility(self, ages: Array) -> Array:
@@ -95,7 +106,12 @@ class Gradient:
         schedule = self._schedule
         stop = min(groups[-1], schedule.max_age, np.inf if weight is None else self._fertile_until)
         end = stop if stop < np.inf else max(groups[-2], schedule.last_edge)
-        shape = self._shape(end)[0]
+        try:
+            shape = self._shape(end)[0]
+        except UndefinedError:
+            if weight is None or stop == np.inf:
+                raise
+            shape = self._shape_of_mothers(end)
         edges = mesh([shape.edges, self._value.edges, groups], min(groups[0], end), end)
         if len(edges) == len(shape.edges) and (edges == shape.edges).all():
             edges = shape.edges  # so that w is not copied

@@ -68,6 +68,10 @@ def project(m: "Matrices", initial: ByState, steps: int) -> Values:
     steps
         How many steps to take.
 
+    Notes
+    -----
+    If `initial` has to be rearranged to fit a function's first matrix, the function is called twice for step 0.
+
     Examples
     --------
     >>> import mckendrick as mk
@@ -105,7 +109,16 @@ def _first_from_function(choose: Callable[[int, Values], Any], initial: Any, vec
     checked = checked_vector(model, initial)
     if checked.shape == vector.shape and np.allclose(checked, vector, 1e-12, 0):
         return given, vector
-    return choose(0, read_only(checked)), checked
+    before = model._A.times(checked)
+    given = choose(0, read_only(checked))
+    again = _at_step(given, 0)
+    if again.size == model.size and not np.allclose(again._A.times(checked), before, 1e-9, 0):
+        warn(
+            "initial is not laid out as the first matrix is, so m was called again for step 0, and gave another "
+            "matrix; if m keeps a count or draws random numbers, give initial in the matrix's order",
+            DataWarning,
+        )
+    return given, checked
 
 
 class _Series:

@@ -126,3 +126,9 @@ def test_a_generator_that_refills_one_array():
 
     assert mk.discrete.project(seasons(np.empty((2, 2))), [1, 2], 3)[-1].tolist() == [6, 12]
     assert mk.sweep(np.sum, seasons(np.empty((2, 2)))) == [2, 4, 6]
+
+
+def test_a_function_that_is_asked_twice_and_answers_differently_is_warned_of():
+    frames = (pd.DataFrame(k * np.eye(2), list("ab"), list("ab")) for k in (2, 3, 4))
+    with pytest.warns(mk.DataWarning, match="called again"):
+        discrete.project(lambda step, people: next(frames), pd.Series({"b": 1, "a": 2}), 2)

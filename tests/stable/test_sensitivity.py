@@ -164,3 +164,11 @@ def test_contributions_refuse_what_would_not_add_up():
         mk.contributions(model, mk.Model(0.1), EVERY_AGE)
     with pytest.raises(mk.UndefinedError, match="jump to -0.1,"):  # any births in the open group keep λ0 above -μ
         mk.contributions(mk.Model(0.1, mk.Steps([0, 1], [0.1])), model, EVERY_AGE)
+
+
+def test_the_recovered_of_a_shrinking_epidemic_do_not_overflow_what_is_finite():
+    model = mk.Model({"I": 0, "R": 0}, {"I": 0.1}, {("I", "R"): 0.5}, born_into="I", max_age=3650)
+    assert mk.sensitivity(model).mortality(5) == pytest.approx([-0.1 * np.exp(-0.5), 0], rel=1e-10)
+    assert mk.elasticity(model).by_group([0, 14, np.inf]).fertility.sum() == pytest.approx(0.1, rel=1e-10)
+    parts = mk.contributions(model, model.scale_fertility(2), [0, 14, np.inf])
+    assert parts.fertility.sum() == pytest.approx(0.1, rel=1e-10)

@@ -12,8 +12,8 @@ from .._tables.selection import Selection
 from .._tables.words import is_age_name, period
 
 _REACHED = re.compile(
-    r"(reached|attained) (in|during)|age reached|\batteint|\bardy\b|erreichte|geburtsjahrmethode|nearest|\banb\b|"
-    r"en difference de millesime"
+    r"(reached|attained) (in|during)|age reached|\batteint|\bardy\b|erreichte|geburtsjahrmethode|\banb\b|"
+    r"age nearest|nearest (birthday|age)|en difference de millesime"
 )
 _AT_YEAR_END = re.compile(r"\b(age|alter|alder|leeftijd)\b.{0,12}(31 de[cz]|end of (the )?year|year end|arets slut)")
 _COMPLETED = re.compile(r"completed|revolu|vollendet|last birthday|exact")
@@ -50,7 +50,7 @@ def _kind(chosen: Selection, groups: Groups, events: bool) -> str:
     steps = set(np.diff(low).tolist())
     kind, doubt = "completed", ""
     near = " ".join([header, *chosen.words()[:2]])
-    said = folded(near if _COMPLETED.search(folded(near)) else f"{near} {table.title}")
+    said = folded(near if _COMPLETED.search(folded(near)) else " ".join([near, table.title, *table.footer]))
     if groups.right:
         kind = "completed" if low[0] == -1 or (low[1:] % 5 == 4).all() else "exact"
         doubt = f"labels such as ({low[0]:g}, {groups.edges[1]:g}] were taken to cut {kind} ages"

@@ -13,7 +13,7 @@ from .._tables.grid import sheets
 from .._tables.header import NoTable
 from .._tables.selection import Selection
 from .._tables.table import COLUMNS, ROWS, Table
-from .._tables.words import measure_of, measures_in, period, periods_in, sex_of, sex_of_file, sexes_in
+from .._tables.words import destination, measure_of, measures_in, period, periods_in, sex_of, sex_of_file, sexes_in
 
 _DATED = re.compile(
     r"(?i)(modified|published|updated|released|retrieved|accessed|erstellt|stand:|copyright|©|source).*"
@@ -27,6 +27,8 @@ _HARMLESS = re.compile(
 def span(label: str) -> tuple[float, float] | None:
     """A period, or any number: a model's time need not be a calendar year."""
     time = number(label, "." if "." in label else ",")
+    if time is None and not period(label) and len(dates := periods_in(label)) == 1:
+        return period(dates[0])
     return period(label) or (None if time is None or not np.isfinite(time) else (time, time))
 
 
@@ -61,18 +63,21 @@ def choose_year(labels: list[str], year: Year, request: Request, starts: bool = 
     return same[0]
 
 
-def _choose_sex(labels: list[str], sex: str | None) -> str:
-    if sex is None:
-        if len(labels) > 1:
-            raise InputError(f"there are several sexes: {listing(labels)}; choose one with sex= (--sex)")
-        return labels[0]
+def _choose_sex(labels: list[str], sex: str | None) -> tuple[list[str], str]:
+    """The labels of one sex, and that sex. Beside letters that are not understood, M may be for mujeres."""
+    odd = [label for label in labels if not sex_of(label) and label.isalpha() and len(label) == 1]
+    meant = {x: "" if odd and folded(x) == "m" else sex_of(x) for x in labels}
     asked = text(sex)
-    found = [label for label in labels if folded(label) == folded(asked)]
-    found = found or [label for label in labels if sex_of(asked) and sex_of(asked) == sex_of(label)]
-    found = found or [label for label in labels if [sex_of(asked)] == sexes_in(label)]
+    same = [label for label in labels if folded(label) == folded(asked) or sex is None]
+    wanted = meant[same[0]] if same else sex_of(asked)
+    found = same + [label for label in labels if wanted and meant[label] == wanted]
+    found = found or [label for label in labels if [wanted] == sexes_in(label)]
     if not found:
-        raise InputError(f"there is no sex {asked!r}; the table has {listing(labels)}")
-    return _choose_sex(found, None)
+        advice = ", so give one of those as sex= (--sex)" * (not all(meant.values()))
+        raise InputError(f"there is no sex {asked!r}; the table has {listing(labels)}{advice}")
+    if len({meant[label] or label for label in found}) > 1:
+        raise InputError(f"there are several sexes: {listing(dict.fromkeys(found))}; choose one with sex= (--sex)")
+    return found, wanted or found[0]
 
 
 def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -> list[Table]:
@@ -116,8 +121,10 @@ def in_year(chosen: Selection, year: Year, starts: bool = False) -> Selection:
         if wanted and stated and not _within(wanted, stated):
             request.contradicted("year", f"there is no year {text(year)}: the table is for {listing(stated)}")
         elif wanted and not stated:
-            named = periods_in(request.member or request.name)
-            _assume(chosen, "year", text(year), named if not _within(wanted, named) else [])
+            lines = [request.member or request.name, *(x for x in table.footer if re.match(r"(?i)\W*(year|period)", x))]
+            dated = {line: _within(wanted, periods_in(line)) for line in lines if periods_in(line)}
+            if not any(dated.values()):
+                _assume(chosen, "year", text(year), list(dated))
         return replace(chosen, year=chosen.year or "".join(periods_in(table.grid.sheet)[:1]))
     if "" in labels and facet.axis == ROWS:
         row = table.rows[chosen.keep(facet, [""]).index[ROWS][0]]
@@ -146,21 +153,28 @@ def of_sex(chosen: Selection, sex: str | None) -> Selection:
     if facet is not None and labels:
         if sex is None and len(labels) == 1 and facet.axis == COLUMNS and "" in chosen.labels(facet):
             return chosen
-        label = _choose_sex(labels, sex)
-        return replace(chosen.keep(facet, [label]), sex=sex_of(label) or label)
+        found, meant = _choose_sex(labels, sex)
+        return replace(chosen.keep(facet, found), sex=meant)
     if sex is not None and not sex_of(text(sex)):
         raise InputError(f"sex is {sex!r}; give 'female', 'male' or 'total'")
     _, keys, title = chosen.words()
     stated = sexes_in(table.grid.sheet) or sexes_in(keys) or sexes_in(title)
     stated = stated or sex_of_file(request.member or request.name)
     if len(stated) == 1:
-        return replace(chosen, sex=_choose_sex(stated, sex))
+        return replace(chosen, sex=_choose_sex(stated, sex)[1])
     if sex is not None and (asked := sex_of(text(sex))) != "total":
-        totals = [name for name in chosen.labels(table.heads) if len(name) > 1 and sex_of(name) == "total"]
+        totals = [
+            name
+            for name in chosen.labels(table.heads)
+            if len(name) > 1 and "total" in map(sex_of, [name, *re.findall(r"\w{4,}", name)[:1]])
+        ]
         if totals:
             request.warn(f"the table has no column for the sex {text(sex)!r}, and {totals[0]!r} was read")
+        elif facet is not None and any(facet.labels):
+            request.warn(f"{chosen.describe()} names no sex, though others do, and was taken to be the {asked} one")
         else:
-            _assume(chosen, "sex", asked, stated or ([] if facet is None else list(filter(None, facet.labels))))
+            others = [line for line in table.footer if sexes_in(line) and asked not in sexes_in(line)]
+            _assume(chosen, "sex", asked, stated or others)
     return chosen
 
 
@@ -170,7 +184,7 @@ def _assume(chosen: Selection, choice: str, asked: str, doubts: list[str]) -> No
 
     def is_known(words: str) -> bool:
         named = measure_of(words) or measures_in(words) or sex_of(words) or period(words) or is_number(words)
-        return bool(named or _HARMLESS.fullmatch(folded(words)))
+        return bool(named or destination(words) or _HARMLESS.fullmatch(folded(words)))
 
     chosen_by = {folded(text(value)) for _, value in request.conditions}
     labels = [table.header.title.strip()]

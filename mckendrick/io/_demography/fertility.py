@@ -18,7 +18,7 @@ from .._tables.words import is_share, sex_of, sexes_in
 from .age import exact_ages
 from .choices import in_year, of_sex, tables
 from .measure import candidates
-from .plausible import MOST_CHILDREN, check_fertility
+from .plausible import MOST_CHILDREN, check_fertility, says_human
 from .schedules import at_risk, check_complete, counted, second_table, zero_outside
 from .unit import per_person, rate_unit
 
@@ -92,14 +92,14 @@ def fertility(
         facet = chosen.table.sex
         sexes = [] if facet is None else list(filter(None, chosen.labels(facet)))
         # One sex alone is the mothers', and a sex meant for several files is not theirs.
-        if len(sexes) > 1:
+        fathers = sex_of(text(request.sex)) == "male" and "sex" not in request.shared
+        stated = list(map(sex_of, sexes)) or (sexes_in(chosen.table.title) if request.sex else [])
+        if len(sexes) > 1 or (sexes and fathers):
             chosen = of_sex(chosen, request.sex)
-        elif sex_of(text(request.sex)) == "male" and "sex" not in request.shared:
-            chosen = of_sex(chosen, "male")
-            if chosen.sex != "male":
-                request.warn("the table names no sex, and fertility is usually the mothers'; leave out sex= if so")
-        elif list(map(sex_of, sexes)) == ["male"] or (request.sex and sexes_in(chosen.table.title) == ["male"]):
+        elif stated == ["male"] and not fathers:
             chosen = of_sex(chosen, "female")
+        elif stated == ["female"] and fathers:
+            request.warn("the title speaks of women, and the table was read as theirs; leave out sex= if that is meant")
         series = chosen.series()
         check_complete(chosen, series.groups)
         edges = _closed(series.groups, request)
@@ -119,7 +119,7 @@ def fertility(
             rates, advice = _per_woman(chosen, series, np.diff(edges), per, tfr), "check per= (--per)"
         edges = exact_ages(chosen, series.groups, edges)
         check_fertility(chosen, edges, rates * np.diff(edges), advice, of_people=sex_ratio is None)
-        steps = Steps(edges, rates / (1 + _boys_per_girl(whole, chosen, sex_ratio, sexes)))
+        steps = Steps(edges, rates / (1 + _boys_per_girl(whole, chosen, sex_ratio, sexes, edges[:-1][rates > 0])))
         steps.notes = request.account()
         return steps
 
@@ -174,9 +174,11 @@ def _per_woman(chosen: Selection, series: Series, widths: Array, per: float | No
     return rates
 
 
-def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: list[str]) -> float:
+def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: list[str], fertile: Array) -> float:
     request, (header, *others) = chosen.request, map(folded, chosen.words())
-    daughters = r"daughter|female (live )?births|girls|tochter|madchen|女児"
+    daughters = (
+        r"daughter|female (live )?(births|offspring|eggs|young|progeny|calves)|girls|filles|hijas|tochter|madchen|女児"
+    )
     both = r"both sexes|\bboys|\bsons\b|\bmale (live )?births"
     said = next((words for words in (header, *others) if re.search(f"{daughters}|{both}", words)), "")
     if said and not re.search(both, said):
@@ -199,6 +201,11 @@ def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: l
         ):
             request.warn("this is a model table, so its fertility was taken to count daughters only")
             return 0.0
+        if len(fertile) and not 10 <= np.median(fertile) <= 50 and not says_human(chosen):
+            request.warn(
+                f"births were taken to be of both sexes, with {SEX_RATIO} boys to a girl as in people; confirm or "
+                "change that with sex_ratio= (--sex-ratio), which is 0 for daughters"
+            )
     ratio = SEX_RATIO if sex_ratio is None else _figure(chosen, "sex_ratio", sex_ratio)
     if not (ratio == 0 or 0.5 < ratio < 2):
         raise InputError(f"sex_ratio is {ratio:g}; give boys per girl, such as 1.05, or 0 for a table of daughters")

@@ -1,5 +1,7 @@
 """Square matrices, with or without labels."""
 
+import re
+
 import numpy as np
 
 from ..._errors import InputError
@@ -8,6 +10,9 @@ from .._request import Request, Source
 from .._tables.cells import folded, is_missing, is_number, listing, text
 from .._tables.delimited import SPACES
 from .._tables.grid import Grid, sheets
+from .._tables.words import per_of
+
+_ADORNED = re.compile(r"[\d.,]*\d ?(%|± ?[\d.,]+|[(\[][\d.,]+[)\]])|\d*\.\d+ ?[(\[].*")  # as 10% or 0.3 (0.1)
 
 
 def read_matrix(
@@ -61,6 +66,8 @@ def _counts(labels: list[str]) -> bool:
 
 def _matrix(grid: Grid, request: Request) -> Array:
     cells = grid.cells.tolist() if grid.separator else [[text(cell) for cell in row] for row in grid.cells]
+    for r, c in ((r, c) for r, row in enumerate(cells[:200]) for c, x in enumerate(row[:200]) if _ADORNED.fullmatch(x)):
+        raise InputError(f"the cell in column {c + 1} is {cells[r][c]!r} in {grid.row_name(r)}; write a plain number")
     rows = [r for r, row in enumerate(cells) if _is_data(row, grid.separator == SPACES)]
     widest = max((sum(map(is_number, cells[r][:30])) for r in rows[:20]), default=0)
     for end in (0, -1):  # a title or a footer may hold a year
@@ -77,6 +84,15 @@ def _matrix(grid: Grid, request: Request) -> Array:
     if grid.separator == SPACES and shorter and _counts(list(filter(None, cells[rows[0]]))):
         above = [rows.pop(0)]  # numbered columns, with nothing over the row labels
     columns = [c for c in range(grid.cells.shape[1]) if any(is_number(cells[r][c]) for r in rows)]
+    names = [folded(cell) for r in above for cell in cells[r]]
+    if len(columns) > len(rows) and above and folded(cells[above[-1]][columns[-1]]) in ("total", "sum"):
+        request.warn(f"column {columns.pop() + 1}, a total, was set aside")
+    if above and {"from", "to"} <= set(map(folded, cells[above[-1]])):
+        raise InputError("the table lists moves from and to, and is no square matrix; pivot it first")
+    if any(re.match(r"(from|origin) (to|destination)$", name) for name in names):
+        request.warn("the corner says that rows are origins, but entry [i, j] is from j to i; take the transpose")
+    if any(per_of(cell) for r in above for cell in cells[r]):
+        request.warn("the title or header has a unit, which was not applied")
     if len(rows) > 1 and _counts([cells[rows[0]][c] for c in columns[1:]]):
         corner, down = cells[rows[0]][columns[0]], [cells[r][columns[0]] for r in rows[1:]]
         numbered = _counts([cells[rows[0]][c] for c in columns])
@@ -87,6 +103,8 @@ def _matrix(grid: Grid, request: Request) -> Array:
                     f"{grid.row_name(above[0])} was taken to number the columns; if it is part of the matrix, there is "
                     "a row too many, and if not, give the columns names"
                 )
+        elif numbered and _counts(down) and len(rows) > 2:
+            request.warn("the first row and column were read as entries; if they are labels, leave the corner empty")
     # Two numbered rows without a header could as well be a matrix that has lost its third.
     if len(columns) == len(rows) + 1 and (above or len(rows) > 2) and _counts([cells[r][columns[0]] for r in rows]):
         if not above:

@@ -11,7 +11,7 @@ from ..._numerics import Array
 from .._tables.cells import listing
 from .._tables.selection import Selection, Series
 from .._tables.table import COLUMNS
-from .._tables.words import measures_in
+from .._tables.words import measures_in, per_of
 from .choices import alongside
 
 FEW_SURVIVORS = 0.01
@@ -63,7 +63,9 @@ def candidates(chosen: Selection, wanted: Sequence[str], stated: str | None = No
     elif chosen.pinned and len(present) == 1 and "" not in present:
         # Any column of counts can be asked for by name, and ecologists call fertility mx.
         if wanted[0] != "population" and (wanted[0], present) != ("fertility", {"m"}):
-            raise InputError(f"the column {columns} holds {MEASURES.get(min(present), 'something else')}, not {what}")
+            held = MEASURES.get(min(present))
+            advice = "; if it is survivors, give measure='l' (--measure)" * (not held and wanted[0] == "m")
+            raise InputError(f"the column {columns} holds {held or 'something else'}, not {what}{advice}")
         yield wanted[0], chosen
     elif "" in present and (len(present) == 1 or _by_sex_or_year(chosen.measuring(""))):
         chosen = chosen.measuring("")
@@ -101,6 +103,9 @@ def _hinted(chosen: Selection) -> list[str]:
 
 def is_named(chosen: Selection, measure: str) -> bool:
     """Whether any words say that the values are this measure."""
+    words = " ".join(chosen.words())
+    if measure == "m" and per_of(words) == 100 and "m" not in measures_in(words):
+        return False  # a percentage of mortality may well be of those who die
     return measure in chosen.measures() or measure in _hinted(chosen)
 
 

@@ -1,5 +1,6 @@
 """Death rates, from whichever measure of mortality a table has."""
 
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -130,7 +131,7 @@ class DeathRates:
         chosen = of_sex(one_year(part), self.request.sex)
         series, named = chosen.series(), self.measure or is_named(chosen, measure)
         per = self.per or rate_unit(chosen, measure).size or 1.0
-        if per == 100 and (series.rows[0], series.columns[0]) in chosen.table.grid.percentages:
+        if per == 100 and (series.rows[0], series.columns[0]) in chosen.table.grid.scaled:
             series = series._replace(values=100 * per_person(chosen, series, per))
         seen = witness(whole, chosen, series)
         verdict = seen.verdict(series, measure, per) if seen else None
@@ -207,6 +208,9 @@ class DeathRates:
                 if width != np.inf:
                     last = hazards[-1] / (widths[-1] if np.isnan(width) else width)
                 hazards = hazards[:-1]
+                if (widths != 1).any() and re.search(r"(?i)annual|yearly|(one|1).year", chosen.words()[0]):
+                    self.request.warn("the probabilities were read as for one year of each group, as their header says")
+                    hazards, last = hazards * widths, -np.log1p(-given[-1]) if measure == "q" else -np.log(given[-1])
             else:
                 alive = values if measure == "l" else self._survivors(chosen, series)
                 for i in np.flatnonzero(np.diff(alive) > 0)[:1]:

@@ -19,7 +19,7 @@ def _in_years(chosen: Selection) -> bool:
     return age_unit(chosen) in (None, "years")
 
 
-def _says_human(chosen: Selection) -> bool:
+def says_human(chosen: Selection) -> bool:
     years = chosen.table.year.labels if chosen.table.year else [chosen.year]
     return any(map(period, years)) or bool(_PEOPLE.search(folded(" ".join([*chosen.words(), *chosen.table.own_names]))))
 
@@ -33,8 +33,8 @@ def check_mortality(chosen: Selection, ages: Array, rates: Array, advice: str) -
     life = float(alive @ lived)
     # Most seedlings and larvae die at once, but then the adults live on.
     adult = np.interp(min(ages[-1], 50), ages, np.append(0, np.cumsum(hazards[:-1]))) - hazards[ages < 1].sum()
-    short = life < 10 and (adult > 5 or _says_human(chosen))
-    if (short or (life > 150 and (ages[-1] >= 60 or _says_human(chosen)))) and _in_years(chosen):
+    short = life < 10 and (adult > 5 or says_human(chosen))
+    if (short or (life > 150 and (ages[-1] >= 60 or says_human(chosen)))) and _in_years(chosen):
         chosen.request.warn(
             f"the death rates{chosen.of_year} give a life expectancy of {life:.3g}, in a table that runs to age "
             f"{ages[-1]:g}; if it is of people, {advice}"
@@ -50,7 +50,7 @@ def check_fertility(
         return
     first, last = edges[fertile[0]], edges[fertile[-1] + 1]
     unlikely = children[(edges[1:] <= 10) | (edges[:-1] >= 60)].sum() > 0.05 * total
-    if unlikely and (_says_human(chosen) or (of_people and 60 <= edges[-2] <= 130)) and _in_years(chosen):
+    if unlikely and (says_human(chosen) or (of_people and 60 <= edges[-2] <= 130)) and _in_years(chosen):
         mean = children @ (edges[:-1] + edges[1:]) / 2 / total
         chosen.request.warn(
             f"the mothers{chosen.of_year} are aged {first:g} to {last:g}, and {mean:.3g} on average; if they are "
@@ -63,17 +63,21 @@ def check_fertility(
         )
 
 
-def check_counts(chosen: Selection, every_sex: Selection, counts: Array) -> None:
+def check_counts(chosen: Selection, every_sex: Selection, counts: Array, column: int) -> None:
     """Shares sum to 100 or 1, alone or with those of the other sex."""
     totals = [float(counts.sum())]
     sexes = chosen.table.sex
+    if len(counts) > 4 and abs(2 * counts[-1] - totals[0]) < 1e-5 * totals[0]:
+        chosen.request.warn(
+            f"the last age group{chosen.of_year} is the sum of the others; if it is a total, label it so"
+        )
     if totals[0] < 101 and sexes is not None and chosen.sex:
         with chosen.request.unheard():
             parts = [part.by_age() for _, part in every_sex.split(sexes)]
             totals += sorted(float(np.nansum(part.block())) for part in parts)
         totals.append(sum(totals[1:3]))
     whole = [total for total in totals if min(abs(total - 100), 100 * abs(total - 1)) < 0.5 and len(counts) > 2]
-    if whole or (totals[0] < 101 and is_share(" ".join(chosen.words()))):
+    if whole or (totals[0] < 101 and is_share(" ".join([chosen.table.names[column], *chosen.words()[1:]]))):
         chosen.request.warn(
             f"the values{chosen.of_year} sum to {(whole or totals)[0]:.4g}, and may be shares rather than people; "
             "choose the counts with column= (--column), or give unit= (--unit) if they are meant"

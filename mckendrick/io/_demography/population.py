@@ -68,7 +68,7 @@ def population(request: Request, unit: float | None) -> Counts:
         as_given = ", in the table's own unit" * np.array_equal(counts, series.values)
         request.note(f"the population is from {chosen.describe()}{as_given}")
         if unit is None:
-            check_counts(chosen, every_sex, counts)
+            check_counts(chosen, every_sex, counts, series.columns[0])
         edges = series.groups.edges
         if np.isnan(edges[-1]):
             edges = series.groups.open()

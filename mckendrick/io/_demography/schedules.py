@@ -11,9 +11,10 @@ from .._tables.ages import Form, Groups
 from .._tables.cells import listing
 from .._tables.selection import Selection, Series
 from .._tables.table import ROWS
+from .._tables.words import period
 from .choices import alongside, in_year, of_sex, tables
 from .measure import MEASURES, candidates
-from .unit import count_unit
+from .unit import count_unit, scaled
 
 OLD_AGE = 95.0  # from here on, published tables run out of people
 
@@ -44,13 +45,17 @@ def counted(chosen: Selection, series: Series, measure: str, unit: float | None 
     size = count_unit(chosen, measure, advice).told(chosen) if unit is None else positive_number("unit", unit)
     if size and size != 1:
         chosen.request.note(f"the counts of {what} were read in units of {size:,.10g}")
-    return series.values * (size or 1.0)
+    return np.where(scaled(chosen, series), series.values, series.values * (size or 1.0))
 
 
 def at_risk(whole: Selection, like: Selection, groups: Groups, sex: str | None, unit: float | None) -> Array:
     """The exposures, or else the population, that go with a series of events."""
     measure, chosen = next(candidates(whole, ["exposures", "population"]))
-    chosen = of_sex(in_year(chosen, like.year or like.request.year), sex)
+    year, facet, years = like.year or like.request.year, chosen.table.year, period(like.year)
+    if years and years[0] < years[1] and measure == "population":
+        like.request.warn(f"the events of {like.year} were taken to be a year's; if they are a sum, divide them first")
+        year = None if facet and len(chosen.labels(facet)) == 1 else year
+    chosen = of_sex(in_year(chosen, year), sex)
     chosen.request.note(f"events were divided by the {measure} to give rates")
     series = chosen.series()
     return matched(series._replace(values=counted(chosen, series, measure, unit)), groups, MEASURES[measure])
@@ -107,5 +112,14 @@ def broken_off(chosen: Selection, groups: Groups) -> str:
 
 
 def check_complete(chosen: Selection, groups: Groups) -> None:
+    table, rows = chosen.table, chosen.index[ROWS]
+    if table.age is not None and table.age.axis == ROWS and rows[-1] - rows[0] == len(rows) - 1 > 0:
+        for r in (r for r in (rows[0] - 1, rows[-1] + 1) if 0 <= r < len(table.rows)):
+            low = table.age_groups[table.age.codes[r], 0]
+            if low < groups.edges[0] if r < rows[0] else low > groups.edges[-2]:
+                row = table.grid.row_name(table.rows[r])
+                chosen.request.warn(
+                    f"{row} carries on the ages{chosen.of_year}, but has other labels, and was left out"
+                )
     if fault := broken_off(chosen, groups):
         raise InputError(f"{fault}. If it is not, put those rows in a table of their own")

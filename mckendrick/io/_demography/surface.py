@@ -8,7 +8,7 @@ from .._request import Request, Source, Where
 from .._tables.cells import listing
 from .._tables.selection import Selection, Series
 from .age import exact_ages
-from .choices import by_year, of_sex, tables
+from .choices import by_year, of_sex, span, tables
 from .measure import MEASURES, candidates
 from .mortality import ADVICE, MORTALITY, DeathRates, repair, report_repairs
 from .plausible import check_counts, check_fertility, check_mortality
@@ -92,6 +92,8 @@ def read_surface(
         request.note(f"the values were read as {MEASURES[what]}{', ' * bool(every.sex)}{every.sex}")
         report_repairs(request, repaired)
         years = sorted(found)
+        if table.year and (left := [x for x in whole.labels(table.year) if x and (span(x) or (0,))[0] not in found]):
+            request.warn(f"the years {listing(left)} have no such values, and were left out")
         groups = found[years[0]].groups
         ages = groups.edges[:-1]
         for year in years:
@@ -114,7 +116,7 @@ def _published(chosen: Selection, measure: str, per: float | None, unit: float |
     if measure != "fertility":
         counts = counted(chosen, series, measure, unit)
         if unit is None and measure != "deaths":
-            check_counts(chosen, chosen, counts)
+            check_counts(chosen, chosen, counts, series.columns[0])
         return series._replace(values=counts)
     size = rate_unit(chosen, measure).told(chosen) if per is None else positive_number("per", per)
     rates, ages = per_person(chosen, series, size or 1.0), series.groups.edges[:-1]

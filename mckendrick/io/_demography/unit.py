@@ -6,13 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics import Array
+from ..._errors import InputError
+from ..._numerics import Array, Mask
+from .._tables.cells import folded, listing, plain
 from .._tables.selection import Selection, Series
-from .._tables.words import measures_in, per_of, unit_of
+from .._tables.words import measures_in, per_of, sex_of, unit_of
 from .measure import MEASURES
 
 _RATES = ("m", "q", "p", "fertility", "births")
 _COUNTS = ("population", "exposures", "deaths", "births")
+_POWER = re.compile(r"(?<![\d.,])1[ ,.']?0{0,2}[ ,.']?000\b")
+_REMARK = re.compile(r"\([^\W\d]{3,}[^)\d]*\)")
+_NO_UNIT = re.compile(r"person|people|n[ou]mb|count|anzahl|unit|head|est|mid|cens|resid|proj|prov|sex|age|year|total")
 
 
 class Unit(NamedTuple):
@@ -39,12 +44,23 @@ def _unit(
     """The unit in the values' own header or labels. One in the title is for the measure that it stands nearest to."""
     header, keys, title = chosen.words()
     what = MEASURES.get(measure, "values")
+    table = chosen.table
+    powers = [c for c, name in enumerate(table.names) if folded(name) == "unit mult" and read is unit_of]  # as in SDMX
+    for key in [*table.keys, *map(table.key, powers)]:
+        labels, is_power = chosen.labels(key), folded(key.name) == "unit mult" and read is unit_of
+        if is_power and len(labels) == 1 and labels[0].isdigit():
+            return Unit(10.0 ** int(labels[0]))
+        if 1 < len(labels) < 10 and (is_power or len(set(map(read, labels))) > 1):
+            raise InputError(f"the rows have different units: {listing(labels)}; bring them to one")
     if size := read(header) or next(filter(None, map(read, keys.split("\n"))), None):
         return Unit(size)
-    if not (per_of(header) or unit_of(header)) and (
-        figure := re.search(r"(?<![\d.,])1[ ,.']?0{0,2}[ ,.']?000\b", header)
+    remark = _POWER.search(header) or (_REMARK.search(plain(header)) if read is unit_of else None)
+    if remark and not (
+        per_of(header) or unit_of(header) or _NO_UNIT.search(remark[0]) or sex_of(remark[0].strip("()"))
     ):
-        return Unit(None, f"{figure[0]} in the header {header!r:.80} may be a unit, and was not applied; give {advice}")
+        return Unit(
+            None, f"{remark[0]!r} in the header {header!r:.80} may be a unit, and was not applied; give {advice}"
+        )
     ours = {measure, *{"fertility": ["births"], "births": ["fertility"], "exposures": ["population"]}.get(measure, [])}
     found: list[tuple[float, list[str]]] = []
     for line in title.split("\n"):
@@ -67,7 +83,11 @@ def _unit(
                 f"the title's unit was taken to be for the {MEASURES[min(others)]} alone, and not the {what}; if it "
                 "is for both, say so in their headers, as in '(thousands)' or 'per 1,000'",
             )
-        return Unit(None)
+        lines = [line for line in chosen.table.footer if read(line) not in (None, 1.0, 100.0)]
+        return Unit(
+            None,
+            "".join(f"the footnote {x!r:.80} may give a unit, which was not applied; give {advice}" for x in lines[:1]),
+        )
     if stated and len(set(stated)) == 1 and chosen.measures() == {""}:
         return Unit(stated[0])  # the title is these values' only header
     doubt = (
@@ -76,10 +96,12 @@ def _unit(
     return Unit(sizes[0], doubt * (sizes[0] != 1))
 
 
+def scaled(chosen: Selection, series: Series) -> Mask:
+    """The cells whose format applies the unit: one that shows 5% holds 0.05 already."""
+    shown = chosen.table.grid.scaled
+    places = zip(series.rows.tolist(), series.columns.tolist(), strict=True)
+    return np.array([place in shown for place in places] if shown else False)
+
+
 def per_person(chosen: Selection, series: Series, per: float) -> Array:
-    """A cell that a workbook shows as 5% holds 0.05 already."""
-    shown = chosen.table.grid.percentages
-    if per != 100 or not shown:
-        return series.values / per
-    fractions = [place in shown for place in zip(series.rows.tolist(), series.columns.tolist(), strict=True)]
-    return np.where(fractions, series.values, series.values / per)
+    return np.where(per == 100 and scaled(chosen, series), series.values, series.values / per)

@@ -38,7 +38,7 @@ _FORMS = [
     (re.compile(pattern), form, shift)
     for pattern, form, shift in (
         (rf"x?{_N}", Form.BOUND, 0),
-        (rf"(?:from )?{_N} ?(?:-|--|_|to|bis|à|a|tot) ?{_N}", Form.RANGE, 0),
+        (rf"(?:from )?{_N} ?(?:-|--|_|to?|bis|à|a|tot) ?{_N}", Form.RANGE, 0),
         (rf"{_N} ?(?:-|to|bis|and) ?(?:under|unter|less than|<) ?{_N}", Form.EXACT, 0),
         (rf"\[{_N}[,;] ?{_N}[)\[]", Form.EXACT, 0),
         (r"\((-?\d+(?:\.\d+)?), ?(\d+(?:\.\d+)?|inf)\]", Form.RIGHT, 0),
@@ -48,7 +48,7 @@ _FORMS = [
         (rf"{_N} ?(?:(?:and|or) (?:under|younger|less)|und jünger|以下)", Form.UNDER, 1),
         (rf"{_N} ?(?:{_OVER})", Form.OPEN, 0),
         (r"(?:>|over) ?(\d*[05])", Form.OPEN, 0),  # strictly 86 and over, but meant as 85+
-        (r"(?:>|over) ?(\d*[49])", Form.OPEN, 1),
+        (r"(?:>|over|_?gt) ?(\d*[49])", Form.OPEN, 1),
         (rf"(?:>=|≥|_?ge|ab) ?{_N}", Form.OPEN, 0),
         (rf"\[{_N}[,;] ?inf[)\[\]]", Form.OPEN, 0),
         (rf"{_N} ?-", Form.DASH, 0),
@@ -57,7 +57,7 @@ _FORMS = [
 _ASIDE = re.compile(
     r"(grand |sub ?)?totals?\b.*|totale|totaal|all( ages?| age groups| persons)?|sum|summe|(ins)?gesamt|zusammen|"
     r"ensemble|tous ages|tot|unk|unknown.*|.*\b(unknown|not stated|unspecified|not specified|unbekannt|inconnu)|ns|"
-    r"ohne angabe|総 ?数|合 ?計|計|総計|.*不 ?詳|tfr|total fertility.*"
+    r"9?99[89]|ohne angabe|総 ?数|合 ?計|計|総計|.*不 ?詳|tfr|total fertility.*"
 )
 _MONTH = r"(?:jan|feb|mar|mär|mrz|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez|ene|abr|avr)[a-zé]*\.?"
 _DATE = re.compile(
@@ -75,6 +75,7 @@ def age_group(label: str) -> tuple[float, float, Form] | None:
     except ValueError:
         pass
     words = re.sub(r"(?<=[\d+a-z]) ?(?:\*+|\[[a-z\d]+\])$", "", plain(label).strip("'="))
+    words = re.sub(r"^0 ?- ?11 months$", "0", words)
     words = re.sub(r"^(?:age|asfr|pop)[_.]?(?=\d{1,3}(?!\d))", "", words).replace("_plus", "+")
     words = " ".join(_UNITS.sub(" ", words.strip('"')).replace("under one", "under 1").split())
     if re.fullmatch(r"_open|open(?:[- ]ended)?(?: (?:class|group|interval))?", words):
@@ -97,6 +98,9 @@ def age_groups(labels: list[str]) -> Array:
     groups[bare, 0], groups[bare, 2] = np.array(labels, object)[bare].astype(float), Form.BOUND
     for i in np.flatnonzero(~bare):
         groups[i] = age_group(labels[i]) or np.nan
+    codes = np.isin(groups[:, 0], (998, 999, 9998, 9999))  # for totals and unknown ages, among human ones
+    if codes.any() and not (groups[~codes, 0] > 150).any():
+        groups[codes] = np.nan
     return groups
 
 

@@ -41,7 +41,9 @@ def text(cell: Any) -> str:
 
 @lru_cache(maxsize=4096)
 def plain(words: str) -> str:
-    """Lower case, with one kind of dash, space and digit."""
+    """Lower case, with one kind of dash, space and digit. A raised digit marks a footnote, unless it is in a unit."""
+    words = re.sub(r"(?<=[^\d.,])10([²³⁴⁵⁶])", lambda power: "1" + "0" * unicodedata.digit(power[1]), words)
+    words = re.sub(r"(?<!⁻)[⁰¹²³⁴-⁹]+[⁾)]?(?![^(]*\))|⁽.⁾", "", words)
     return " ".join(unicodedata.normalize("NFKC", words).translate(_DASHES).casefold().split())
 
 

@@ -31,7 +31,7 @@ class Grid:
     sheet: str = ""
     decimal: str | None = None  # if the user gave it
     first_row: int = 1  # the number that the user sees beside the top row
-    percentages: set[Place] = field(default_factory=set)  # as in `Sheet`
+    scaled: set[Place] = field(default_factory=set)  # as in `Sheet`
     merged: set[Place] = field(default_factory=set)  # cells that took the value of the one they are merged with
     origins: Indices | None = None  # each row's place in the file, if rows were moved
 
@@ -100,6 +100,11 @@ class Grid:
         if mark:
             return mark
         cell = text(cells[doubtful[0]])
+        for i in (i for i in doubtful if ("." in cells[i]) != ("." in cell)):
+            raise InputError(
+                f"{name} is {cells[i]!r} in {self.row_name(rows[i])}, and {cell!r} above it; correct one, or give "
+                "the decimal mark, '.' or ',', with decimal= (--decimal)"
+            )
         mark, other = (".", ",") if "." in cell else (",", ".")
         grouped = any(_has_thousands(cells, mark) for cells in (cells, *below[:200].T))
         if mark == "." and self.separator != ";" and not _has_thousands(cells, mark):
@@ -186,8 +191,8 @@ def _of_frame(frame: Any) -> Grid:
 
 def _of_sheet(read: Callable[[], Sheet], name: str) -> Grid:
     """A merged number or age fills its cells. Merged names are left to the header, which a title must not enter."""
-    cells, percentages, merges = read()
-    grid = Grid(cells, sheet=name, percentages=percentages)
+    cells, scaled, merges = read()
+    grid = Grid(cells, sheet=name, scaled=scaled)
     for top, bottom, left, right in (merge for merge in merges if merge[0] < len(cells) and merge[2] < cells.shape[1]):
         value = cells[top, left]
         is_value = (is_number(value) or value == UNCALCULATED) and not period(text(value))
@@ -196,5 +201,5 @@ def _of_sheet(read: Callable[[], Sheet], name: str) -> Grid:
             for place in ((r, c) for r in range(top, min(bottom, len(cells))) for c in columns):
                 cells[place] = value
                 grid.merged.update([place] * (place != (top, left)))
-                percentages.update([place] * ((top, left) in percentages))
+                scaled.update([place] * ((top, left) in scaled))
     return grid

@@ -88,8 +88,8 @@ def unfolded(grid: Grid, header: Header) -> Grid | None:
     cells = np.array([grid.cells[r, k : k + width] for r, k in places], object)
     for r, line in enumerate(header.title.split("\n")[: header.rows.start]):
         cells[r] = [line] + [""] * (width - 1)
-    shown = {(i, j) for i, (r, k) in enumerate(places) for j in range(width) if (r, k + j) in grid.percentages}
-    return replace(grid, cells=cells, percentages=shown, merged=set(), origins=np.array(places)[:, 0])
+    shown = {(i, j) for i, (r, k) in enumerate(places) for j in range(width) if (r, k + j) in grid.scaled}
+    return replace(grid, cells=cells, scaled=shown, merged=set(), origins=np.array(places)[:, 0])
 
 
 def _first_age(top: _Top, r: int, c: int) -> int | None:

@@ -14,6 +14,7 @@ from .._request import Request
 from .ages import Groups, tile
 from .cells import folded, is_missing, is_number, listing, number, plain, text
 from .table import COLUMNS, ROWS, Facet, Table
+from .words import is_share
 
 
 class Series(NamedTuple):
@@ -99,6 +100,11 @@ class Selection:
         if not keys:
             places = [key for key in table.keys if key not in (table.year, table.sex)]
             if f"where {column}" in request.shared and (column or not places):
+                said = folded(f"{table.title} {request.name}")
+                if not places and table.header.title.strip() and folded(text(value)) not in said:
+                    request.warn(
+                        f"nothing shows that the table is for {text(value)!r}, and its title may say otherwise"
+                    )
                 asked = {name for name, _ in request.conditions if name != column}
                 for key in (key for key in places if asked.isdisjoint([key.name, ""]) and any(key.labels)):
                     if not _matches(self.labels(key), value):
@@ -115,6 +121,10 @@ class Selection:
         if not found:
             raise InputError(
                 f"no row has {keys[0].name} = {text(value)!r}{_hint(value, labels)}; the choices are {listing(labels)}"
+            )
+        if others := [label for label in labels if label not in found and folded(label) == folded(found[0]) != ""]:
+            request.warn(
+                f"the rows with {keys[0].name} = {listing(others)} were left out; spell them {found[0]} if not"
             )
         request.found.add(f"where {column}")
         request.note(f"the rows with {keys[0].name} = {found[0]} were read")
@@ -180,6 +190,14 @@ class Selection:
         table.used.update(table.columns[columns].tolist())
         for k, c in enumerate(table.columns[columns]):
             values[:, k] = table.grid.numbers(table.rows[rows], c, table.names[c] or "the value")
+        for k, c in enumerate(table.columns[columns] if table.grid.sheet and not table.grid.separator else ()):
+            cells = table.grid.cells[table.rows[rows], c]
+            texts = [i for i, cell in enumerate(cells) if isinstance(cell, str) and values[i, k] >= 0]
+            for i in texts[: 2 * len(texts) < len(cells)]:  # a raised footnote mark would pass for its last digit
+                place = table.grid.row_name(table.rows[rows[i]])
+                self.request.warn(
+                    f"{cells[i]!r} in {place} is a text among numbers, and was read as {values[i, k]:.10g}"
+                )
         faults = np.argwhere((values < 0) | np.isinf(values))
         for i, k in faults[:1]:
             name = table.names[table.columns[columns[k]]] or "the value"
@@ -277,7 +295,9 @@ class Selection:
         if other == COLUMNS and len(index := chosen.index[COLUMNS]) > 1:  # the others are remarks on the values
             filled = [not all(map(is_missing, table.grid.column(table.rows[:500], c))) for c in table.columns[index]]
             named = [re.fullmatch("(obs )?value", folded(table.names[c])) is not None for c in table.columns[index]]
-            chosen = chosen.along(COLUMNS, index[next((x for x in (named, filled) if sum(x) == 1), slice(None))])
+            plainly = [not is_share(table.names[c]) for c in table.columns[index]]
+            one = next((x for x in (named, filled, plainly) if sum(x) == 1), slice(None))
+            chosen = chosen.along(COLUMNS, index[one])
         if len(chosen.index[other]) > 1:
             raise chosen.undecided(other)
         values = chosen.block().ravel()

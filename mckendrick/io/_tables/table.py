@@ -101,6 +101,8 @@ class Table:
         self._keys: dict[int, Facet] = {}
         self.tilings: dict[tuple[bytes, bytes, bool], Groups] = {}
         self.rows, self._headings = self._body()
+        foot = grid.cells[self.rows[-1] + 1 :][:200] if len(self.rows) else ()
+        self.footer = [line for row in foot if (line := " ".join(filter(None, map(text, row))))]
         if not len(self.rows):
             raise NoTable("the table has no rows of numbers")
         self._sample = grid.take(self.rows[np.unique(np.linspace(0, len(self.rows) - 1, 24).astype(int))])
@@ -279,13 +281,13 @@ class Table:
             label, cells = text(self.grid.cells[self.header.rows[-1], c]), list(map(text, self._sample[:, c]))
             if (
                 not any(is_number(cell) and not period(cell) for cell in cells)
-                or is_key_name(label)
+                or (is_key_name(label) and all(cell.isdigit() or not cell for cell in cells))
                 or not (c or label)
             ):
                 continue
             if c <= columns[-1] + 1 and (is_missing(label) or re.search(r"[\d#]|^inf", label)):
                 raise InputError(f"the age is {label!r:.60} over column {c + 1}; give a label such as 15 or 15-19")
-            if c > columns[0] or not all(cell.isdigit() for cell in cells):
+            if not is_year_name(label) and not is_sex_name(label):
                 self.request.warn(f"set aside as no age group: {label!r:.60}")
 
     def _check_widths(self) -> None:

@@ -50,6 +50,19 @@ _MEASURES = {
     "births": r"\bbirths\b|^daughters$|geborene|geburten|naissances|nacimientos|出生数",
     "population": r"population|\bpop\b|bevolkerung|einwohner|poblacion|popolazione|人 ?口",
 }
+_PER = {
+    1e6: r"per million",
+    1e5: r"per (?:one )?hundred thousand|10万対",
+    1e3: r"‰|per (?:one )?thousand|p[eo]r mil(le?)?\b|pour mille|promille|千対",
+    1.0: r"\bper (?:woman|person|capita)\b",
+    1e2: r"(?<![\d ])\s*%|^%|\bin %|\((?:per ?cent|percentage)\)",
+}
+_UNITS = {
+    1e6: r"millions\b|\(million|millionen|millones|milioni|\bmio\b|百万人",
+    1e3: r"\bthousands\b|\(thousand|\btausend|\b(tsd|ths)\b|milliers|\ben miles|migliaia|千人|[(']000s?\b",
+    1e4: r"万人",
+    1e2: r"\bhundreds\b",
+}
 _SYMBOL = re.compile(r"(?<![a-z])(n ?|\d)?([mqpldetanf]) ?(?:x(?: n)?)(?![a-z])")
 _SYMBOLS = {"t": "T", "f": "fertility"}
 
@@ -167,7 +180,9 @@ def is_share(words: str) -> bool:
 def measure_of(header: str) -> str:
     """What a header measures: a life table's letter, or one of the words in `_MEASURES`; otherwise ""."""
     spaced = _spaced(header)
-    if re.search(r"\b(se|sd|ci|lower|upper|error|variance|density|log|ln|cumulative|crude)\b", spaced):
+    if re.search(
+        r"\b(se|sd|ci|lower|upper|error|variance|density|log\d*|ln|change|growth|increase|cumulative|crude)\b", spaced
+    ):
         return ""
     if is_share(header) and measures_in(header) == ["population"]:
         return "share"
@@ -188,31 +203,17 @@ def measure_of(header: str) -> str:
 @lru_cache(maxsize=256)
 def per_of(words: str) -> float | None:
     """The number of people that a rate is stated to be per."""
-    words = plain(words).replace("_", " ")
-    if match := re.search(r"(?:\b(?:per|je|pro|pour|por) ?|(?<=[a-z] )/ ?|\(/)(1(?:[ ,.']?0){2,6})(?!\d)", words):
+    words = re.sub(r"(?<=0) ?k\b", "000", plain(words).replace("_", " "))
+    before = r"\b(?:per|je|pro|pour|por) ?|(?<=[a-z] )/ ?|\(/|(?:rates?|[mq]x) \(?[x×*] ?|^(?=[\d,]+ ?n?[mq]x)"
+    if match := re.search(rf"(?:{before})(1(?:[ ,.']?0){{2,6}})(?!\d)", words):
         return float(re.sub(r"\D", "", match[1]))
-    for pattern, per in (
-        (r"per (?:one )?hundred thousand|per 100 ?k\b|10万対", 1e5),
-        (r"‰|per (?:one )?thousand|per mille?\b|promille|千対", 1e3),
-        (r"\bper (?:woman|person|capita)\b", 1.0),
-        (r"(?<![\d ])\s*%|^%|\bin %|\((?:per ?cent|percentage)\)", 100.0),
-    ):
-        if re.search(pattern, words):
-            return per
-    return None
+    return next((per for per, pattern in _PER.items() if re.search(pattern, words)), None)
 
 
 @lru_cache(maxsize=256)
 def unit_of(words: str) -> float | None:
-    """The number of people that a count of 1 is stated to stand for."""
-    words = plain(words).replace("_", " ")
-    words = re.sub(
-        r"(?<![\d.,])(?!1 ?[千万])[\d.,]+ ?(thousand|million|tausend|millier|[千百]?万|千)", " ", words
-    )  # a figure
-    if re.search(r"millions\b|\(million|millionen|百万人|(\bin |[(x×] ?)1([ ,.]?000){2}(?!\d)", words):
-        return 1e6
-    if re.search(
-        r"\bthousands\b|\(thousand|\btausend|milliers|千人|(\bin |[(x×] ?)1[ ,.]?000(?![\d,.])|[(']000s?\b", words
-    ):
-        return 1e3
-    return 1e4 if "万人" in words else None
+    """The number of people that a count of 1 is stated to stand for. "5 millions" is a figure, and no unit."""
+    words = re.sub(r"(?<![\d.,])(?!1 ?[千万])[\d.,]+ ?(thous|mi[lo]|tausend|tsd|[千百]?万|千)", " ", plain(words))
+    if match := re.search(r"(?:\bin |\bx|[(×]) ?(1(?:[ ,.]?000){1,2})(?![\d,.])", words):
+        return float(re.sub(r"\D", "", match[1]))
+    return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words.replace("_", " "))), None)

@@ -27,7 +27,7 @@ _TABLE, _OFFICE = (f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for n
 
 class Sheet(NamedTuple):
     cells: Cells
-    percentages: set[Place]  # cells that hold 0.05 and show 5%
+    scaled: set[Place]  # cells that hold 0.05 and show 5%, or hold 120000 and show 120
     merges: list[tuple[int, int, int, int]]  # the first row, the row after the last, and the same for columns
 
 
@@ -47,8 +47,8 @@ def _blank(rows: int, width: int) -> Cells:
     return np.full((rows, width), "", object)
 
 
-def _shows_percent(style: str | None) -> bool:
-    return "%" in (style or "") and "%" in re.sub(r'"[^"]*"|\\.', "", style or "")
+def _scales(style: str | None) -> bool:
+    return style not in (None, "General") and bool(re.search(r"%|0,+(?![#0])", re.sub(r'"[^"]*"|\\.', "", style or "")))
 
 
 def worksheets(data: bytes, kind: str) -> dict[str, Callable[[], Sheet]]:
@@ -77,8 +77,8 @@ def _xlsx(data: bytes) -> dict[str, Callable[[], Sheet]]:
             for c, cell in enumerate(row):
                 if (value := cell.value) is not None:
                     found_sheet.cells[r, c] = str(value) if isinstance(value, bool) else value
-                    if cell.data_type == "n" and _shows_percent(cell.number_format):
-                        found_sheet.percentages.add((r, c))
+                    if cell.data_type == "n" and _scales(cell.number_format):
+                        found_sheet.scaled.add((r, c))
                 elif cell.data_type == "str":  # a formula whose result is the empty text
                     results.pop((r, c), None)
         # A program that cannot calculate writes no result, or 0 for all and a request to calculate them.
@@ -109,7 +109,7 @@ def _xls(data: bytes) -> dict[str, Callable[[], Sheet]]:
                 found.cells[r, c] = xlrd.xldate_as_datetime(cell.value, book.datemode)
             elif cell.ctype == xlrd.XL_CELL_NUMBER:
                 style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-                found.percentages.update([(r, c)] * _shows_percent(style and style.format_str))
+                found.scaled.update([(r, c)] * _scales(style and style.format_str))
         return found
 
     options = {"formatting_info": True, "on_demand": True, "ragged_rows": True, "logfile": io.StringIO()}
@@ -122,14 +122,14 @@ def _ods(data: bytes) -> dict[str, Callable[[], Sheet]]:
 
     def read(name: str) -> Sheet:
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        faults, percentages, merges = marks[name]
+        faults, scaled, merges = marks[name]
         height, width = np.max([(len(rows), len(rows[0]) if rows else 0), *np.add(list(faults) or [(-1, -1)], 1)], 0)
         cells = _blank(height, width)
         for r, row in enumerate(rows):
             cells[r, : len(row)] = [str(x) if isinstance(x, bool) else x for x in row]
         for place, fault in faults.items():
             cells[place] = fault
-        return Sheet(cells, percentages, merges)
+        return Sheet(cells, scaled, merges)
 
     marks = dict(_ods_marks(data))
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -137,7 +137,7 @@ def _ods(data: bytes) -> dict[str, Callable[[], Sheet]]:
 
 
 def _ods_marks(data: bytes) -> Iterator[tuple[str, Any]]:
-    """What calamine does not tell: faults, percentages and merges. And the size, before it holds every repeat."""
+    """What calamine does not tell: faults, scaled and merges. And the size, before it holds every repeat."""
     marks: Any = {}, set(), []
     r = width = held = rows = 0
     for _, element in ElementTree.iterparse(io.BytesIO(zipfile.ZipFile(io.BytesIO(data)).read("content.xml"))):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = Union[str, "os.PathLike[str]", IO[str], IO[bytes], "pd.DataFrame", "pd.Series[float]"]
 Year: TypeAlias = float | str | None
-Where: TypeAlias = Mapping[str, object] | str | None
+Where: TypeAlias = Mapping[str, object] | str | int | None
 
 AGE_KINDS = ("completed", "reached", "midpoint", "exact")
 
@@ -45,7 +45,7 @@ class Request:
             raise InputError(f"path is {self.source!r:.60}; give a path, an open file, a DataFrame or a Series")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal is {self.decimal!r}; give '.' or ','")
-        if not isinstance(self.where, Mapping | str | None):
+        if not isinstance(self.where, Mapping | str | int | None):
             raise InputError(f"where is {self.where!r:.60}; give a dict from columns to values")
         if self.age not in (None, *AGE_KINDS):
             raise InputError(f"age is {self.age!r:.60}; give one of {', '.join(AGE_KINDS)}")
@@ -62,7 +62,7 @@ class Request:
     @property
     def conditions(self) -> list[tuple[str, object]]:
         """Each column and the value that it must have. The column "" is whichever holds the value."""
-        if isinstance(self.where, str):
+        if isinstance(self.where, str | int):
             return [("", self.where)]
         return [(str(column), value) for column, value in (self.where or {}).items()]
 

@@ -312,7 +312,7 @@ def test_numbers_survive_to_the_last_bit(tmp_path_factory, counts, style, order)
     order.shuffle(lines)
     path = tmp_path_factory.mktemp("random") / "table.txt"
     path.write_text("\n".join([f"age{separator}population", *lines]))
-    assert read_population(path).counts.tolist() == counts
+    assert read_population(path, unit=1).counts.tolist() == counts
 
 
 @pytest.mark.parametrize("separator", [",", " "])

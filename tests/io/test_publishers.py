@@ -50,6 +50,22 @@ def read(reader, text, **options):
         (read_mortality, "age,Deaths 2018-2020,Population 2019/0+,3,100/", {}, [0.03], "a year's"),
         (read_surface, "year,sex,age,mx/2018,F,0+,.1/2019,Female,0+,.2/", {"sex": "female"}, [0.1, 0.2], ""),
         (read_surface, "year,land,age,mx/2018,JAPAN,0+,.1/2019,Japan,0+,.2/", {"where": "Japan"}, [0.2], "JAPAN"),
+        (read_mortality, "age,px,mx/0,.6,0/1,.75,.2/2,.5,.4/", {}, [0, 0.2, 0.4], "fecundity"),
+        (read_mortality, "age,at risk,deaths/0,200,20/5,180,36/10,144,72/", {}, [0.1, 0.2, 0.5], "measure='l'"),
+        (read_mortality, "Deaths 2018-2020/age,deaths,population/0+,3,100/", {}, [0.03], "a year's"),
+        (read_mortality, "age (weeks),daily death rate/0,.1/1,.2/", {}, [0.1, 0.2], "'daily'"),
+        (read_mortality, "age,mx_m/0+,.1/", {"sex": "female"}, [0.1], "'m' may say otherwise"),
+        (read_fertility, "age_min,age_max,asfr/20,24,.205/35,39,.205/40,44,.205/", {}, [0.1] * 3, "end at 35"),
+        (read_population, "agegrp,pop/0,9/1,4/2,3/3,2/", {}, [9, 4, 3, 2], "sum of the others"),
+        (
+            read_population,
+            "age;pop/0;250,000/5;480,120/10;24,91/15;180,300/",
+            {},
+            [250, 480.12, 24.91, 180.3],
+            "decimal=",
+        ),
+        (read_population, "age,cumulative population/0,3/5,7/", {}, [3, 7], "cumulative"),
+        (read_surface, "year,country,age,mx/2018,A,0+,.1/2019,B,0+,.2/", {}, [0.1, 0.2], "B were put together"),
         (read_matrix, ",a,b,Total/a,0,2,2/b,.5,0,.5/Total,.5,2,2.5/", {}, [0, 2, 0.5, 0], "a total"),
         (read_matrix, "from\\to,a,b/a,0,2/b,.5,0/", {}, [0, 2, 0.5, 0], "transpose"),
     ],
@@ -68,6 +84,9 @@ def test_read_rightly_or_with_a_warning(reader, text, options, right, warning):
         (read_population, "age,unit,population/0-14,thousands,1.2/15+,persons,900/", {}, "different units"),
         (read_population, 'age,population/0,"1,200"/5,2.200/10,"1,320"/', {}, "'2.200' in row 3"),
         (read_population, "age,Residents,Population change/0+,5,1/", {}, "column="),
+        (read_mortality, "age,M,V/0,.4,.3/1+,.3,.2/", {"sex": "female"}, "M, V.*column="),
+        (read_population, "Bevölkerung am 31.12.2019/" + PEOPLE, {"year": 2005}, "is for 2019"),
+        (read_population, "人口 令和元年/" + PEOPLE, {"year": 2005}, "is for 2019"),
         (read_matrix, "0.1 (0.02),1,5/0.3 (0.1),0,0/0 (0),0.5,0.8/", {}, "plain number"),
         (read_matrix, ",a,b/a,10%,2/b,50%,80%/", {}, "'10%' in row 2"),
         (read_matrix, "from,to,value/1,2,.5/2,1,3/2,2,.1/", {}, "pivot"),
@@ -76,6 +95,19 @@ def test_read_rightly_or_with_a_warning(reader, text, options, right, warning):
 def test_refused(reader, text, options, message):
     with pytest.raises(mk.InputError, match=message):
         read(reader, text, **options)
+
+
+@pytest.mark.parametrize(
+    ("deaths", "people"),
+    [
+        ("land,age,deaths/A,0+,1", "land,age,population/B,0+,50"),
+        ("Deaths, 2019/age,n/0+,1", "Census, 1990/age,n/0+,50"),
+    ],
+)
+def test_two_tables_of_different_places_or_years(deaths, people):
+    numbers, said = read(read_mortality, deaths + "/", exposures=io.StringIO(people.replace("/", "\n") + "\n"))
+    assert numbers == [0.02]
+    assert "put together" in said
 
 
 def test_cells_that_are_shown_in_thousands_or_are_texts(tmp_path):

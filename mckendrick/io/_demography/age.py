@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._numerics import Array
-from .._tables.ages import Groups
-from .._tables.cells import folded, is_number
+from .._tables.ages import Form, Groups
+from .._tables.cells import folded, is_number, number
 from .._tables.selection import Selection
+from .._tables.table import ROWS
 from .._tables.words import is_age_name, period
 
 _REACHED = re.compile(
@@ -17,6 +18,7 @@ _REACHED = re.compile(
 )
 _AT_YEAR_END = re.compile(r"\b(age|alter|alder|leeftijd)\b.{0,12}(31 de[cz]|end of (the )?year|year end|arets slut)")
 _COMPLETED = re.compile(r"completed|revolu|vollendet|last birthday|exact")
+_END = re.compile(r"n|width|age ?(gro?u?p ?)?(to|end|max|upper|span|width)|(to|end|max|upper) age")
 _UNITS = {
     "years": r"years?|yrs?|y|\w*jahr(en?)?|ans?|anos?|ann[io]|jaar|歳|才|岁|세",
     "months": r"months?",
@@ -58,6 +60,12 @@ def _kind(chosen: Selection, groups: Groups, events: bool) -> str:
         kind, doubt = "reached", "the ages were taken as those reached in the year, which start half a year earlier"
     elif bare and len(steps) == 1 and len(low) > 2 and (low[0] % 1 == 0.5 or (steps == {5} and low[0] % 5 == 2)):
         doubt = "the ages were taken as lower bounds, but may be midpoints"
+    elif re.search(r"upper|next", folded(header)) or (
+        re.search("gro?u?p", folded(header)) and bare and steps == {1} and low[-1] < 25
+    ):
+        doubt = (
+            f"the numbers under {header!r:.60} were taken as the ages at which groups start, but may be codes or ends"
+        )
     elif table.header.age_column is not None and not is_age_name(table.own_names[table.header.age_column]):
         if header and not any(map(is_age_name, [header, *table.header.columns[table.header.age_column]])):
             doubt = f"the column {header!r:.60} was taken to hold completed ages"
@@ -69,9 +77,43 @@ def _kind(chosen: Selection, groups: Groups, events: bool) -> str:
     return kind
 
 
+def _check_ends(chosen: Selection, edges: Array) -> None:
+    """Against a column of the groups' ends or widths."""
+    table, index = chosen.table, chosen.index[ROWS]
+    for c in (c for c, name in enumerate(table.own_names) if _END.fullmatch(folded(name)) and not table.header.across):
+        assert table.age is not None
+        low, _, form = table.age_groups[table.age.codes[index]].T
+        given = np.array([number(cell, ".") for cell in table.grid.column(table.rows[index], c)], float)
+        high = np.append(edges, np.inf)[np.searchsorted(edges[:-1], low, "right")]
+        known = np.isfinite(high + given + low) & (given > 0) & (form == Form.BOUND)
+        odd = known & ~(np.isclose(given, high) | (given == high - 1) | np.isclose(given, high - low))
+        for i in np.flatnonzero(odd)[: int(2 * odd.sum() < known.sum() or table.own_names[c].lower() != "n")]:
+            chosen.request.warn(
+                f"the age group from {low[i]:g} was taken to end at {high[i]:g}, though {table.own_names[c]!r} is "
+                f"{given[i]:g}; add any missing row, or label the groups as in 15-19"
+            )
+
+
+def _check_time(chosen: Selection, edges: Array) -> None:
+    """Rates are read as per unit of age, and probabilities as for their own group."""
+    header, ours = folded(chosen.words()[0]), age_unit(chosen)
+    per = re.search(r"(?:per|person|woman) (year|month|week|day|hour)|\b(month|week|dai|hour)ly", header)
+    theirs = per and (per[1] or per[2]).replace("dai", "day") + "s"
+    other_unit = per and theirs != (ours or ("years" if "person" in per[0] else theirs))
+    width = re.search(r"\b(\d+) ?[qp] ?x\b|over (\d+) years", header)
+    other_width = width and len(edges) > 3 and (width[2] or int(width[1]) != np.median(np.diff(edges[:-1])))
+    if said := (per if other_unit else width if other_width else None):
+        chosen.request.warn(
+            f"the header says {said[0]!r}, which does not fit the ages, and was not applied; convert the values"
+        )
+
+
 def exact_ages(chosen: Selection, groups: Groups, edges: Array, events: bool = True) -> Array:
     """The birthdays between which the groups lie, from the `edges` that their labels give."""
     kind = chosen.request.age or _kind(chosen, groups, events)
+    _check_ends(chosen, edges)
+    if events:
+        _check_time(chosen, edges)
     if kind == "midpoint":
         middles = groups.edges[:-1]
         if len(middles) < 2 or np.ptp(np.diff(middles)) > 1e-9 * middles[-1]:

@@ -18,6 +18,8 @@ from .._tables.words import destination, measure_of, measures_in, period, period
 _DATED = re.compile(
     r"(?i)(modified|published|updated|released|retrieved|accessed|erstellt|stand:|copyright|©|source).*"
 )
+_PLACE = re.compile(r"country|region|area|place|loc|geo|name|land|pa[iy]s|iso|provinc|county|city|species|site")
+_ANOTHER_SEX = re.compile(r"sexes combined|all persons|total population|\bensemble|ambos sexos|(?<=\()[mf](?=\))")
 _HARMLESS = re.compile(
     r".*\b(country|region|area|place|location|geo|name|state|units?|uom|code|id|index|variant|notes?|flags?|status|"
     r"values?|rates?|counts?|number|n|sheet\d*|table|tables|scalar|freq|source|totals?|age\w*)\b.*|"
@@ -111,15 +113,33 @@ def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -
     return [Table(grids[names[0]](), request, by_age)]
 
 
+def stated_years(chosen: Selection) -> list[str]:
+    """The chosen year, or else those in the nearest words that have any."""
+    header, keys, title = chosen.words()
+    texts = chosen.year, header, chosen.table.grid.sheet, keys, _DATED.sub("", title)
+    return next(filter(None, map(periods_in, texts)), [])
+
+
+def check_alike(chosen: Selection, like: Selection) -> None:
+    """Values that are put together should be of one place and time."""
+    theirs = {folded(key.name): label for key, label in like.constants() if _PLACE.search(folded(key.name))}
+    pairs = [(label, theirs.get(folded(key.name), label)) for key, label in chosen.constants()]
+    years = [stated_years(part)[:1] for part in (chosen, like)] if chosen.table is not like.table else [[], []]
+    if all(years) and not any(_within(span(a[0]) or (0, 0), b) for a, b in (years, years[::-1])):
+        pairs.append((years[0][0], years[1][0]))
+    for ours, other in (pair for pair in pairs if folded(pair[0]) != folded(pair[1])):
+        chosen.request.warn(f"values for {ours} were put together with values for {other}")
+
+
 def in_year(chosen: Selection, year: Year, starts: bool = False) -> Selection:
     table, facet, request = chosen.table, chosen.table.year, chosen.request
     labels = [] if facet is None else chosen.labels(facet)
     if facet is None or not any(labels):
-        header, keys, title = chosen.words()
-        found = map(periods_in, (header, table.grid.sheet, keys, _DATED.sub("", title)))
-        stated, wanted = next(filter(None, found), []), span(text(year))
+        stated, wanted = stated_years(chosen), span(text(year))
         if wanted and stated and not _within(wanted, stated):
             request.contradicted("year", f"there is no year {text(year)}: the table is for {listing(stated)}")
+        elif wanted and stated and not _within(wanted, stated[:1]):
+            _assume(chosen, "year", text(year), stated)
         elif wanted and not stated:
             lines = [request.member or request.name, *(x for x in table.footer if re.match(r"(?i)\W*(year|period)", x))]
             dated = {line: _within(wanted, periods_in(line)) for line in lines if periods_in(line)}
@@ -154,6 +174,8 @@ def of_sex(chosen: Selection, sex: str | None) -> Selection:
         if sex is None and len(labels) == 1 and facet.axis == COLUMNS and "" in chosen.labels(facet):
             return chosen
         found, meant = _choose_sex(labels, sex)
+        if labels == ["M"] and folded(facet.name) == "sexo" and sex not in (None, "M"):
+            request.warn("M was taken for male, but may be for mujeres; give sex='M' (--sex M) to confirm the choice")
         return replace(chosen.keep(facet, found), sex=meant)
     if sex is not None and not sex_of(text(sex)):
         raise InputError(f"sex is {sex!r}; give 'female', 'male' or 'total'")
@@ -174,7 +196,10 @@ def of_sex(chosen: Selection, sex: str | None) -> Selection:
             request.warn(f"{chosen.describe()} names no sex, though others do, and was taken to be the {asked} one")
         else:
             others = [line for line in table.footer if sexes_in(line) and asked not in sexes_in(line)]
-            _assume(chosen, "sex", asked, stated or others)
+            header = chosen.words()[0]
+            marks = _ANOTHER_SEX.findall(plain(f"{header} {title}")) + re.findall(r"(?<=_)[mft]$|(?<=x)[MFT]$", header)
+            others += [mark for mark in marks if sex_of(mark) != asked]
+            _assume(chosen, "sex", asked, [sex for sex in stated if sex != asked] or others)
     return chosen
 
 

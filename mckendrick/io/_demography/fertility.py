@@ -16,7 +16,7 @@ from .._tables.cells import folded, listing, text
 from .._tables.selection import Selection, Series
 from .._tables.words import is_share, sex_of, sexes_in
 from .age import exact_ages
-from .choices import in_year, of_sex, tables
+from .choices import check_alike, in_year, of_sex, tables
 from .measure import candidates
 from .plausible import MOST_CHILDREN, check_fertility, says_human
 from .schedules import at_risk, check_complete, counted, second_table, zero_outside
@@ -161,6 +161,8 @@ def _per_woman(chosen: Selection, series: Series, widths: Array, per: float | No
             f"the TFR, or a file of it, with tfr= (--tfr {beside if os.path.isfile(beside) else 'NUMBER'}), "
             "or give per= (--per) if they are rates"
         )
+    if not stated and abs(total - 1) < 2e-4 and len(values) > 4:
+        request.warn("the values sum to 1, and were read as rates; confirm that with per=1, or give tfr= for shares")
     rates = per_person(chosen, series, stated or 1.0)
     children = float(rates @ widths)
     if children > MOST_CHILDREN or (stated and stated > 1 and 0 < children < _FEWEST_CHILDREN):
@@ -227,6 +229,7 @@ def _figure(like: Selection, name: str, given: Any) -> float:
         chosen = in_year(chosen.measuring(name if name in chosen.measures() else ""), like.year or request.year)
         if not len(chosen.index[1]):
             raise InputError(f"found no column of {name}")
+        check_alike(chosen, like)
         for axis in (0, 1):
             if len(chosen.index[axis]) > 1:
                 raise chosen.undecided(axis)

@@ -89,8 +89,8 @@ def _matrix(grid: Grid, request: Request) -> Array:
         request.warn(f"column {columns.pop() + 1}, a total, was set aside")
     if above and {"from", "to"} <= set(map(folded, cells[above[-1]])):
         raise InputError("the table lists moves from and to, and is no square matrix; pivot it first")
-    if any(re.match(r"(from|origin) (to|destination)$", name) for name in names):
-        request.warn("the corner says that rows are origins, but entry [i, j] is from j to i; take the transpose")
+    if any(re.match(r"(from|origin) (to|destination)$|to \w", name) for name in names):
+        request.warn("the header says that rows are origins, but entry [i, j] is from j to i; take the transpose")
     if any(per_of(cell) for r in above for cell in cells[r]):
         request.warn("the title or header has a unit, which was not applied")
     if len(rows) > 1 and _counts([cells[rows[0]][c] for c in columns[1:]]):

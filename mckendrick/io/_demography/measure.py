@@ -79,6 +79,8 @@ def candidates(chosen: Selection, wanted: Sequence[str], stated: str | None = No
         others = [measure for measure in titled if measure != "population"]
         if others and not chosen.pinned and (not fitting or (wanted[0] == "population" and others[0] not in wanted)):
             raise InputError(f"the title says that the table holds {MEASURES[others[0]]}, not {what}")
+        if "cumul" in chosen.words()[0].lower():
+            request.warn(f"{chosen.describe()} is cumulative, and was read as if it were not; take differences first")
         if not fitting:
             request.note(f"the table does not say what its values are, and they were taken as {what}")
         yield (fitting or wanted)[0], chosen
@@ -166,14 +168,14 @@ class Witness(NamedTuple):
 def witness(whole: Selection, chosen: Selection, series: Series) -> Witness | None:
     """From the table's survivors, named or not, or else from its life expectancies."""
     quantity, _ = whole.table.quantity
-    widths = np.diff(series.groups.edges[:-1])
+    widths, used = np.diff(series.groups.edges[:-1]), whole.table.used.copy()
     for measure in (measure for measure in ("l", "", "e") if measure in whole.measures()):
         others = alongside(whole.measuring(measure), chosen)
         if not all(map(len, others.index)):
             continue
         for name, part in list(others.split(quantity))[:12]:
             with suppress(InputError), np.errstate(all="ignore"), whole.request.unheard():
-                other = part.series()
+                other, whole.table.used = part.series(), used.copy()
                 values = other.values
                 if not np.array_equal(other.groups.edges[:-1], series.groups.edges[:-1]) or len(values) < 2:
                     continue

@@ -197,6 +197,8 @@ class _Reader:
 
     def _check_survivors(self, chosen: Selection, rates: Series) -> None:
         seen = witness(chosen, chosen, rates) if chosen.measures() & {"l", "e", ""} else None
+        if rates.values[0] == 0 and "mx" in self.table.own_names and not seen:
+            self.request.warn("mx starts at 0, as an ecologist's fecundity does; if it is mortality, name it so")
         if (
             seen
             and (verdict := seen.verdict(rates, "m", 1.0) or ("", 1.0))[:2] != ("m", 1.0)

@@ -157,6 +157,10 @@ class DeathRates:
                     "choose one with column= (--column)"
                 )
             self.request.warn(f"{fault}; check column= (--column), and {ADVICE}")
+        if measure == "m" and not (sure or self.measure) and series.values[0] == 0 and "mx" in chosen.words()[0]:
+            self.request.warn(
+                f"mx starts at 0, as an ecologist's fecundity does, and was read as death rates; {ADVICE}"
+            )
         if not named and not sure:
             measure = self._unnamed(series, measure, per)
         return measure, part
@@ -196,7 +200,15 @@ class DeathRates:
             if measure == "m":
                 return series._replace(values=self._per_person(chosen, series, measure)), measure
             if measure == "deaths":
-                rates = counted(chosen, series, measure) / self._exposures(whole, chosen, series)
+                deaths, exposed = counted(chosen, series, measure), self._exposures(whole, chosen, series)
+                leaving = -np.diff(exposed)  # by death or, in a study, by being lost from sight
+                is_study = re.search(r"(?i)(number|n\W?) ?at risk|n.risk", " ".join(whole.table.names))
+                if len(leaving) > 1 and (is_study or np.allclose(leaving, deaths[:-1], 1e-3, 0)):
+                    self.request.warn(
+                        "those at risk were read as person-years, but look like the number who enter each age group; "
+                        "for a cohort's survivors give their column= and measure='l' (--column, --measure)"
+                    )
+                rates = deaths / exposed
                 return series._replace(values=np.where(np.isinf(rates), np.nan, rates)), measure
             if len(values) < 2:
                 raise InputError(f"one age group of {MEASURES[measure]} gives no rate")
@@ -242,7 +254,7 @@ class DeathRates:
                 f"the unit is in doubt: {series.values[i]:g} at {series.groups.name(i)}{chosen.of_year} is too large "
                 f"for {MEASURES[measure]} per {'person' if per == 1 else format(per, ',g')}; give per=1000 or "
                 f"per=100000 (--per mortality=1000){', per=1 if it is right,' * (measure == 'm')} or exposures= "
-                "(--exposures) for deaths"
+                "(--exposures) for deaths, or measure='l' for survivors"
             )
         return values
 

@@ -67,10 +67,8 @@ def check_counts(chosen: Selection, every_sex: Selection, counts: Array, column:
     """Shares sum to 100 or 1, alone or with those of the other sex."""
     totals = [float(counts.sum())]
     sexes = chosen.table.sex
-    if len(counts) > 4 and abs(2 * counts[-1] - totals[0]) < 1e-5 * totals[0]:
-        chosen.request.warn(
-            f"the last age group{chosen.of_year} is the sum of the others; if it is a total, label it so"
-        )
+    if len(counts) > 3 and abs(2 * max(counts[0], counts[-1]) - totals[0]) < 1e-5 * totals[0]:
+        chosen.request.warn(f"an end age group{chosen.of_year} is the sum of the others; if it is a total, label it so")
     if totals[0] < 101 and sexes is not None and chosen.sex:
         with chosen.request.unheard():
             parts = [part.by_age() for _, part in every_sex.split(sexes)]

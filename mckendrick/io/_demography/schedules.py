@@ -1,6 +1,7 @@
 """What the readers of mortality, fertility and population share: companion columns, and gaps."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .._tables.cells import listing
 from .._tables.selection import Selection, Series
 from .._tables.table import ROWS
 from .._tables.words import period
-from .choices import alongside, in_year, of_sex, tables
+from .choices import alongside, check_alike, in_year, of_sex, stated_years, tables
 from .measure import MEASURES, candidates
 from .unit import count_unit, scaled
 
@@ -43,6 +44,10 @@ def counted(chosen: Selection, series: Series, measure: str, unit: float | None 
             raise gap(chosen, series, i, f"the count of {what}", "merged with another, and so is no count,")
     advice = advice or ("unit= (--unit)" if measure in ("population", "exposures") else "'(thousands)' in their header")
     size = count_unit(chosen, measure, advice).told(chosen) if unit is None else positive_number("unit", unit)
+    if not size and scaled(chosen, series).any() and series.values.max() <= 1:
+        chosen.request.warn(
+            f"the {what} are shown as percentages, and may be shares; choose counts with column= (--column)"
+        )
     if size and size != 1:
         chosen.request.note(f"the counts of {what} were read in units of {size:,.10g}")
     return np.where(scaled(chosen, series), series.values, series.values * (size or 1.0))
@@ -51,13 +56,15 @@ def counted(chosen: Selection, series: Series, measure: str, unit: float | None 
 def at_risk(whole: Selection, like: Selection, groups: Groups, sex: str | None, unit: float | None) -> Array:
     """The exposures, or else the population, that go with a series of events."""
     measure, chosen = next(candidates(whole, ["exposures", "population"]))
-    year, facet, years = like.year or like.request.year, chosen.table.year, period(like.year)
-    if years and years[0] < years[1] and measure == "population":
-        like.request.warn(f"the events of {like.year} were taken to be a year's; if they are a sum, divide them first")
+    year, facet, stated = like.year or like.request.year, chosen.table.year, "".join(stated_years(like)[:1])
+    if (years := period(stated)) and years[0] < years[1] and measure == "population":
+        like.request.warn(f"the events of {stated} were taken to be a year's; if they are a sum, divide them first")
         year = None if facet and len(chosen.labels(facet)) == 1 else year
-    chosen = of_sex(in_year(chosen, year), sex)
+    with nullcontext() if chosen.table is like.table else chosen.request.blamed():
+        chosen = of_sex(in_year(chosen, year), sex)
+        series = chosen.series()
+    check_alike(chosen, like)
     chosen.request.note(f"events were divided by the {measure} to give rates")
-    series = chosen.series()
     return matched(series._replace(values=counted(chosen, series, measure, unit)), groups, MEASURES[measure])
 
 

@@ -8,7 +8,7 @@ from .._request import Request, Source, Where
 from .._tables.cells import listing
 from .._tables.selection import Selection, Series
 from .age import exact_ages
-from .choices import by_year, of_sex, span, tables
+from .choices import by_year, check_alike, of_sex, span, tables
 from .measure import MEASURES, candidates
 from .mortality import ADVICE, MORTALITY, DeathRates, repair, report_repairs
 from .plausible import check_counts, check_fertility, check_mortality
@@ -80,6 +80,7 @@ def read_surface(
             else:
                 what, every = reader.best(whole, lambda chosen: next(iter(by_year(chosen).values())))
             every = of_sex(every, request.sex)
+            first = None
             for year, chosen in by_year(every).items():
                 if reader is None:
                     series = _published(chosen, what, per, unit)
@@ -89,6 +90,7 @@ def read_surface(
                     series = series._replace(values=rates)
                     check_mortality(chosen, series.groups.edges[:-1], rates, ADVICE)
                 found[year] = series
+                check_alike(chosen, first := first or chosen)
         request.note(f"the values were read as {MEASURES[what]}{', ' * bool(every.sex)}{every.sex}")
         report_repairs(request, repaired)
         years = sorted(found)

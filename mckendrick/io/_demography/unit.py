@@ -15,9 +15,11 @@ from .measure import MEASURES
 
 _RATES = ("m", "q", "p", "fertility", "births")
 _COUNTS = ("population", "exposures", "deaths", "births")
-_POWER = re.compile(r"(?<![\d.,])1[ ,.']?0{0,2}[ ,.']?000\b")
-_REMARK = re.compile(r"\([^\W\d]{3,}[^)\d]*\)")
-_NO_UNIT = re.compile(r"person|people|n[ou]mb|count|anzahl|unit|head|est|mid|cens|resid|proj|prov|sex|age|year|total")
+_POWER = re.compile(r"(?<![\d.,])1[ ,.']?0{0,2}[ ,.']?000s?\b")
+_REMARK = re.compile(r"\([^\W\d][^)\d]*\)")
+_NO_UNIT = re.compile(
+    r"^.[nx#].$|person|people|n[ou]mb|count|anzahl|unit|head|est|mid|cens|resid|proj|prov|sex|age|year|total"
+)
 
 
 class Unit(NamedTuple):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +48,8 @@ class _Top:
 def find_header(grid: Grid, by_age: bool = True) -> Header:
     top = _Top(grid)
     if not by_age:
-        for r in range(top.count - 1):
-            if any(map(is_year_name, top[r])) or sum(period(cell) is not None for cell in top[r]) > 1:
+        for least, r in product((2, 1), range(top.count - 1)):
+            if any(map(is_year_name, top[r])) or sum(period(cell) is not None for cell in top[r]) >= least:
                 return _header(top, r + 1, r, None, [])
         raise NoTable("found no header with years")
     for r in range(top.count):

@@ -198,6 +198,11 @@ class Selection:
                 self.request.warn(
                     f"{cells[i]!r} in {place} is a text among numbers, and was read as {values[i, k]:.10g}"
                 )
+        for c in table.columns[columns] if table.grid.separator == ";" and not self.request.decimal else ():
+            marked = [cell for cell in map(text, table.grid.column(table.rows[:200], c)) if "," in cell or "." in cell]
+            odd = [cell for cell in marked if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)]
+            if len(odd) == 1 < len(marked) / 3 and len(re.findall("[.,]", odd[0])) == 1 and not odd[0].startswith("0"):
+                self.request.warn(f"only {odd[0]!r} shows the decimal mark; confirm it with decimal= (--decimal)")
         faults = np.argwhere((values < 0) | np.isinf(values))
         for i, k in faults[:1]:
             name = table.names[table.columns[columns[k]]] or "the value"

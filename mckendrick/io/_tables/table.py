@@ -395,6 +395,11 @@ class Table:
         for parts, sex in zip(self.parts, sexes_of_headers(self.parts), strict=True):
             named = [measure_of(part) for part in reversed(parts) if not (sex and sex_of(part))]
             measures[" ".join(parts)] = next(filter(None, named), "")
+        if any(
+            len(name) == 1 and not measure and name.isalpha() and name.lower() not in "nxdeap"
+            for name, measure in measures.items()
+        ):
+            measures = {name: measure * (name.lower() != "m") for name, measure in measures.items()}  # M is a sex here
         heads = self.heads
         if not any(measures.values()):
             for c in self.key_columns:

@@ -6,10 +6,11 @@ from functools import lru_cache
 from .cells import folded, plain
 
 _AGE = re.compile(
-    r"(exact |single |mother s |mothers |maternal |completed |five year |ten year |single year |vollendetes |genaues )?"
+    r"(exact |single |mother s |mothers |maternal |completed |five year |ten year |single year |"
+    r"vollendetes |genaues |from )?"
     r"(ages?|alter|edad|idade|eta|leeftijd|alder|wiek)"
-    r"( ?(x|years?|yrs?|days?|weeks?|months?|in|groups?|grp|class|band|range|interval|label|start|from|lower|bound|"
-    r"of|the|mother|woman|last|birthday|completed|at|jahren?|der|mutter|ans|exact|revolu))*"
+    r"( ?(x|years?|yrs?|days?|weeks?|months?|in|groups?|grp|class|band|range|interval|label|start|from|min|"
+    r"next|lower|bound|of|the|mother|woman|last|birthday|completed|at|jahren?|der|mutter|ans|exact|revolu))*"
     r"|x|x years|alters(gruppe|klasse|jahre?)n?|(groupe|classe) d ages?|grupos? de edad|(母の)?年 ?齢.{0,8}|年龄|연령"
 )
 _YEAR = re.compile(
@@ -21,7 +22,7 @@ _KEY = re.compile(r"(.* )?(code|id|index|no|notes?|flags?|status|unnamed \d+)|(l
 _SEXES = {
     "female": r"females?|wom[ae]n|girls|weiblich\w*|frauen|femmes?|feminin|mujer(es)?|femmine|vrouwen|kvinnor|"
     r"女[性子]?",
-    "male": r"males?|m[ae]n|boys|mannlich\w*|manner|hommes?|masculin|hombres?|maschi|mannen|男[性子]?",
+    "male": r"males?|m[ae]n|boys|mannlich\w*|manner|hommes?|masculin|hombres?|varones|maschi|mannen|男[性子]?",
     "total": r"both( sexes)?|btsx|unisex|男女計",
 }
 _SHORT_SEXES = {
@@ -40,7 +41,7 @@ _MEASURES = {
     "e": r"life ?exp|\bmlexpec|expectation of life|lebenserwartung|esperance de vie|平均余命",
     "T": r"totpyliv|person years lived above|total number of person years",
     "L": r"person years lived|\bpyliv|定常人口",
-    "l": r"survivors|survivorship|number (surviving|of lives|left alive)|uberlebende\b|survivants|生存数",
+    "l": r"survivors|survivorship|number (surviving|of lives|(left )?alive)|uberlebende\b|survivants|生存数",
     "m": r"(deaths?|mortality) ?rates?|rates? of (death|mortality)|deaths per|\basdr\b|force of mortality|hazard|"
     r"sterbe(rate|ziffer)|taux de mortalite|tasas? de mortalidad|死亡率",
     "tfr": r"^tfr$|total fertility rates?$",
@@ -50,6 +51,7 @@ _MEASURES = {
     "births": r"\bbirths\b|^daughters$|geborene|geburten|naissances|nacimientos|出生数",
     "population": r"population|\bpop\b|bevolkerung|einwohner|poblacion|popolazione|人 ?口",
 }
+_ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018}
 _PER = {
     1e6: r"per million",
     1e5: r"per (?:one )?hundred thousand|10万対",
@@ -159,7 +161,12 @@ def period(label: str) -> tuple[float, float] | None:
 
 
 def periods_in(words: str) -> list[str]:
-    found = re.findall(r"(?<![\d.,])\d{4}(?: ?[-/] ?(?:\d{4}|\d\d))?(?![\d,])", plain(words))
+    words = re.sub(r"\b\d\d?\.\d\d?\.(?=\d{4})|(?<=\b[12][09]\d\d)(0101|0701|1231)\b", " ", plain(words))  # of a date
+    for era, start in _ERAS.items():
+        words = words.replace(f"{era}元年", f"{era}1年")
+        for year in re.findall(rf"{era}(\d\d?)年", words):
+            words = words.replace(f"{era}{year}年", f" {start + int(year)} ")
+    found = re.findall(r"(?<![\d.,])\d{4}(?: ?[-/] ?(?:\d{4}|\d\d))?(?![\d,])", words)
     return [label for label in found if period(label)]
 
 

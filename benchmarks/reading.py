@@ -47,7 +47,7 @@ def model_table(rng: np.random.Generator, scale: int) -> pd.DataFrame:
     return frame
 
 
-ONE = {"where": {"Place": "P0"}}
+ONE = {"where": {"Place": "P0"}, "measure": "m"}
 CASES: dict[str, tuple[Callable[..., pd.DataFrame], str, Callable[[Path], Any]]] = {
     "one year of a long table": (long_table, ",", partial(io.read_mortality, year=2000, sex="female", **ONE)),
     "the same between spaces": (long_table, " ", partial(io.read_mortality, year=2000, sex="female", **ONE)),

@@ -8,8 +8,8 @@ from ..._errors import InputError
 from ..._numerics import Array
 from .._tables.ages import Form, Groups
 from .._tables.cells import folded, is_number, number
+from .._tables.facets import ROWS
 from .._tables.selection import Selection
-from .._tables.table import ROWS
 from .._tables.words import is_age_name, period
 
 _REACHED = re.compile(

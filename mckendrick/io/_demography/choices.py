@@ -9,10 +9,11 @@ import numpy as np
 from ..._errors import InputError
 from .._request import Request, Year
 from .._tables.cells import folded, is_number, listing, number, plain, text
+from .._tables.facets import COLUMNS, ROWS
 from .._tables.grid import sheets
 from .._tables.header import NoTable
 from .._tables.selection import Selection
-from .._tables.table import COLUMNS, ROWS, Table
+from .._tables.table import Table
 from .._tables.words import destination, measure_of, measures_in, period, periods_in, sex_of, sex_of_file, sexes_in
 
 _DATED = re.compile(

@@ -9,8 +9,8 @@ import numpy as np
 from ..._errors import InputError
 from ..._numerics import Array
 from .._tables.cells import listing
+from .._tables.facets import COLUMNS
 from .._tables.selection import Selection, Series
-from .._tables.table import COLUMNS
 from .._tables.words import measures_in, per_of
 from .choices import alongside
 

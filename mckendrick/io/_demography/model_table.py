@@ -13,8 +13,9 @@ from ..._numerics import Array, Indices
 from .._request import Request, Source, Where, Year
 from .._tables.ages import Groups
 from .._tables.cells import folded, listing, plain
+from .._tables.facets import ROWS, Facet
 from .._tables.selection import Selection, Series
-from .._tables.table import ROWS, Facet, Table
+from .._tables.table import Table
 from .._tables.words import destination, per_of
 from .age import age_unit, exact_ages
 from .choices import by_year, in_year, of_sex, tables
@@ -181,6 +182,8 @@ class _Reader:
         table, place = self.table, self.places[name]
         rows, columns = np.broadcast_arrays(*((index, place) if self.axis == ROWS else (place, index)))
         series = Series(groups, self.values[index, self.names.index(name)], table.rows[rows], table.columns[columns])
+        if self._per.get(name) == 1:
+            return series
         column, measure = chosen.along(1 - self.axis, np.array([place])), {"mortality": "m"}.get(name, name)
         if name == "population" or self.counted:
             return series._replace(values=counted(column, series, measure, advice=_IN_HEADER))
@@ -196,7 +199,7 @@ class _Reader:
         return series._replace(values=per_person(column, series, self._per[name]))
 
     def _check_survivors(self, chosen: Selection, rates: Series) -> None:
-        seen = witness(chosen, chosen, rates) if chosen.measures() & {"l", "e", ""} else None
+        seen = witness(chosen, chosen, rates) if chosen.measures() & {"l", "e"} else None
         if rates.values[0] == 0 and "mx" in self.table.own_names and not seen:
             self.request.warn("mx starts at 0, as an ecologist's fecundity does; if it is mortality, name it so")
         if (

@@ -10,8 +10,8 @@ from ..._numerics import Array
 from .._request import Request, Source
 from .._tables.ages import Form, Groups
 from .._tables.cells import listing
+from .._tables.facets import ROWS
 from .._tables.selection import Selection, Series
-from .._tables.table import ROWS
 from .._tables.words import period
 from .choices import alongside, check_alike, in_year, of_sex, stated_years, tables
 from .measure import MEASURES, candidates

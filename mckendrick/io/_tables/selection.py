@@ -13,7 +13,8 @@ from ..._numerics import Array, Indices, Mask
 from .._request import Request
 from .ages import Groups, tile
 from .cells import folded, is_missing, is_number, listing, number, plain, text
-from .table import COLUMNS, ROWS, Facet, Table
+from .facets import COLUMNS, ROWS, Facet
+from .table import Table
 from .words import is_share
 
 

@@ -168,11 +168,30 @@ def test_a_choice_that_the_table_gainsays_is_refused(text, choice, message):
         read(read_mortality if "Death" in text else read_population, text, **choice)
 
 
-@pytest.mark.parametrize("choice", [{"sex": "female"}, {"year": 2000}], ids=min)
+@pytest.mark.parametrize(("choice", "label"), [({"sex": "female"}, "Miehet"), ({"year": 2000}, "H27")])
 @pytest.mark.parametrize("text", ["Miehet\nage,population\n0+,5\n", "age,Miehet\n0+,5\n", "zorp,age,n\nMiehet,0+,5\n"])
-def test_a_label_that_may_gainsay_a_choice_is_warned_of(text, choice):
-    with warns(f"'Miehet' may say otherwise.*{min(choice)}="):
-        read(read_population, text, **choice)
+def test_a_label_that_may_gainsay_a_choice_is_warned_of(text, choice, label):
+    with warns(f"'{label}' may say otherwise.*{min(choice)}="):
+        read(read_population, text.replace("Miehet", label), **choice)
+
+
+def test_one_wrong_cell_in_a_life_table():
+    wrong = np.where(AGES == 30, 10, 1)
+    with warns("at the ages 30 do not agree"):
+        read(read_mortality, csv(qx=(DYING * wrong).round(5), lx=ALIVE.round(), ex=LEFT.round(2)))
+    with warns("life expectancy comes to"):
+        read(read_mortality, csv(lx=ALIVE.round() * np.where(AGES, 1, 10), ex=LEFT.round(2)).replace("95,", "95+,"))
+
+
+def test_sheets_that_gainsay_their_titles_or_have_no_year(workbook):
+    rows = [["age", "mx"], ["0+", 0.1]]
+    path = workbook({"2020": [["Death rates, 2019"], *rows], "2021": rows, "Sheet3": rows})
+    with warns("'2019' may say otherwise"):
+        read_mortality(path, year=2020)
+    with warns("'Sheet3' has no year"):
+        read_surface(path)
+    with warns("the title says male"):
+        read_mortality(workbook({"Females": [["Males"], *rows]}), sex="female")
 
 
 def test_a_place_is_not_dropped_in_a_second_table():
@@ -187,6 +206,7 @@ def test_a_place_is_not_dropped_in_a_second_table():
         ("age reached during the year", [20, 21, 22], "reached", [19.5, 20.5, 21.5, 22.5], "reached"),
         ("age", ["(15, 20]", "(20, 25]"], "exact", [15, 20, 25], "cut exact"),
         ("age", ["(14, 19]", "(19, 24]"], "completed", [15, 20, 25], "cut completed"),
+        ("age", ["(14.999, 20.0]", "(20.0, 25.0]"], "exact", [15, 20, 25], "cut exact"),
         ("ikä", [20, 21, 22], "completed", [20, 21, 22, 23], "'ikä'"),
     ],
 )

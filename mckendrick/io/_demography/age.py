@@ -100,7 +100,7 @@ def _check_time(chosen: Selection, edges: Array) -> None:
     per = re.search(r"(?:per|person|woman) (year|month|week|day|hour)|\b(month|week|dai|hour)ly", header)
     theirs = per and (per[1] or per[2]).replace("dai", "day") + "s"
     other_unit = per and theirs != (ours or ("years" if "person" in per[0] else theirs))
-    width = re.search(r"\b(\d+) ?[qp] ?x\b|over (\d+) years", header)
+    width = re.search(r"\b(\d\d?) ?[qp] ?x\b|((over|in) (the )?(\d+|five|ten) years|per decade)", header)
     other_width = width and len(edges) > 3 and (width[2] or int(width[1]) != np.median(np.diff(edges[:-1])))
     if said := (per if other_unit else width if other_width else None):
         chosen.request.warn(
@@ -119,5 +119,7 @@ def exact_ages(chosen: Selection, groups: Groups, edges: Array, events: bool = T
         if len(middles) < 2 or np.ptp(np.diff(middles)) > 1e-9 * middles[-1]:
             raise InputError("midpoints give the age groups only if they are evenly spaced; give lower bounds instead")
         edges = edges - (middles[1] - middles[0]) / 2
+    if groups.right and edges[0] % 1 > 0.99:  # with include_lowest, pandas lowers the first edge by a hair
+        edges = np.append(np.ceil(edges[0]) - (kind == "completed"), edges[1:])
     edges = edges + {"reached": -0.5, "completed": float(groups.right)}.get(kind, 0.0)
     return np.maximum(edges, 0.0)

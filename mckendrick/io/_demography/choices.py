@@ -16,9 +16,6 @@ from .._tables.selection import Selection
 from .._tables.table import Table
 from .._tables.words import destination, measure_of, measures_in, period, periods_in, sex_of, sex_of_file, sexes_in
 
-_DATED = re.compile(
-    r"(?i)(modified|published|updated|released|retrieved|accessed|erstellt|stand:|copyright|©|source).*"
-)
 _PLACE = re.compile(r"country|region|area|place|loc|geo|name|land|pa[iy]s|iso|provinc|county|city|species|site")
 _ANOTHER_SEX = re.compile(r"sexes combined|all persons|total population|\bensemble|ambos sexos|(?<=\()[mf](?=\))")
 _HARMLESS = re.compile(
@@ -94,6 +91,11 @@ def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -
         by_year = {name: found[0] for name in names if len(found := periods_in(name)) == 1}
         if len(years := list(dict.fromkeys(by_year.values()))) > 1:
             if every_year and len(years) == len(by_year):
+                for name in (name for name in names if name not in by_year):
+                    with suppress(NoTable):
+                        with request.unheard():
+                            Table(grids[name](), request, by_age)
+                        request.warn(f"the sheet {name!r} has no year in its name, and was left out")
                 return [Table(grids[name](), request, by_age) for name in by_year]
             year = choose_year(years, request.year, request)
             names = [name for name in by_year if by_year[name] == year]
@@ -117,7 +119,10 @@ def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -
 def stated_years(chosen: Selection) -> list[str]:
     """The chosen year, or else those in the nearest words that have any."""
     header, keys, title = chosen.words()
-    texts = chosen.year, header, chosen.table.grid.sheet, keys, _DATED.sub("", title)
+    table = chosen.table
+    fixed = [table.key(c).labels for c in table.columns[:3] if len(table.rows) > 1 and c != table.columns[-1]]
+    keys = " ".join([keys, *(labels[0] for labels in fixed if len(labels) == 1 and period(labels[0]))])
+    texts = chosen.year, header, table.grid.sheet, keys, title, table.names[table.header.age_column or 0]
     return next(filter(None, map(periods_in, texts)), [])
 
 
@@ -137,12 +142,14 @@ def in_year(chosen: Selection, year: Year, starts: bool = False) -> Selection:
     labels = [] if facet is None else chosen.labels(facet)
     if facet is None or not any(labels):
         stated, wanted = stated_years(chosen), span(text(year))
+        if wanted and (titled := periods_in(table.header.title)) and stated != titled and not _within(wanted, titled):
+            _assume(chosen, "year", text(year), titled)
         if wanted and stated and not _within(wanted, stated):
             request.contradicted("year", f"there is no year {text(year)}: the table is for {listing(stated)}")
         elif wanted and stated and not _within(wanted, stated[:1]):
             _assume(chosen, "year", text(year), stated)
         elif wanted and not stated:
-            lines = [request.member or request.name, *(x for x in table.footer if re.match(r"(?i)\W*(year|period)", x))]
+            lines = [request.member or request.name, *table.footer]
             dated = {line: _within(wanted, periods_in(line)) for line in lines if periods_in(line)}
             if not any(dated.values()):
                 _assume(chosen, "year", text(year), list(dated))
@@ -183,6 +190,8 @@ def of_sex(chosen: Selection, sex: str | None) -> Selection:
     _, keys, title = chosen.words()
     stated = sexes_in(table.grid.sheet) or sexes_in(keys) or sexes_in(title)
     stated = stated or sex_of_file(request.member or request.name)
+    if len(stated) == 1 and len(titled := sexes_in(table.header.title)) == 1 and titled != stated:
+        request.warn(f"the values are labelled {stated[0]}, but the title says {titled[0]}")
     if len(stated) == 1:
         return replace(chosen, sex=_choose_sex(stated, sex)[1])
     if sex is not None and (asked := sex_of(text(sex))) != "total":
@@ -217,7 +226,9 @@ def _assume(chosen: Selection, choice: str, asked: str, doubts: list[str]) -> No
     if choice == "sex" or not chosen.pinned:
         labels += [part for k in chosen.index[COLUMNS] for part in table.parts[k]]
     labels += [x for key, x in chosen.constants() if not is_known(key.name) and folded(x) not in chosen_by]
-    if doubts := doubts or [label for label in dict.fromkeys(labels) if not is_known(label)]:
+    unknown = [label for label in labels if not is_known(label) and (choice == "sex" or re.search(r"\d", label))]
+    # Any word of a title may be a sex in another language.
+    if doubts := doubts or unknown or labels[: choice == "sex" and len(labels[0].split()) > 1]:
         request.warn(
             f"nothing shows that the values are for the {choice} {asked}, and the label {doubts[0]!r:.80} may say "
             "otherwise" + f"; if they are, leave out {choice}= (--{choice})" * (choice not in request.shared)

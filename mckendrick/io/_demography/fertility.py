@@ -110,7 +110,7 @@ def fertility(
                 raise InputError(
                     "the table holds births, which give no rates alone; add exposures= (--exposures fertility=FILE)"
                 )
-            women = at_risk(beside or whole, chosen, series.groups._replace(edges=edges), "female", unit)
+            women = at_risk(beside or whole, chosen, series.groups._replace(edges=edges), "female", unit, mothers=True)
             births = counted(chosen, series, measure)
             for age in edges[:-1][(births > 0) & ~(women > 0)][:1]:
                 raise InputError(f"there are births at age {age:g}{chosen.of_year}, but no women")
@@ -166,7 +166,7 @@ def _per_woman(chosen: Selection, series: Series, widths: Array, per: float | No
     rates = per_person(chosen, series, stated or 1.0)
     children = float(rates @ widths)
     if children > MOST_CHILDREN or (stated and stated > 1 and 0 < children < _FEWEST_CHILDREN):
-        per_what = f"per {stated:,g} women" if stated else "per woman"
+        per_what = f"per {stated:,g} women" if stated and stated > 1 else "per woman"
         raise InputError(
             f"the unit is in doubt: as rates {per_what}, the values{chosen.of_year} make {children:.4g} children in a "
             "lifetime; give per=1000 (--per 1000) for rates per 1,000 women, or per=1 for rates per woman"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError
-from ..._numerics import Array
+from ..._numerics import Array, Indices
 from .._tables.cells import listing
 from .._tables.facets import COLUMNS
 from .._tables.selection import Selection, Series
@@ -59,6 +59,8 @@ def candidates(chosen: Selection, wanted: Sequence[str], stated: str | None = No
     what = MEASURES[stated or wanted[0]]
     columns = listing(chosen.labels(table.quantity[0]))
     if stated and (chosen.pinned or len(present) == 1):
+        if stated == "deaths" and present == {"m"}:
+            request.warn("the death rates were read as deaths; the exposures of births need --exposures fertility=FILE")
         yield stated, chosen.measuring("") if present == {""} else chosen
     elif chosen.pinned and len(present) == 1 and "" not in present:
         # Any column of counts can be asked for by name, and ecologists call fertility mx.
@@ -129,22 +131,37 @@ def are_life_expectancies(series: Series) -> bool:
     )
 
 
+def _resolution(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return next((10.0**-k for k in range(9) if np.allclose(known.round(k), known, 1e-12, 0)), 0.0)
+
+
 class Witness(NamedTuple):
     """The probabilities of dying that follow from another column of the same life table."""
 
     dying: Array  # in each group but the last; NaN where the column cannot tell
     name: str
     sure: bool  # its header says what it is
+    noise: Array | float = 0.05  # in `dying`, from the column's rounding
 
-    def miss(self, series: Series, measure: str, per: float) -> float:
-        """The relative distance from them of these values, read as this measure."""
+    def _gaps(self, series: Series, measure: str, per: float) -> Array:
         values = series.values[:-1] / per
         hazards = values * np.diff(series.groups.edges[:-1])
-        gaps = {
+        gaps: Array = {
             "m": np.minimum(*(np.abs(q - self.dying) for q in (-np.expm1(-hazards), hazards / (1 + hazards / 2)))),
             "q": np.abs(values - self.dying),
             "p": np.abs(1 - values - self.dying),
         }[measure]
+        return gaps
+
+    def outliers(self, series: Series, measure: str, per: float) -> Indices:
+        """The groups whose values are too far from them for rounding, or the shape of mortality, to explain."""
+        rounding = _resolution(series.values) / per * np.diff(series.groups.edges[:-1])
+        return np.flatnonzero(self._gaps(series, measure, per) > 0.3 * self.dying + self.noise + rounding + 1e-4)
+
+    def miss(self, series: Series, measure: str, per: float) -> float:
+        """The relative distance from them of these values, read as this measure."""
+        gaps = self._gaps(series, measure, per)
         known = ~np.isnan(gaps)
         return float(gaps[known].sum() / self.dying[known].sum()) if self.dying[known].sum() > 0 else np.nan
 
@@ -166,10 +183,10 @@ class Witness(NamedTuple):
 
 
 def witness(whole: Selection, chosen: Selection, series: Series) -> Witness | None:
-    """From the table's survivors, named or not, or else from its life expectancies."""
+    """From the table's survivors, named or not, or else from its life expectancies or its probabilities."""
     quantity, _ = whole.table.quantity
     widths, used = np.diff(series.groups.edges[:-1]), whole.table.used.copy()
-    for measure in (measure for measure in ("l", "", "e") if measure in whole.measures()):
+    for measure in (measure for measure in ("l", "", "e", "q", "p") if measure in whole.measures()):
         others = alongside(whole.measuring(measure), chosen)
         if not all(map(len, others.index)):
             continue
@@ -184,7 +201,15 @@ def witness(whole: Selection, chosen: Selection, series: Series) -> Witness | No
                     usable = (widths <= 5) & (widths < 2 * values[1:]) & (dying > 0.02)
                     if usable.sum() > 2:
                         return Witness(np.where(usable, dying, np.nan), name, True)
+                elif measure in ("q", "p"):
+                    if chosen.measures() == {"m"} and len(set(values)) > 2 and np.nanmax(values) <= 1:
+                        return Witness(values[:-1] if measure == "q" else 1 - values[:-1], name, True)
                 elif measure == "l" or (are_survivors(values) and not np.array_equal(values, series.values)):
                     many = values[:-1] > FEW_SURVIVORS * values[0]
-                    return Witness(np.where(many, 1 - values[1:] / values[:-1], np.nan), name, measure == "l")
+                    return Witness(
+                        np.where(many, 1 - values[1:] / values[:-1], np.nan),
+                        name,
+                        measure == "l",
+                        2 * _resolution(values) / values[:-1],
+                    )
     return None

@@ -16,7 +16,7 @@ from .age import age_unit, exact_ages
 from .choices import in_year, of_sex, tables
 from .measure import FEW_SURVIVORS, MEASURES, are_life_expectancies, are_survivors, candidates, is_named, witness
 from .plausible import check_mortality
-from .schedules import OLD_AGE, at_risk, check_complete, companion, counted, gap, second_table
+from .schedules import OLD_AGE, at_risk, check_complete, check_unmerged, companion, counted, gap, second_table
 from .unit import per_person, rate_unit
 
 MORTALITY = ("m", "q", "l", "p", "deaths", "L")
@@ -101,7 +101,13 @@ def mortality(
                 f"the death rates of zero at ages {listing(f'{a:g}' for a in edges[:-1][rates == 0])} were kept"
             )
         check_end(chosen, series, rates[-1])
-        check_mortality(chosen, edges[:-1], rates, ADVICE)
+        left = companion(whole, chosen, series.groups, ["e"]) if found in ("q", "p", "l") else None
+        advice = "check unit= (--unit mortality=N)" if found == "deaths" else ADVICE
+        check_mortality(
+            chosen, edges[:-1], rates, advice, left[0] if left is not None and len(set(left)) > 2 else np.nan
+        )
+        if per is not None and found not in ("m", "q", "p"):
+            request.warn(f"per= (--per) does not apply to {MEASURES[found]}")
         kind = "mortality" if found in ("m", "deaths") else "survival"
         steps = Steps(edges, rates)
         steps.notes, request.age_unit = request.account(), age_unit(chosen)
@@ -146,7 +152,10 @@ class DeathRates:
                 return measure, part
             if (found != measure and named) or unit != per:
                 self.request.warn(f"the values were read as {said}, as the column {seen.name!r} shows; else {ADVICE}")
-            self.request.note(f"the values agree with the column {seen.name!r}")
+            if len(odd := seen.outliers(series, found, unit)):
+                ages = listing(f"{age:g}" for age in series.groups.edges[odd])
+                self.request.warn(f"the values at the ages {ages} do not agree with the column {seen.name!r}")
+            self.request.note(f"the values were checked against the column {seen.name!r}")
             measure, self._shown_per = found, unit
         elif seen and seen.sure:
             fault = f"the {MEASURES[measure]} do not agree with the column {seen.name!r}"
@@ -156,7 +165,7 @@ class DeathRates:
                     f"{fault} (in ecologists' tables mx is fertility, or fecundity); among the columns: {choices}; "
                     "choose one with column= (--column)"
                 )
-            self.request.warn(f"{fault}; check column= (--column), and {ADVICE}")
+            self.request.warn(f"{fault}, and may be an ecologist's fecundity; choose another column= (--column)")
         if measure == "m" and not (sure or self.measure) and series.values[0] == 0 and "mx" in chosen.words()[0]:
             self.request.warn(
                 f"mx starts at 0, as an ecologist's fecundity does, and was read as death rates; {ADVICE}"
@@ -181,7 +190,8 @@ class DeathRates:
         if measure == "l" or self._too_large(series, measure, self._shown_per or per) is None:
             self.request.warn(
                 f"the table does not say what its values are, and they were read as {MEASURES[measure]}; confirm or "
-                "change that with measure='m' for rates, 'q' for probabilities or 'l' for survivors (--measure)"
+                "change that with measure='m' for rates, 'q' or 'p' for probabilities of dying or surviving, or 'l' "
+                "for survivors (--measure)"
             )
         return measure
 
@@ -212,6 +222,7 @@ class DeathRates:
                 return series._replace(values=np.where(np.isinf(rates), np.nan, rates)), measure
             if len(values) < 2:
                 raise InputError(f"one age group of {MEASURES[measure]} gives no rate")
+            check_unmerged(chosen, series, MEASURES[measure])
             last = np.nan
             if measure in ("q", "p"):
                 given = self._per_person(chosen, series, measure)

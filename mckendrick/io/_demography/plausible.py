@@ -24,13 +24,18 @@ def says_human(chosen: Selection) -> bool:
     return any(map(period, years)) or bool(_PEOPLE.search(folded(" ".join([*chosen.words(), *chosen.table.own_names]))))
 
 
-def check_mortality(chosen: Selection, ages: Array, rates: Array, advice: str) -> None:
+def check_mortality(chosen: Selection, ages: Array, rates: Array, advice: str, published: float = np.nan) -> None:
+    """`published` is the table's own life expectancy at its first age."""
     if not 40 <= ages[-1] <= 130 or ages[0] > 20 or not rates[-1] > 0:
         return
     hazards = np.append(rates[:-1] * np.diff(ages), np.inf)
     alive = np.exp(-np.append(0, np.cumsum(hazards[:-1])))
     lived = np.divide(-np.expm1(-hazards), rates, np.append(np.diff(ages), 0.0), where=rates > 0)
     life = float(alive @ lived)
+    if abs(life - published) > 0.02 * life + 0.1 * np.diff(ages).max(initial=0) + 0.5:
+        chosen.request.warn(
+            f"the life expectancy comes to {life:.4g}, and the table says {published:.4g}; check its cells"
+        )
     # Most seedlings and larvae die at once, but then the adults live on.
     adult = np.interp(min(ages[-1], 50), ages, np.append(0, np.cumsum(hazards[:-1]))) - hazards[ages < 1].sum()
     short = life < 10 and (adult > 5 or says_human(chosen))

@@ -9,7 +9,7 @@ from ..._errors import InputError, positive_number
 from ..._numerics import Array
 from .._request import Request, Source
 from .._tables.ages import Form, Groups
-from .._tables.cells import listing
+from .._tables.cells import decimal_mark, listing, number
 from .._tables.facets import ROWS
 from .._tables.selection import Selection, Series
 from .._tables.words import period
@@ -36,14 +36,30 @@ def second_table(request: Request, source: Source | None) -> Selection | None:
         return Selection.of(tables(beside)[0])
 
 
-def counted(chosen: Selection, series: Series, measure: str, unit: float | None = None, advice: str = "") -> Array:
-    """Counts of people or events, multiplied out."""
-    what, merged = MEASURES.get(measure, "moves"), chosen.table.grid.merged
+def check_unmerged(chosen: Selection, series: Series, what: str) -> None:
+    """Only a rate can stand for several age groups at once."""
+    merged = chosen.table.grid.merged
     for i, place in enumerate(zip(series.rows, series.columns, strict=True) if merged else ()):
         if place in merged and series.values[i] > 0:
-            raise gap(chosen, series, i, f"the count of {what}", "merged with another, and so is no count,")
+            raise gap(chosen, series, i, f"the cell of {what}", "merged with another")
+
+
+def counted(chosen: Selection, series: Series, measure: str, unit: float | None = None, advice: str = "") -> Array:
+    """Counts of people or events, multiplied out."""
+    what = MEASURES.get(measure, "moves")
+    check_unmerged(chosen, series, what)
     advice = advice or ("unit= (--unit)" if measure in ("population", "exposures") else "'(thousands)' in their header")
     size = count_unit(chosen, measure, advice).told(chosen) if unit is None else positive_number("unit", unit)
+    grid = chosen.table.grid
+    cells = grid.cells[series.rows[:99], series.columns[:99]]
+    dotted = [x for x in cells if isinstance(x, str) and "." in x and (number(x, ".") or np.nan) in series.values]
+    if dotted and not (
+        size or grid.decimal or grid.floats or decimal_mark(grid.cells[chosen.table.rows[:200]].ravel())
+    ):
+        chosen.request.warn(
+            f"{dotted[0]!r} was read with a decimal point, which may set off thousands; confirm or change that with "
+            "decimal= (--decimal)"
+        )
     if not size and scaled(chosen, series).any() and series.values.max() <= 1:
         chosen.request.warn(
             f"the {what} are shown as percentages, and may be shares; choose counts with column= (--column)"
@@ -53,7 +69,9 @@ def counted(chosen: Selection, series: Series, measure: str, unit: float | None 
     return np.where(scaled(chosen, series), series.values, series.values * (size or 1.0))
 
 
-def at_risk(whole: Selection, like: Selection, groups: Groups, sex: str | None, unit: float | None) -> Array:
+def at_risk(
+    whole: Selection, like: Selection, groups: Groups, sex: str | None, unit: float | None, mothers: bool = False
+) -> Array:
     """The exposures, or else the population, that go with a series of events."""
     measure, chosen = next(candidates(whole, ["exposures", "population"]))
     year, facet, stated = like.year or like.request.year, chosen.table.year, "".join(stated_years(like)[:1])
@@ -64,6 +82,8 @@ def at_risk(whole: Selection, like: Selection, groups: Groups, sex: str | None, 
         chosen = of_sex(in_year(chosen, year), sex)
         series = chosen.series()
     check_alike(chosen, like)
+    if mothers and not chosen.sex and series.groups.edges[0] < 10 and not like.request.sex:
+        chosen.request.warn(f"the {measure} names no sex, and was taken to be women; confirm that with sex='female'")
     chosen.request.note(f"events were divided by the {measure} to give rates")
     return matched(series._replace(values=counted(chosen, series, measure, unit)), groups, MEASURES[measure])
 

@@ -6,6 +6,7 @@ from ..._errors import InputError, positive_number
 from ..._numerics import Array
 from .._request import Request, Source, Where
 from .._tables.cells import listing
+from .._tables.facets import COLUMNS
 from .._tables.selection import Selection, Series
 from .age import exact_ages
 from .choices import by_year, check_alike, of_sex, span, tables
@@ -92,6 +93,10 @@ def read_surface(
                 found[year] = series
                 check_alike(chosen, first := first or chosen)
         request.note(f"the values were read as {MEASURES[what]}{', ' * bool(every.sex)}{every.sex}")
+        if table.year and table.year.axis == COLUMNS:
+            for name in whole.keep(table.year, [""]).labels(table.heads):
+                if any(map(str.isdigit, name)):
+                    request.warn(f"the column {name!r} names no year, and was left out")
         report_repairs(request, repaired)
         years = sorted(found)
         if table.year and (left := [x for x in whole.labels(table.year) if x and (span(x) or (0,))[0] not in found]):

@@ -37,7 +37,7 @@ def rate_unit(chosen: Selection, measure: str, advice: str = "per= (--per)") -> 
 
 
 def count_unit(chosen: Selection, measure: str, advice: str = "unit= (--unit)") -> Unit:
-    return _unit(chosen, measure, unit_of, _COUNTS, "in units of", advice)
+    return _unit(chosen, measure, unit_of, _COUNTS, "in", advice)
 
 
 def _unit(
@@ -92,9 +92,8 @@ def _unit(
         )
     if stated and len(set(stated)) == 1 and chosen.measures() == {""}:
         return Unit(stated[0])  # the title is these values' only header
-    doubt = (
-        f"the {what} were read as {how} {sizes[0]:,.0f}, which only the title says; confirm or change it with {advice}"
-    )
+    doubt = f"the {what} had the unit '{how} {sizes[0]:,.0f}' applied, which only the title says"
+    doubt += f"; confirm or change it with {advice}"
     return Unit(sizes[0], doubt * (sizes[0] != 1))
 
 

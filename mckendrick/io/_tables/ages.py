@@ -57,7 +57,7 @@ _FORMS = [
 _ASIDE = re.compile(
     r"(grand |sub ?)?totals?\b.*|totale|totaal|all( ages?| age groups| persons)?|sum|summe|(ins)?gesamt|zusammen|"
     r"ensemble|tous ages|tot|unk|unknown.*|.*\b(unknown|not stated|unspecified|not specified|unbekannt|inconnu)|ns|"
-    r"9?99[89]|ohne angabe|総 ?数|合 ?計|計|総計|.*不 ?詳|tfr|total fertility.*"
+    r"9?99[89]|ohne angabe|総 ?数|合 ?計|計|総計|.*不 ?詳|tfr.*|total fertility.*"
 )
 _MONTH = r"(?:jan|feb|mar|mär|mrz|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez|ene|abr|avr)[a-zé]*\.?"
 _DATE = re.compile(

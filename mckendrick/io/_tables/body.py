@@ -8,7 +8,7 @@ from ..._errors import InputError
 from ..._numerics import Array, Indices
 from .._request import Request
 from .ages import Form, age_groups, date_error, is_aside, is_date
-from .cells import is_comment, is_fault, is_figure, is_missing, is_number, number, text
+from .cells import UNCALCULATED, is_comment, is_fault, is_figure, is_missing, is_number, number, text
 from .delimited import SPACES
 from .facets import ROWS, Facet, facet
 from .grid import Grid
@@ -95,6 +95,8 @@ class Body:
         ends_in_figure = is_figure(last) and not (period(last) and (before or not at_foot))
         if is_prose and ends_in_figure:
             self.request.warn(f"set aside as a remark, though it has figures: {grid.row_name(r)}, {words!r:.60}")
+        if label == UNCALCULATED:
+            grid.numbers(np.array([r]), c, "age")  # which says so
         if is_date(label) and numbers:
             raise date_error(label, grid.row_name(r))
         if is_age_name(label) and not is_prose:

@@ -197,7 +197,7 @@ class Selection:
             for i in texts[: 2 * len(texts) < len(cells)]:  # a raised footnote mark would pass for its last digit
                 place = table.grid.row_name(table.rows[rows[i]])
                 self.request.warn(
-                    f"{cells[i]!r} in {place} is a text among numbers, and was read as {values[i, k]:.10g}"
+                    f"{cells[i]!r} in {place} is a text among numbers; check that no footnote mark is in it"
                 )
         for c in table.columns[columns] if table.grid.separator == ";" and not self.request.decimal else ():
             marked = [cell for cell in map(text, table.grid.column(table.rows[:200], c)) if "," in cell or "." in cell]

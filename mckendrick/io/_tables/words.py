@@ -7,11 +7,13 @@ from .cells import folded, plain
 
 _AGE = re.compile(
     r"(exact |single |mother s |mothers |maternal |completed |five year |ten year |single year |"
-    r"vollendetes |genaues |from )?"
+    r"vollendetes |pivotal |genaues |from )?"
     r"(ages?|alter|edad|idade|eta|leeftijd|alder|wiek)"
     r"( ?(x|years?|yrs?|days?|weeks?|months?|in|groups?|grp|class|band|range|interval|label|start|from|min|"
-    r"next|lower|bound|of|the|mother|woman|last|birthday|completed|at|jahren?|der|mutter|ans|exact|revolu))*"
-    r"|x|x years|alters(gruppe|klasse|jahre?)n?|(groupe|classe) d ages?|grupos? de edad|(母の)?年 ?齢.{0,8}|年龄|연령"
+    r"next|lower|bound|of|the|mother|woman|last|birthday|completed|at|jahren?|der|mutter|"
+    r"de|la|mere|ans|exact|revolu))*"
+    r"|x|x years|days?|weeks?|"
+    r"alters(gruppe|klasse|jahre?)n?|(groupe|classe) d ages?|grupos? de edad|(母の)?年 ?齢.{0,8}|年龄|연령"
 )
 _YEAR = re.compile(
     r"(calendar |reference |ref )?(years?|yr|period|time|date)( s| period| of \w+| as of .*)?|jahre?|zeit|stichtag|"
@@ -51,6 +53,9 @@ _MEASURES = {
     "births": r"\bbirths\b|^daughters$|geborene|geburten|naissances|nacimientos|出生数",
     "population": r"population|\bpop\b|bevolkerung|einwohner|poblacion|popolazione|人 ?口",
 }
+_DATED = re.compile(
+    r"(?i)(modified|published|updated|released|retrieved|accessed|erstellt|stand:|copyright|©|source:).*"
+)
 _ERAS = {"昭和": 1925, "平成": 1988, "令和": 2018}
 _PER = {
     1e6: r"per million",
@@ -61,7 +66,7 @@ _PER = {
 }
 _UNITS = {
     1e6: r"millions\b|\(million|millionen|millones|milioni|\bmio\b|百万人",
-    1e3: r"\bthousands\b|\(thousand|\btausend|\b(tsd|ths)\b|milliers|\ben miles|migliaia|千人|[(']000s?\b",
+    1e3: r"\bthousands\b|\(thousand|\btausend|\b(tsd|ths)\b|milliers|(en |\()miles|migliaia|千人|[(']000s?\b",
     1e4: r"万人",
     1e2: r"\bhundreds\b",
 }
@@ -161,6 +166,7 @@ def period(label: str) -> tuple[float, float] | None:
 
 
 def periods_in(words: str) -> list[str]:
+    words = _DATED.sub("", words)
     words = re.sub(r"\b\d\d?\.\d\d?\.(?=\d{4})|(?<=\b[12][09]\d\d)(0101|0701|1231)\b", " ", plain(words))  # of a date
     for era, start in _ERAS.items():
         words = words.replace(f"{era}元年", f"{era}1年")

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..._errors import InputError
-from .cells import UNCALCULATED, Cells
+from .cells import UNCALCULATED, Cells, is_fault
 from .files import check_cells
 
 Place = tuple[int, int]
@@ -146,6 +146,7 @@ def _ods_marks(data: bytes) -> Iterator[tuple[str, Any]]:
             for cell in element:
                 along, kind = int(cell.get(_TABLE + "number-columns-repeated", 1)), cell.get(_OFFICE + "value-type")
                 formula, error = cell.get(_TABLE + "formula"), "error" in cell.attrib.values()
+                error = error or bool(formula and is_fault("".join(cell.itertext())))
                 if kind or formula:
                     rows, width = r + down, max(width, c + along)
                     check_cells(held // width + rows, width)

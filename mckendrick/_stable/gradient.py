@@ -10,7 +10,8 @@ from .._model import Schedule
 from .._numerics import Array
 from .._numerics.cohorts import Discounted, products, weighted_products
 from .._numerics.curves import Piecewise, mesh, padded
-from .._numerics.matrices import Mode, perron, times
+from .._numerics.matrices import Mode, times
+from .maternity import lead_to_births
 from .profiles import value_curve
 from .results import Rates
 
@@ -69,8 +70,7 @@ class Gradient:
 
     def _shape_of_mothers(self, age: float) -> Piecewise:
         """w without the states that lead to no birth. A rate times a derivative is zero there, however large w is."""
-        Q, M = self._schedule.Q, self._schedule.M
-        kept = M.dense(np.abs(M.coef).sum((0, 1))).any(0) @ perron.reachable(np.abs(Q.coef).sum((0, 1)))
+        Q, kept = self._schedule.Q, lead_to_births(self._schedule)
         system = Discounted(Piecewise(Q.edges, Q.coef * np.outer(kept, kept)), self._rate)
         curve, last = system.forward(self._births * kept, 0.0, age)
         return curve if last.max() < 1e300 else self._shape(age)[0]

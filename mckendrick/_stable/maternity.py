@@ -45,9 +45,11 @@ def _fit_errors(source: Source, edges: Array) -> Array:
     return np.multiply.outer(errors, source.curve.coef.any((0, 1)))[:, None]
 
 
-def _abscissa(Q: Array, states: Mask) -> float:
-    """The rate at which the last people in these states die out, as a growth rate."""
-    return float(np.linalg.eigvals(Q[np.ix_(states, states)]).real.max()) if states.any() else -math.inf
+def lead_to_births(schedule: Schedule) -> Mask:
+    """The states from which one may yet become a mother."""
+    Q, M = schedule.Q, schedule.M
+    states: Mask = M.dense(np.abs(M.coef).sum((0, 1))).any(0) @ perron.reachable(np.abs(Q.coef).sum((0, 1)))
+    return states
 
 
 class _Discounted(Derived):
@@ -98,13 +100,13 @@ class Maternity:
             return False
         if self.tail is not None and not magnified:
             mothers = self.tail[0][lasting].any(0) @ perron.reachable(self.tail[1])
-            self.lost = rate < _abscissa(self.tail[1], mothers & (reach @ lasting)) * (1 + 1e-12)
+            self.lost = rate < self._pole(mothers & (reach @ lasting)) * (1 + 1e-12)
             return False
         if self.tail is not None or isinstance(schedule, _Discounted):
             self.lost = bool(self._ends.diagonal()[bears.any(0)].min() < FAINT)
             return False
         # Without the states that lead to no mother, which the discount would make overflow.
-        kept = bears.any(0) @ reach
+        kept = lead_to_births(schedule)
         cells = np.searchsorted(schedule.Q.edges, last)
         rates = Piecewise(schedule.Q.edges[: cells + 1], Q[:cells] * np.outer(kept, kept))
         shift = float(np.linalg.eigvals(rates.integrals()[:, kept][:, :, kept]).real.max(1).sum() / last)
@@ -124,11 +126,11 @@ class Maternity:
 
     def pole_error(self, root: Root) -> float:
         """The relative error of λ0's distance from the pole of a fertile open group, by which that group is divided."""
-        Q = np.empty(0) if self.tail is None or root.growth_rate >= 0 else self.class_tail(root.members)[1]
-        if not len(Q):
+        if self.tail is None or root.growth_rate >= 0 or not len(states := self._tail_states(root.members)):
             return 0.0
+        Q = self.tail[1][np.ix_(states, states)]
         shift = self.error(0.0) / root.mean_age + 2 * EPS * float(np.abs(Q).sum(0).max())
-        return shift / max(root.growth_rate - _abscissa(Q, np.ones(len(Q), bool)), shift)
+        return shift / max(root.growth_rate - self._pole(states), shift)
 
     def doubt(self, z: float) -> Array | None:
         """What the transform may lack where exp(-z a) magnifies fitted tails and underflow, or else None."""
@@ -192,13 +194,23 @@ class Maternity:
     def K(self) -> Array:
         return np.asarray(self.transform(0.0)[0])
 
+    def _tail_states(self, members: Indices) -> Indices:
+        assert self.tail is not None
+        M, Q, L = self.tail
+        reach = perron.reachable(Q)
+        return np.flatnonzero((reach @ L[:, members].any(1)) & (M[members].any(0) @ reach))
+
+    def _pole(self, states: Mask | Indices) -> float:
+        """The rate at which the oldest people in these states die out, as a growth rate."""
+        assert self.schedule.open_cell is not None
+        return float(self.schedule.open_cell.abscissas()[states].max(initial=-math.inf))
+
     def class_tail(self, members: Indices) -> Tail:
         """The tail within a class, over just the states that lie between its births and its mothers."""
         if self.tail is None:
             return _constants(len(members))[2]
         M, Q, L = self.tail
-        reach = perron.reachable(Q)
-        kept = np.flatnonzero((reach @ L[:, members].any(1)) & (M[members].any(0) @ reach))
+        kept = self._tail_states(members)
         return M[np.ix_(members, kept)], Q[np.ix_(kept, kept)], L[np.ix_(kept, members)]
 
     @property

@@ -87,7 +87,9 @@ def _check_ends(chosen: Selection, edges: Array) -> None:
         high = np.append(edges, np.inf)[np.searchsorted(edges[:-1], low, "right")]
         known = np.isfinite(high + given + low) & (given > 0) & (form == Form.BOUND)
         odd = known & ~(np.isclose(given, high) | (given == high - 1) | np.isclose(given, high - low))
-        for i in np.flatnonzero(odd)[: int(2 * odd.sum() < known.sum() or table.own_names[c].lower() != "n")]:
+        if table.own_names[c].lower() == "n" and 2 * odd.sum() >= known.sum():
+            continue  # a count, and no width
+        for i in np.flatnonzero(odd)[:1]:
             chosen.request.warn(
                 f"the age group from {low[i]:g} was taken to end at {high[i]:g}, though {table.own_names[c]!r} is "
                 f"{given[i]:g}; add any missing row, or label the groups as in 15-19"

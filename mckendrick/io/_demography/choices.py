@@ -1,6 +1,7 @@
 """Which sheet, year and sex to read. A choice is honoured, refused, or said to be in doubt."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from ..._errors import InputError
 from .._request import Request, Year
 from .._tables.cells import folded, is_number, listing, number, plain, text
 from .._tables.facets import COLUMNS, ROWS
-from .._tables.grid import sheets
+from .._tables.grid import Grid, sheets
 from .._tables.header import NoTable
 from .._tables.selection import Selection
 from .._tables.table import Table
@@ -80,6 +81,14 @@ def _choose_sex(labels: list[str], sex: str | None) -> tuple[list[str], str]:
     return found, wanted or found[0]
 
 
+def _sheets_with_tables(request: Request, grids: dict[str, Callable[[], Grid]], by_age: bool) -> list[Table]:
+    found = []
+    for parse in grids.values():
+        with suppress(NoTable), request.unheard():
+            found.append(Table(parse(), request, by_age))
+    return found
+
+
 def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -> list[Table]:
     """The table that the request means; with `every_year`, all of a workbook's sheets for years."""
     grids = sheets(request)
@@ -91,19 +100,13 @@ def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -
         by_year = {name: found[0] for name in names if len(found := periods_in(name)) == 1}
         if len(years := list(dict.fromkeys(by_year.values()))) > 1:
             if every_year and len(years) == len(by_year):
-                for name in (name for name in names if name not in by_year):
-                    with suppress(NoTable):
-                        with request.unheard():
-                            Table(grids[name](), request, by_age)
-                        request.warn(f"the sheet {name!r} has no year in its name, and was left out")
+                for table in _sheets_with_tables(request, {x: grids[x] for x in names if x not in by_year}, by_age):
+                    request.warn(f"the sheet {table.grid.sheet!r} has no year in its name, and was left out")
                 return [Table(grids[name](), request, by_age) for name in by_year]
             year = choose_year(years, request.year, request)
             names = [name for name in by_year if by_year[name] == year]
     if len(names) > 1:
-        found_tables = []
-        for name in names:
-            with suppress(NoTable), request.unheard():
-                found_tables.append(Table(grids[name](), request, by_age))
+        found_tables = _sheets_with_tables(request, {name: grids[name] for name in names}, by_age)
         if not found_tables:
             raise InputError(f"found no table with ages in any of the sheets {listing(names)}")
         wanted = span(text(request.year))
@@ -222,13 +225,15 @@ def _assume(chosen: Selection, choice: str, asked: str, doubts: list[str]) -> No
         return bool(named or destination(words) or _HARMLESS.fullmatch(folded(words)))
 
     chosen_by = {folded(text(value)) for _, value in request.conditions}
-    labels = [table.header.title.strip()]
+    title = table.header.title.strip()
+    labels = [title]
     if choice == "sex" or not chosen.pinned:
         labels += [part for k in chosen.index[COLUMNS] for part in table.parts[k]]
     labels += [x for key, x in chosen.constants() if not is_known(key.name) and folded(x) not in chosen_by]
     unknown = [label for label in labels if not is_known(label) and (choice == "sex" or re.search(r"\d", label))]
-    # Any word of a title may be a sex in another language.
-    if doubts := doubts or unknown or labels[: choice == "sex" and len(labels[0].split()) > 1]:
+    if choice == "sex" and len(title.split()) > 1:  # any of its words may be a sex in another language
+        unknown.append(title)
+    if doubts := doubts or unknown:
         request.warn(
             f"nothing shows that the values are for the {choice} {asked}, and the label {doubts[0]!r:.80} may say "
             "otherwise" + f"; if they are, leave out {choice}= (--{choice})" * (choice not in request.shared)

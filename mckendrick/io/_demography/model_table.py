@@ -202,11 +202,10 @@ class _Reader:
         seen = witness(chosen, chosen, rates) if chosen.measures() & {"l", "e"} else None
         if rates.values[0] == 0 and "mx" in self.table.own_names and not seen:
             self.request.warn("mx starts at 0, as an ecologist's fecundity does; if it is mortality, name it so")
-        if (
-            seen
-            and (verdict := seen.verdict(rates, "m", 1.0) or ("", 1.0))[:2] != ("m", 1.0)
-            and (verdict[0] or seen.sure)
-        ):
+        if seen is None:
+            return
+        verdict = seen.verdict(rates, "m", 1.0)
+        if seen.sure if verdict is None else verdict[:2] != ("m", 1.0):
             raise InputError(
                 f"the mortality{chosen.of_year} is not the death rate that the column {seen.name!r} shows (in "
                 "ecologists' tables mx is fecundity); read a life table with read_mortality and read_fertility "
@@ -268,38 +267,38 @@ class _Reader:
             raise InputError(f"the ages{chosen.of_year} start at {groups.edges[0]:g}; mortality is needed from age 0")
         if len(index) > 3 and (fault := broken_off(chosen, groups)):
             self.request.warn(fault)
-        series = {name: self._series(chosen, groups, index, name) for name in self.names}.__getitem__
+        series = {name: self._series(chosen, groups, index, name) for name in self.names}
 
         def rates(counts: Array, name: str) -> Array:
             if people is None or not self.counted:
                 return counts
             for i in np.flatnonzero((people == 0) & (counts.reshape(len(people), -1) > 0).any(1))[:1]:
-                raise gap(chosen, series("population"), int(i), f"there are {name}, but population", "0")
+                raise gap(chosen, series["population"], int(i), f"there are {name}, but population", "0")
             return (counts.T / np.where(people > 0, people, 1.0)).T
 
         people = None
         if "population" in self.places:
-            if self.counted or not np.isnan(series("population").values).all():
-                people = zero_outside(chosen, series("population"), "population", young=False)
+            if self.counted or not np.isnan(series["population"].values).all():
+                people = zero_outside(chosen, series["population"], "population", young=False)
             elif not chosen.table.year:
                 self.request.warn("the column of population is empty")
-        deaths = series("deaths" if self.counted else "mortality")
+        deaths = series["deaths" if self.counted else "mortality"]
         if people is not None and self.counted:
             for i in np.flatnonzero((people == 0) & (groups.edges[:-1] < 0.75 * groups.edges[-2]))[:1]:
-                raise gap(chosen, series("population"), int(i), "population", "0, which gives no rate,")
+                raise gap(chosen, series["population"], int(i), "population", "0, which gives no rate,")
             deaths = deaths._replace(values=deaths.values / np.where(people > 0, people, np.nan))
         self._check_survivors(chosen, deaths)
         mortality, self.repaired[place] = repair(chosen, deaths, immortal=True)
         fertility = np.zeros(len(index))
         if (name := "births" if self.counted else "fertility") in self.places:
-            fertility = rates(zero_outside(chosen, series(name), name, young=True, never=bool(state)), name)
+            fertility = rates(zero_outside(chosen, series[name], name, young=True, never=bool(state)), name)
         if len(self.states) == 1:
             check_mortality(chosen, groups.edges[:-1], mortality, f"say its unit in {_IN_HEADER}")
         closed = np.append(groups.edges[:-1], 2 * groups.edges[-2] - groups.edges[max(-3, -len(groups.edges))])
         check_fertility(
             chosen, closed, fertility * np.diff(closed), f"say their unit in {_IN_HEADER}", several=len(self.states) > 1
         )
-        moves = np.array([series(self.names[k]).values for k in self.moves]).reshape(-1, len(index)).T
+        moves = np.array([series[self.names[k]].values for k in self.moves]).reshape(-1, len(index)).T
         for k, (column, target) in enumerate(zip(self.moves, self.targets, strict=True)):
             own = self.states[target] == state
             if own and (moves[:, k] > 0).any():
@@ -307,7 +306,7 @@ class _Reader:
         for k in np.flatnonzero(np.isnan(moves).any(0)).tolist():
             name = self.names[self.moves[k]]
             own = self.states[self.targets[k]] == state
-            moves[:, k] = 0.0 if own else zero_outside(chosen, series(name), name, young=True, never=True)
+            moves[:, k] = 0.0 if own else zero_outside(chosen, series[name], name, young=True, never=True)
         edges = groups.edges
         if np.isnan(edges[-1]):
             check_end(chosen, deaths, mortality[-1])

@@ -17,7 +17,7 @@ from .choices import in_year, of_sex, tables
 from .measure import FEW_SURVIVORS, MEASURES, are_life_expectancies, are_survivors, candidates, is_named, witness
 from .plausible import check_mortality
 from .schedules import OLD_AGE, at_risk, check_complete, check_unmerged, companion, counted, gap, second_table
-from .unit import per_person, rate_unit
+from .unit import per_person, rate_unit, scaled
 
 MORTALITY = ("m", "q", "l", "p", "deaths", "L")
 ADVICE = "check measure= (--measure) and per= (--per mortality=N)"
@@ -137,7 +137,7 @@ class DeathRates:
         chosen = of_sex(one_year(part), self.request.sex)
         series, named = chosen.series(), self.measure or is_named(chosen, measure)
         per = self.per or rate_unit(chosen, measure).size or 1.0
-        if per == 100 and (series.rows[0], series.columns[0]) in chosen.table.grid.scaled:
+        if per == 100 and scaled(chosen, series)[0]:
             series = series._replace(values=100 * per_person(chosen, series, per))
         seen = witness(whole, chosen, series)
         verdict = seen.verdict(series, measure, per) if seen else None

@@ -60,13 +60,14 @@ def counted(chosen: Selection, series: Series, measure: str, unit: float | None 
             f"{dotted[0]!r} was read with a decimal point, which may set off thousands; confirm or change that with "
             "decimal= (--decimal)"
         )
-    if not size and scaled(chosen, series).any() and series.values.max() <= 1:
+    by_format = scaled(chosen, series)
+    if not size and by_format.any() and series.values.max() <= 1:
         chosen.request.warn(
             f"the {what} are shown as percentages, and may be shares; choose counts with column= (--column)"
         )
     if size and size != 1:
         chosen.request.note(f"the counts of {what} were read in units of {size:,.10g}")
-    return np.where(scaled(chosen, series), series.values, series.values * (size or 1.0))
+    return np.where(by_format, series.values, series.values * (size or 1.0))
 
 
 def at_risk(

@@ -100,8 +100,9 @@ def _unit(
 def scaled(chosen: Selection, series: Series) -> Mask:
     """The cells whose format applies the unit: one that shows 5% holds 0.05 already."""
     shown = chosen.table.grid.scaled
-    places = zip(series.rows.tolist(), series.columns.tolist(), strict=True)
-    return np.array([place in shown for place in places] if shown else False)
+    if not shown:
+        return np.zeros(len(series.values), bool)
+    return np.array([place in shown for place in zip(series.rows.tolist(), series.columns.tolist(), strict=True)])
 
 
 def per_person(chosen: Selection, series: Series, per: float) -> Array:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -137,7 +137,8 @@ def sheets(request: Request, quick: bool = True) -> dict[str, Callable[[], Grid]
             found[file] = partial(_of_text, data, file, request, quick)
         else:
             parts = {f"{file}/{name}" if file else name: read for name, read in worksheets(data, kind).items()}
-            found |= {name: partial(_of_sheet, read, name) for name, read in parts.items()}
+            # A sheet that was looked at to choose among them is not parsed again.
+            found |= {name: cache(partial(_of_sheet, read, name)) for name, read in parts.items()}
     if not files:
         found[""] = partial(_of_frame, request.source)
     if request.sheet is not None:

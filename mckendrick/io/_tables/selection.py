@@ -191,19 +191,10 @@ class Selection:
         table.used.update(table.columns[columns].tolist())
         for k, c in enumerate(table.columns[columns]):
             values[:, k] = table.grid.numbers(table.rows[rows], c, table.names[c] or "the value")
-        for k, c in enumerate(table.columns[columns] if table.grid.sheet and not table.grid.separator else ()):
-            cells = table.grid.cells[table.rows[rows], c]
-            texts = [i for i, cell in enumerate(cells) if isinstance(cell, str) and values[i, k] >= 0]
-            for i in texts[: 2 * len(texts) < len(cells)]:  # a raised footnote mark would pass for its last digit
-                place = table.grid.row_name(table.rows[rows[i]])
-                self.request.warn(
-                    f"{cells[i]!r} in {place} is a text among numbers; check that no footnote mark is in it"
-                )
-        for c in table.columns[columns] if table.grid.separator == ";" and not self.request.decimal else ():
-            marked = [cell for cell in map(text, table.grid.column(table.rows[:200], c)) if "," in cell or "." in cell]
-            odd = [cell for cell in marked if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)]
-            if len(odd) == 1 < len(marked) / 3 and len(re.findall("[.,]", odd[0])) == 1 and not odd[0].startswith("0"):
-                self.request.warn(f"only {odd[0]!r} shows the decimal mark; confirm it with decimal= (--decimal)")
+            if table.grid.sheet and not table.grid.separator:
+                self._doubt_texts(c, values[:, k])
+            elif table.grid.separator == ";" and not self.request.decimal:
+                self._doubt_mark(c)
         faults = np.argwhere((values < 0) | np.isinf(values))
         for i, k in faults[:1]:
             name = table.names[table.columns[columns[k]]] or "the value"
@@ -212,6 +203,23 @@ class Selection:
                 "it must be a finite number, 0 or more"
             )
         return values
+
+    def _doubt_texts(self, c: int, values: Array) -> None:
+        """In a workbook, a raised footnote mark makes a number a text, and passes for its last digit."""
+        grid, rows = self.table.grid, self.table.rows[self.index[ROWS]]
+        cells = grid.cells[rows, c]
+        texts = [i for i, cell in enumerate(cells) if isinstance(cell, str) and values[i] >= 0]
+        if 0 < 2 * len(texts) < len(cells):
+            cell, place = cells[texts[0]], grid.row_name(rows[texts[0]])
+            self.request.warn(f"{cell!r} in {place} is a text among numbers; check that no footnote mark is in it")
+
+    def _doubt_mark(self, c: int) -> None:
+        """One cell that has lost a digit would turn a column's thousands into decimals."""
+        cells = map(text, self.table.grid.column(self.table.rows[:200], c))
+        marked = [cell for cell in cells if "," in cell or "." in cell]
+        odd = [cell for cell in marked if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell)]
+        if len(odd) == 1 < len(marked) / 3 and len(re.findall("[.,]", odd[0])) == 1 and not odd[0].startswith("0"):
+            self.request.warn(f"only {odd[0]!r} shows the decimal mark; confirm it with decimal= (--decimal)")
 
     def by_age(self) -> "Selection":
         """Without totals and unknown ages, and with one row or column for each age."""

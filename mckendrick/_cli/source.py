@@ -118,6 +118,8 @@ def _by_role(flag: str, given: list[str] | None) -> dict[str, str]:
     for item in given or ():
         role, _, value = item.partition("=")
         role, value = (role, value) if role in _ROLES else ("", item)
+        if not role and flag in ("unit", "exposures"):  # released as plain flags, of which the last counts
+            found[role] = value
         if found.setdefault(role, value) != value:
             raise InputError(f"--{flag} is given twice; say which file each is for, as in --{flag} mortality={value}")
     return found

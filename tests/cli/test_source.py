@@ -118,3 +118,10 @@ def test_births_with_their_women_and_a_kind_of_age(tmp_path):
     files = "--mortality model.csv --fertility born.csv --exposures fertility=women.csv "
     model = loaded(files + "--unit fertility=1000 --age fertility=reached").model
     assert model.M([19.4, 19.6, 44.4, 44.6]) == pytest.approx([0, 0.1, 0.1, 0])
+
+
+def test_the_last_of_a_repeated_plain_flag_counts(tmp_path):
+    assert loaded(CHOSEN + "--unit 10 --unit 1000").initial.counts.tolist() == [3000, 4000]
+    (tmp_path / "died.csv").write_text("age,deaths\n0+,5\n")
+    (tmp_path / "risk.csv").write_text("age,exposures\n0+,400\n")
+    assert loaded("--mortality died.csv --exposures absent.csv --exposures risk.csv").model.Q(0) == -0.0125

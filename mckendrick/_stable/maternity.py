@@ -8,7 +8,7 @@ import numpy as np
 
 from .._model import Schedule, Source, rounding_error
 from .._numerics import EPS, Array, Indices, Mask
-from .._numerics.cohorts import tabulate
+from .._numerics.cohorts import UNDERFLOW, Weights, tabulate
 from .._numerics.curves import Piecewise
 from .._numerics.matrices import perron, times
 from .._numerics.renewal import Points, Transform, laplace
@@ -43,6 +43,15 @@ def _fit_errors(source: Source, edges: Array) -> Array:
     if source.fitted is not None:
         errors = Piecewise(source.fitted.curve.edges, source.fitted.error[:, None])(edges[:-1])
     return np.multiply.outer(errors, source.curve.coef.any((0, 1)))[:, None]
+
+
+def fertility_errors(schedule: Schedule) -> Weights | None:
+    """A bound on the error of M in each cell, if it comes from fitted functions."""
+    if isinstance(schedule, Derived) or all(source.fitted is None for source in schedule.fertility):
+        return None
+    edges = schedule.Q.edges
+    errors = [_fit_errors(source, edges) for source in schedule.fertility]
+    return schedule.M._replace(coef=schedule.layout.M(errors, (len(edges) - 1, 1)) * schedule.fertility_factors)
 
 
 def lead_to_births(schedule: Schedule) -> Mask:
@@ -109,7 +118,11 @@ class Maternity:
         kept = lead_to_births(schedule)
         cells = np.searchsorted(schedule.Q.edges, last)
         rates = Piecewise(schedule.Q.edges[: cells + 1], Q[:cells] * np.outer(kept, kept))
-        shift = float(np.linalg.eigvals(rates.integrals()[:, kept][:, :, kept]).real.max(1).sum() / last)
+        folds = np.linalg.eigvals(rates.integrals()[:, kept][:, :, kept]).real.max(1).cumsum()
+        shift = float(folds[-1] / last)
+        if np.abs(folds - shift * rates.edges[1:]).max() > -math.log(UNDERFLOW):  # no one discount keeps all ages in range
+            self.lost = True
+            return False
         rates.coef[:, 0] -= shift * np.diag(kept)
         shifted = Maternity(_Discounted(rates, M._replace(coef=M.coef[:cells]), np.empty(0), 0.0), True)
         self.lost = not np.isfinite(shifted.curve.coef).all() or shifted.curve.edges[-1] < last
@@ -144,12 +157,8 @@ class Maternity:
         if self._shifted:
             left = self._shifted[1].doubt(z - self._shifted[0])
             doubt = np.zeros(doubt.shape) if left is None else left
-        if not isinstance(schedule, Derived) and any(source.fitted is not None for source in schedule.fertility):
-            edges = schedule.Q.edges
-            errors = [_fit_errors(source, edges) for source in schedule.fertility]
-            weights = schedule.layout.M(errors, (len(edges) - 1, 1)) * schedule.fertility_factors
-            stops = curve.edges[[0, -1]]
-            table = tabulate(schedule.Q, schedule.M._replace(coef=weights), np.eye(schedule.n), stops, faint=True)
+        if (errors := fertility_errors(schedule)) is not None:
+            table = tabulate(schedule.Q, errors, np.eye(schedule.n), curve.edges[[0, -1]], faint=True)
             doubt += np.abs(laplace.transform(table.curve, z)[0])
         return np.asarray(doubt)
 

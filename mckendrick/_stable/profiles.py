@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from .._errors import UndefinedError
+from .._errors import UndefinedError, check_accuracy
 from .._model import Density, Schedule
 from .._numerics import Array
 from .._numerics.cohorts import Discounted
 from .._numerics.curves import Piecewise, inner_product, joined
-from .._numerics.matrices import times
+from .._numerics.matrices import perron, times
+from .maternity import LEAST, MAGNIFIED_FROM, fertility_errors
 
 LARGEST_EXPONENT = 300.0  # of the growth over one stretch of ages, well short of overflow
+SMALLEST_VALUE = 1e-250  # below it, v has only absolute accuracy
 
 
 class Shape:
@@ -73,15 +75,41 @@ def value_curve(schedule: Schedule, system: Discounted, rate: float, birth_value
     return joined([curve, Piecewise(np.array([stop, np.inf]), final[None, None])])
 
 
+def _value_doubt(schedule: Schedule, system: Discounted, rate: float, birth_values: Array) -> Piecewise | None:
+    """What v may lack where a negative rate magnifies fitted tails and underflow, or else None."""
+    M, stop = schedule.M, min(schedule.fertile_ages[1], schedule.last_edge)
+    if not -rate * stop > MAGNIFIED_FROM:
+        return None
+    bears_later = M.dense(np.abs(M.coef).sum(1)).any(1)[::-1].cumsum(0)[::-1] > 0
+    source = LEAST * (bears_later @ perron.reachable(np.abs(schedule.Q.coef).sum((0, 1))))
+    if (errors := fertility_errors(schedule)) is not None:
+        source += birth_values @ errors.dense(errors.coef[:, 0])
+    n = schedule.n
+    weights = M._replace(rows=np.arange(n), columns=np.arange(n), coef=source[:, None])
+    return system.backward(weights, np.ones(n), np.zeros(n), stop)
+
+
 class Value:
     """The reproductive value by age."""
 
-    def __init__(self, schedule: Schedule, rate: float, birth_values: Array) -> None:
-        self.curve = value_curve(schedule, Discounted(schedule.Q, rate), rate, birth_values)
+    def __init__(self, schedule: Schedule, rate: float, birth_values: Array, rtol: float) -> None:
+        system, self._rtol = Discounted(schedule.Q, rate), rtol
+        self.curve = value_curve(schedule, system, rate, birth_values)
+        self._doubt = _value_doubt(schedule, system, rate, birth_values)
+
+    def _check(self, doubt: Array | float, value: Array | float) -> None:
+        error = np.max(np.abs(doubt) / (value + SMALLEST_VALUE), initial=0.0)
+        check_accuracy("reproductive value", float(error), self._rtol)
 
     def __call__(self, ages: Array) -> Array:
-        return np.maximum(self.curve(ages), 0.0)
+        values = np.maximum(self.curve(ages), 0.0)
+        if self._doubt is not None:
+            self._check(self._doubt(ages), values)
+        return values
 
     def total(self, initial: Density) -> float:
         """The integral of v(a)·p0(a)."""
-        return max(float(inner_product(self.curve, initial.curve)), 0.0)
+        total = max(float(inner_product(self.curve, initial.curve)), 0.0)
+        if self._doubt is not None:
+            self._check(float(inner_product(self._doubt, initial.curve)), total)
+        return total

@@ -284,7 +284,7 @@ class Stable(Tabular):
 
     @cached_property
     def _value(self) -> Value:
-        return Value(self._schedule, self._rate, self._mode("reproductive value").left)
+        return Value(self._schedule, self._rate, self._mode("reproductive value").left, self._rtol)
 
     def reproductive_value(self, a: ArrayLike) -> Values:
         """v(a): future births to someone of age a in each state, discounted at λ0 and weighted by v0."""
@@ -300,7 +300,7 @@ class Stable(Tabular):
         """The size of the stable population whose future this one approaches."""
         size = 0.0
         for (births, values), root in zip(self._modes("momentum"), self._leaders, strict=True):
-            amplitude = Value(self._schedule, self._rate, values).total(initial) / root.mean_age
+            amplitude = Value(self._schedule, self._rate, values, self._rtol).total(initial) / root.mean_age
             if amplitude > 0:
                 size += amplitude * self._people(Shape(self._schedule, self._rate, births))
         return size

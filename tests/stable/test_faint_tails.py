@@ -130,3 +130,35 @@ def test_rare_mothers_in_an_open_group(hazard):
         assert result.error > 1e-17 / gap
     else:
         assert result.error > 0.1
+
+
+def test_a_reproductive_value_that_rests_on_the_end_of_a_tail_warns():
+    stable = mk.stable(Model(0, lambda a: 0.1 * exp(-a), max_age=700))
+    assert stable.reproductive_value(70) == pytest.approx(exp(-70), 1e-10, 0)
+    with pytest.warns(mk.AccuracyWarning, match="reproductive value"):
+        stable.reproductive_value(490)
+    with pytest.warns(mk.AccuracyWarning, match="reproductive value"):
+        stable.amplitude(mk.Counts([490, 491], [1]))
+
+
+def after_a_gauntlet(age, hazard):
+    """Nobody dies but in the year from this age, and the survivors bear children until 110."""
+    edges = [0, age, age + 1, 110]
+    return Model(mk.Steps(edges, [0, hazard, 0]), mk.Steps(edges, [0, 0, 0.1]))
+
+
+@pytest.mark.parametrize("age", [1, 50, 100])
+@pytest.mark.parametrize("hazard", [500, 600, 700])
+def test_a_fast_rate_at_a_late_age(age, hazard):
+    def log_lotka(z):
+        return np.log(0.1 * (109 - age) * special.exprel(z * (109 - age))) - hazard - 110 * z
+
+    stable = mk.stable(after_a_gauntlet(age, hazard))
+    assert stable.growth_rate == pytest.approx(optimize.brentq(log_lotka, -10, 0, xtol=1e-15), 1e-14, 0)
+    assert stable.reproductive_value(0) == pytest.approx(1, 10 * stable.error, 0)
+
+
+@pytest.mark.parametrize("age", [1, 50, 100])
+def test_mothers_whom_no_discount_brings_into_range_warn(age):
+    with pytest.warns(mk.AccuracyWarning):
+        assert mk.stable(after_a_gauntlet(age, 5000)).error == 1

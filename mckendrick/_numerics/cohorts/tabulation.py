@@ -19,6 +19,7 @@ from .within_cell import (
     constant_terms,
     finish,
     localise,
+    shrink,
     step,
     workspace,
 )
@@ -193,6 +194,11 @@ def fill_table(
                 reach += size * fraction
             if fraction < 1.0:
                 end = min(end, max(age + fraction * span, np.nextafter(age, np.inf)))
+                # Stretch the step to its rounded end: a fast rate at a late age would magnify the gap.
+                stretch = (end - age) / max(fraction * span, UNDERFLOW)
+                if 1e-15 < abs(stretch - 1.0) < 1e-3:
+                    shrink(series, terms, 1.0, stretch)
+                    fraction *= stretch
             if used > 0 or not vanishes(W, c):
                 if used == len(out):
                     return knots[:0], ends, reach

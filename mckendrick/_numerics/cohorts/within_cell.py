@@ -58,7 +58,7 @@ def localise(Q: Array, c: int, origin: float, scale: float, span: float, q: Arra
 
 
 @leaf
-def _shrink(q: Array, degree: int, first: float, ratio: float) -> None:
+def shrink(q: Array, degree: int, first: float, ratio: float) -> None:
     """Multiply term k by first times ratio**k."""
     values, size = q.flat, np.uint64(q.shape[1] * q.shape[2])
     for k in range(np.uint64(degree)):
@@ -130,7 +130,7 @@ def _plan(q: Array, degree: int, bounds: Array, fraction: float) -> tuple[float,
             break
         fraction *= 0.7
     if fraction < 1.0:
-        _shrink(q, degree, fraction, fraction)
+        shrink(q, degree, fraction, fraction)
     return fraction, terms
 
 
@@ -262,7 +262,7 @@ def _square(q: Array, series: Array, bounds: Array) -> None:
     """Apply the exponential of a large constant rate, by scaling and squaring."""
     n = q.shape[1]
     halvings = int(math.log2(norm(q, 0))) + 2
-    _shrink(q, 1, 0.5**halvings, 1.0)
+    shrink(q, 1, 0.5**halvings, 1.0)
     work = np.empty((len(series), n, n))
     for i in range(n):
         for j in range(n):

@@ -208,8 +208,6 @@ def _published(arguments: argparse.Namespace) -> Loaded:
     elif (sex := sex_of(arguments.sex or deaths.sex)) in ("male", "total"):
         notes.append(f"Fertility is daughters per woman, but mortality is the {sex} one; growth needs --sex female.")
         warn(notes[-1], DataWarning)
-    if deaths.rates.edges[0] > 0:
-        raise InputError(f"{paths['mortality']} starts at age {deaths.rates.edges[0]:g}; a model needs every age")
     rates: list[Any] = [deaths.rates, births or 0.0]
     if arguments.smooth:
         rates = [graduate(deaths.rates, deaths.kind), graduate(births, "fertility") if births else 0.0]

@@ -80,8 +80,8 @@ def _value_doubt(schedule: Schedule, system: Discounted, rate: float, birth_valu
     M, stop = schedule.M, min(schedule.fertile_ages[1], schedule.last_edge)
     if not -rate * stop > MAGNIFIED_FROM:
         return None
-    bears_later = M.dense(np.abs(M.coef).sum(1)).any(1)[::-1].cumsum(0)[::-1] > 0
-    source = LEAST * (bears_later @ perron.reachable(np.abs(schedule.Q.coef).sum((0, 1))))
+    bears_later = M.dense(np.abs(M.coef).sum(1)).sum(1)[::-1].cumsum(0)[::-1] > 0
+    source: Array = LEAST * (bears_later @ perron.reachable(np.abs(schedule.Q.coef).sum((0, 1))))
     if (errors := fertility_errors(schedule)) is not None:
         source += birth_values @ errors.dense(errors.coef[:, 0])
     n = schedule.n

@@ -125,3 +125,14 @@ def test_the_last_of_a_repeated_plain_flag_counts(tmp_path):
     (tmp_path / "died.csv").write_text("age,deaths\n0+,5\n")
     (tmp_path / "risk.csv").write_text("age,exposures\n0+,400\n")
     assert loaded("--mortality died.csv --exposures absent.csv --exposures risk.csv").model.Q(0) == -0.0125
+
+
+@pytest.mark.parametrize("line", ["adults.csv", "--mortality adults.csv --population adults.csv"])
+def test_a_table_of_adults_is_projected_but_has_no_report(line, tmp_path, capsys):
+    (tmp_path / "adults.csv").write_text("age,mortality,population\n20,0.02,100\n60+,0.02,50\n")
+    assert main(["project", *line.split(), "--years", "10", "--every", "10"]) == 0
+    frame = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert frame.population.tolist() == pytest.approx(150 * np.exp([0, -0.2]), rel=1e-10)
+    for command in ("report", "leslie"):
+        assert main([command, *line.split()]) == 2
+        assert "does not cover ages 0 to 20" in capsys.readouterr().err

@@ -94,7 +94,6 @@ def test_states_may_have_their_own_age_groups(tmp_path):
         (CLEAN.replace("fertility", "asfr"), "sons"),
         (CLEAN.replace("fertility", "births"), "mixes rates and counts"),
         ("age,deaths,population\n0,1,0\n5,1,9\n", "population is 0"),
-        ("age,mortality\n5,0.1\n10,0.1\n", "from age 0"),
     ],
 )
 def test_faults_are_placed(tmp_path, text, message):

@@ -263,8 +263,6 @@ class _Reader:
         index = chosen.index[self.axis]
         groups = chosen.tiled(np.ones(len(index), bool), any_widths=True)
         index = index[groups.order]
-        if groups.edges[0] > 0 and self.request.age != "midpoint":
-            raise InputError(f"the ages{chosen.of_year} start at {groups.edges[0]:g}; mortality is needed from age 0")
         if len(index) > 3 and (fault := broken_off(chosen, groups)):
             self.request.warn(fault)
         series = {name: self._series(chosen, groups, index, name) for name in self.names}

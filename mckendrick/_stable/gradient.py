@@ -12,7 +12,7 @@ from .._numerics.cohorts import Discounted, products, weighted_products
 from .._numerics.curves import Piecewise, mesh, padded
 from .._numerics.matrices import Mode, times
 from .maternity import lead_to_births
-from .profiles import value_curve
+from .profiles import check_underflow, value_curve
 from .results import Rates
 
 Weight = Callable[[Array], Rates]  # from the edges of cells to the coefficients on them
@@ -65,6 +65,7 @@ class Gradient:
                     f"the sensitivity to fertility passes the largest float below age {age:g}, because λ0 is "
                     f"{self._rate:.6g}; ask only for younger ages"
                 )
+            check_underflow(self._schedule, self._rate, curve, age)
             self._known = age, curve, last
         return self._known[1:]
 

@@ -2,16 +2,30 @@
 
 import numpy as np
 
-from .._errors import UndefinedError, check_accuracy
+from .._errors import RTOL, UndefinedError, check_accuracy
 from .._model import Density, Schedule
 from .._numerics import Array
 from .._numerics.cohorts import Discounted
-from .._numerics.curves import Piecewise, inner_product, joined
+from .._numerics.curves import Piecewise, inner_product, joined, mesh
 from .._numerics.matrices import perron, times
-from .maternity import LEAST, MAGNIFIED_FROM, fertility_errors
+from .maternity import FAINT_FROM, LEAST, MAGNIFIED_FROM, fertility_errors
 
 LARGEST_EXPONENT = 300.0  # of the growth over one stretch of ages, well short of overflow
 SMALLEST_VALUE = 1e-250  # below it, v has only absolute accuracy
+
+
+def check_underflow(schedule: Schedule, rate: float, w: Piecewise, until: float) -> None:
+    """Warn if w underflows, and a negative rate might bring it back into range by the age `until`."""
+    if rate >= 0:
+        return
+    lost = w.edges[:-1][w.coef[:, 0].max(1) < LEAST]
+    if len(lost) and lost[0] < until:
+        # An open group is followed for as long as this rate takes to matter.
+        stop = until if until < np.inf else schedule.last_edge - 1e6 / rate
+        Q = schedule.Q.on(mesh([schedule.Q.edges], lost[0], stop))
+        folds = np.append(0.0, (Q.integrals().sum(1).max(1) - rate * np.diff(Q.edges)).cumsum())
+        if (folds - np.minimum.accumulate(folds)).max() > FAINT_FROM:
+            check_accuracy(f"the stable population, which underflows at age {lost[0]:.4g}", 1.0, RTOL)
 
 
 class Shape:
@@ -31,6 +45,7 @@ class Shape:
                 scales.append(scales[-1])
             curve, w = self._system.forward(w, stops[k], stops[k + 1])
             curves.append(curve)
+        check_underflow(schedule, rate, joined(curves), schedule.max_age)
         self.log_scale = max(scales)
         factors = np.exp(np.array(scales) - self.log_scale)
         self._curve = joined([Piecewise(c.edges, c.coef * f) for c, f in zip(curves, factors, strict=True)])

@@ -162,3 +162,11 @@ def test_a_fast_rate_at_a_late_age(age, hazard):
 def test_mothers_whom_no_discount_brings_into_range_warn(age):
     with pytest.warns(mk.AccuracyWarning):
         assert mk.stable(after_a_gauntlet(age, 5000)).error == 1
+
+
+def test_a_stable_population_that_underflows_and_grows_back_warns():
+    model = Model(mk.Steps([0, 1, 2, 200], [0, 800, 0]), mk.Steps([0, 1], [1e-3]))
+    with pytest.warns(mk.AccuracyWarning, match="underflows at age 1.8"):
+        assert mk.stable(model).birth_rate >= 0
+    with pytest.warns(mk.AccuracyWarning, match="underflows"):
+        mk.sensitivity(model).fertility(100)

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -16,3 +17,13 @@ def data():
     if not folder:
         pytest.skip("set MCKENDRICK_DATA to the folder of published data files to run this test")
     return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _no_lost_interrupts(request):
+    """Hypothesis leaves a hook in the garbage collector, and Python drops a Ctrl-C that lands in it."""
+    hooks = gc.callbacks[:] if "ctrl_c" in request.node.name else []
+    for hook in hooks:
+        gc.callbacks.remove(hook)
+    yield
+    gc.callbacks.extend(hooks)

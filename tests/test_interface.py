@@ -17,11 +17,11 @@ ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 # The pages that describe each part.
 MANUAL = {
-    "": ["interface.md", "model.md", "changing.md", "reproduction.md", "parallel.md"],
-    "discrete": ["matrices.md"],
+    "": ["interface.md", "model.md", "changing.md", "reproduction.md", "parallel.md", "nations.md"],
+    "discrete": ["matrices.md", "nations.md"],
     "examples": ["interface.md"],
     "forecast": ["forecasts.md"],
-    "io": ["files.md", "smoothing.md"],
+    "io": ["files.md", "smoothing.md", "nations.md"],
     "laws": ["smoothing.md"],
     "plot": ["reports.md"],
     "verify": ["verification.md"],

@@ -23,17 +23,16 @@ def read(folder: Path) -> tuple[mk.Timeline, np.ndarray, mk.Timeline]:
     """The rates, the recorded women by year and age, and net arrivals."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mk.DataWarning)  # the oldest ages have gaps
-        mortality = [mk.io.read_mortality(folder / "JPN_Mx_1x1.txt", year=y, sex="female") for y in YEARS[:-1]]
-        fertility = [mk.io.read_fertility(folder / "JPNasfrRR.txt", year=y) for y in YEARS[:-1]]
+        rates = mk.io.read_timeline(folder / "JPN_Mx_1x1.txt", folder / "JPNasfrRR.txt", sex="female")
         women = np.array(
             [mk.io.read_population(folder / "JPN_Population.csv", year=y, sex="female").counts for y in YEARS]
         )
-    rates, arrivals, ages = {}, {}, EDGES[: OLDEST_MIGRANT + 1]
-    for year, mu, m, before, after in zip(YEARS[:-1], mortality, fertility, women[:-1], women[1:], strict=True):
-        survival = np.exp(-(mu(ages[:-1]) + mu(ages[1:])) / 2)
+    arrivals, ages = {}, EDGES[: OLDEST_MIGRANT + 1]
+    for year, before, after in zip(YEARS[:-1], women[:-1], women[1:], strict=True):
+        survival = np.exp((rates[year].Q(ages[:-1]) + rates[year].Q(ages[1:])) / 2)
         gained = (after[1 : len(ages)] - before[: len(ages) - 1] * survival) / np.sqrt(survival)
-        rates[year], arrivals[year] = mk.Model(mu, m), mk.Counts(ages[1:], (gained[:-1] + gained[1:]) / 2)
-    return mk.Timeline(rates), women, mk.Timeline(arrivals)
+        arrivals[year] = mk.Counts(ages[1:], (gained[:-1] + gained[1:]) / 2)
+    return mk.Timeline({year: rates[year] for year in YEARS[:-1]}), women, mk.Timeline(arrivals)
 
 
 def draw(future: mk.Projection, closed: mk.Projection, flows: mk.Flows, women: np.ndarray, path: str) -> None:

@@ -2,9 +2,10 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TextIO
+from typing import Any, TextIO
 
 from .._errors import InputError
 from .writing import check_file_name, descriptor_of, write_file
@@ -81,3 +82,18 @@ def write_data(out: str | None, parts: Iterable[str | bytes]) -> None:
                 _send(stream, part.encode(encoding, "backslashreplace"))
             else:
                 stream.write(part)
+
+
+@contextmanager
+def keeping_warnings() -> Iterator[list[str]]:
+    """Warnings are shown as usual, and also kept for the page."""
+    kept: list[str] = []
+    with warnings.catch_warnings():
+        usual = warnings.showwarning
+
+        def keep(message: Warning | str, *where: Any, **more: Any) -> None:
+            kept.append(str(message))
+            usual(message, *where, **more)
+
+        warnings.showwarning = keep
+        yield kept

@@ -1,18 +1,28 @@
-"""The model that a command works on: an example's name, a model table, or a file for each rate."""
+"""The model that a command works on: an example's name, a model table, the UN's folder, or a file for each rate."""
 
 import argparse
 import os
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 from .. import examples
-from .._errors import DataWarning, InputError, warn
-from .._model import Model, Timeline
+from .._errors import InputError
+from .._model import SEX_RATIO, Model, two_sexes
+from .choices import SMOOTHED, Loaded, LoadedPulses, conditions
 
-EXAMPLES = {"japan": examples.japan, "urban_rural": examples.urban_rural, "medfly": examples.medfly}
+EXAMPLES: dict[str, Callable[[], tuple[Any, ...]]] = {
+    "japan": examples.japan,
+    "urban_rural": examples.urban_rural,
+    "medfly": examples.medfly,
+    "nation": examples.nation,
+}
 # Each example's unit of age, and whether it counts in thousands.
-_UNITS = {examples.japan: ("years", True), examples.urban_rural: ("years", True), examples.medfly: ("days", False)}
-
-_ROLES = ("mortality", "fertility", "population")
+_UNITS: dict[object, tuple[str, bool]] = {
+    examples.japan: ("years", True),
+    examples.urban_rural: ("years", True),
+    examples.medfly: ("days", False),
+    examples.nation: ("years", False),
+}
 # The flags that mean nothing without a certain file.
 _NEEDS = {
     "fertility": "mortality",
@@ -24,23 +34,17 @@ _NEEDS = {
     "tfr": "fertility",
     "sex_ratio": "fertility",
     "unit": "mortality",
+    "male_mortality": "mortality",
+    "male_population": "population",
+    "migration_over": "migration",
+    "migration_ages": "migration",
 }
-_SMOOTHED = "Mortality and fertility were graduated: they are smooth curves that keep each age group's figure."
-
-
-class Loaded(NamedTuple):
-    title: str
-    model: Model
-    initial: Any
-    notes: tuple[str, ...] = ()  # every assumption made in reading, in plain sentences
-    files: tuple[str, ...] = ()
-    timeline: Timeline | None = None  # if the source has several years; `model` is then the first year's
-    age_unit: str | None = None  # as far as the source says
-    thousands: bool = False  # whether the population is counted in them
 
 
 def add_source(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", nargs="?", help=f"a model table, or an example: {', '.join(EXAMPLES)}")
+    parser.add_argument(
+        "source", nargs="?", help=f"a model table, the UN's folder, or an example: {', '.join(EXAMPLES)}"
+    )
     add = parser.add_argument_group("published files, in place of a model table").add_argument
     add("--mortality", metavar="FILE", help="death rates, a life table, or deaths")
     add("--fertility", metavar="FILE", help="fertility by the mother's age")
@@ -55,7 +59,7 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     add("--sex-ratio", metavar="N|FILE", help="boys born per girl (1.05); 0 if --fertility counts daughters only")
     add = parser.add_argument_group(
         "what to read",
-        "ROLE is mortality, fertility or population. Without it, a choice is for every file that has it.",
+        "ROLE is mortality, fertility, population or migration. Without it, a choice is for every file that has it.",
     ).add_argument
     add("--year", help="a year or a period, such as 2015 or 2010-2015")
     add("--sex", help="female, male or total")
@@ -78,140 +82,167 @@ def add_source(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="the encoding of text files, such as cp1250")
 
 
+def add_nation(parser: argparse.ArgumentParser) -> None:
+    """The flags of a command that follows a source through time."""
+    add = parser.add_argument_group("both sexes and migration").add_argument
+    add("--country", metavar="NAME", help="the country or its code, if the source is a folder of the UN's tables")
+    add("--start", type=float, metavar="YEAR", help="the population's year (the first that the files share; UN: 2020)")
+    add("--two-sexes", action="store_true", help="read the women and the men from the same files")
+    add("--male-mortality", metavar="FILE", help="the men's, if --mortality has only the women's")
+    add("--male-population", metavar="FILE", help="the men, if --population has only the women")
+    add("--migration", metavar="FILE", help="net migrants: by age and sex, or totals")
+    add("--migration-over", type=float, metavar="YEARS", help="the years that each figure of --migration counts")
+    add("--migration-ages", metavar="FILE", help="migrants by age, as the shape for totals")
+    # Released abbreviations, which the flags above would make ambiguous.
+    add("--t", dest="tfr", help=argparse.SUPPRESS)
+    add("--c", "--co", dest="column", action="append", help=argparse.SUPPRESS)
+
+
 def load(arguments: argparse.Namespace, *, timeline: bool = False) -> Loaded:
     """Read the source. A table of several years needs --year, unless the command can use a `timeline`."""
+    source = load_any(arguments, timeline=timeline)
+    if isinstance(source, LoadedPulses):
+        raise InputError(
+            f"{source.title} is a table of lx and mx, whose births come in pulses; report, leslie and validate take "
+            "it, and in Python discrete.from_schedule and discrete.project"
+        )
+    return source
+
+
+def load_any(arguments: argparse.Namespace, *, timeline: bool = False) -> Loaded | LoadedPulses:
     name = arguments.source
     if name is not None and arguments.mortality is not None:
         raise InputError(f"give {name} or --mortality, not both")
     if name is None and arguments.mortality is None:
         raise InputError(f"give a model table, an example ({', '.join(EXAMPLES)}), or --mortality and --fertility")
+    is_folder = name is not None and os.path.isdir(name)
     for flag, needed in _NEEDS.items():
-        if getattr(arguments, flag) is not None and getattr(arguments, needed) is None:
-            raise InputError(f"--{flag.replace('_', '-')} goes with --{needed}, which is not given")
+        counts = flag in ("column", "unit") and getattr(arguments, "migration", None) is not None
+        served = counts or (is_folder and flag == "migration_ages")
+        if getattr(arguments, flag, None) is not None and getattr(arguments, needed) is None and not served:
+            raise InputError(f"--{flag.replace('_', '-')} goes with --{needed.replace('_', '-')}, which is not given")
+    example = None if name is None or os.path.isfile(name) else EXAMPLES.get(name.replace("-", "_").lower())
+    if getattr(arguments, "country", None) is not None and not is_folder:
+        raise InputError(f"--country goes with a folder of the UN's tables{f', and {name} is none' if name else ''}")
+    if (
+        timeline
+        and arguments.sex is not None
+        and (arguments.two_sexes or arguments.male_mortality or arguments.male_population)
+    ):
+        raise InputError("--sex chooses one sex, and the other flags ask for two; leave one out")
     if name is None:
-        return _published(arguments)
-    example = EXAMPLES.get(name.replace("-", "_").lower())
-    if example is not None and not os.path.isfile(name):
-        for flag in ("year", "sex", "where", "sheet", "smooth", "decimal", "encoding", "age"):
-            if getattr(arguments, flag):
-                raise InputError(f"--{flag} is for files, and {name} is an example")
-        unit, thousands = _UNITS[example]
-        return Loaded(f"{name} (example)", *example(), age_unit=unit, thousands=thousands)
+        from .published import Published
+
+        return Published(arguments).load(timeline)
+    if example is not None and not (is_folder and _is_of_the_un(name)):
+        return _example(arguments, example)
+    if is_folder:
+        return _folder(arguments, timeline)
     if not os.path.exists(name):
         raise InputError(f"{name} is neither a file nor an example; the examples are {', '.join(EXAMPLES)}")
     return _model_table(arguments, timeline)
 
 
-def conditions(given: list[str] | None) -> dict[str, str]:
-    """The values of --where by column. A value given alone has the column ""."""
-    where: dict[str, str] = {}
-    for condition in given or ():
-        column, value = condition.split("=", 1) if "=" in condition else ("", condition)
-        if where.setdefault(column.strip(), value) != value:
-            raise InputError(f"--where has both {where[column.strip()]} and {value}; give each as COLUMN=VALUE, once")
-    return where
+def _refuse(arguments: argparse.Namespace, flags: str, why: str) -> None:
+    for flag in flags.split():
+        if getattr(arguments, flag, None):
+            raise InputError(f"--{flag.replace('_', '-')} {why}")
 
 
-def _by_role(flag: str, given: list[str] | None) -> dict[str, str]:
-    """A flag's values by the file they are for. One for any file has the role ""."""
-    found: dict[str, str] = {}
-    for item in given or ():
-        role, _, value = item.partition("=")
-        role, value = (role, value) if role in _ROLES else ("", item)
-        if not role and flag in ("unit", "exposures"):  # released as plain flags, of which the last counts
-            found[role] = value
-        if found.setdefault(role, value) != value:
-            raise InputError(f"--{flag} is given twice; say which file each is for, as in --{flag} mortality={value}")
-    return found
+def _example(arguments: argparse.Namespace, example: Callable[[], tuple[Any, ...]]) -> Loaded:
+    name, (unit, thousands) = arguments.source, _UNITS[example]
+    flags = "year sex where sheet smooth decimal encoding age start two_sexes migration"
+    _refuse(arguments, flags, f"is for files, and {name} is an example")
+    if example is not examples.nation:
+        model, people = example()
+        return Loaded(f"{name} (example)", model, people, age_unit=unit, thousands=thousands)
+    rates, people, migrants = example()
+    notes = ("Every figure is invented. The rates start with those of 2020.",)
+    return Loaded(
+        f"{name} (invented example)", rates[2020], people, notes, (), rates, unit, False, migrants, until=2100
+    )
 
 
-def _number_or_file(given: str | None) -> float | str | None:
-    try:
-        return None if given is None else float(given)
-    except ValueError:
-        return given
+def _is_of_the_un(folder: str) -> bool:
+    return any(name.startswith(("mxF.", "popF.")) for name in os.listdir(folder))
 
 
-def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded:
+def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
+    """With --year, or for a command that takes one model, the rates of the first period."""
+    from ..io import read_wpp
+    from ..io._demography.choices import span
+    from ..io._demography.migration import shape_of_ages
+    from ..io._demography.wpp import name_of
+    from ..io._request import Request
+
+    folder, where = arguments.source, list(conditions(arguments.where).values())
+    _refuse(arguments, "sex sheet decimal encoding age migration", "does not go with a folder of the UN's tables")
+    countries = {*where, *filter(None, [getattr(arguments, "country", None)])}
+    if len(countries) != 1:
+        flag = "--country" if timeline else "--where"
+        raise InputError(f"{folder} is a folder; if it holds the UN's tables, name one country with {flag}")
+    years = span(arguments.year or "2020")
+    if years is None or (arguments.year and getattr(arguments, "start", None) is not None):
+        raise InputError(f"--year is {arguments.year!r}; give one year in which a period starts, and no --start")
+    start = years[0] if getattr(arguments, "start", None) is None else arguments.start
+    shape = shape_of_ages(Request(path)) if (path := getattr(arguments, "migration_ages", None)) else None
+    country = countries.pop()
+    rates, people, migrants = read_wpp(folder, country, start=start, migration_ages=shape)
+    files = (*filter(os.path.isfile, (os.path.join(folder, x) for x in os.listdir(folder))), *filter(None, [path]))
+    files = tuple(x for x in files if x == path or ".txt" in os.path.basename(x))
+    until = 2 * rates.times[-1] - rates.times[-2] if len(rates) > 1 else start + 5
+    title = f"{name_of(folder, country)}, from the UN's World Population Prospects{'' if timeline else f', {start:g}'}"
+    if arguments.year is not None:
+        notes = (*rates.notes, f"Because of --year, the rates and the migration of {start:g} hold at all times.")
+        return Loaded(title, rates[start], people, notes, files, None, "years", False, migrants[start], start, until)
+    return Loaded(title, rates[start], people, rates.notes, files, rates, "years", False, migrants, start, until)
+
+
+def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded | LoadedPulses:
     from ..io._demography.model_table import model_table
+    from ..io._demography.pulses import pulses
     from ..io._graduation import graduate
     from ..io._request import Request
     from ..io._tables.cells import listing
+    from ..io._tables.words import sex_of
+    from .published import Published, both_sexes
 
-    name, sheet, where = arguments.source, (arguments.sheet or [None])[-1], conditions(arguments.where)
-    how = arguments.decimal, arguments.encoding, (arguments.age or [None])[-1]
-    request = Request(name, arguments.year, arguments.sex, None, sheet, where, *how)
-    model, initial = model_table(request, graduate if arguments.smooth else None)
-    notes = (*request.notes, *[_SMOOTHED] * arguments.smooth)
+    name, where = arguments.source, conditions(arguments.where)
+    sheet, age = (_own(given) for given in (arguments.sheet, arguments.age))
+    both = timeline and arguments.two_sexes
+    sex = "female" if both else arguments.sex
+    request = Request(name, arguments.year, sex, None, sheet, where, arguments.decimal, arguments.encoding, age)
+    request.takes_column = False
     title = request.name if arguments.year is None else f"{request.name}, {arguments.year}"
-    unit = request.age_unit
+    if (table := pulses(request)) is not None:
+        _refuse(arguments, "smooth", f"is for rates, and {name} has births in pulses")
+        return LoadedPulses(title, *table, tuple(request.notes), (name,), request.age_unit)
+    smooth = graduate if arguments.smooth else None
+    model, initial = model_table(request, smooth)
+    if both:
+        request.sex = "male"
+        men, his = model_table(request, smooth)
+        model, initial = two_sexes(model, men), both_sexes(initial, his)
+        request.note(f"{SEX_RATIO} sons were taken to be born to each daughter")
+    notes, files, inflow = (*request.notes, *[SMOOTHED] * arguments.smooth), (name,), None
+    if timeline and arguments.migration is not None:
+        beside = Published(argparse.Namespace(**vars(arguments) | {"sheet": _others(arguments.sheet)}))
+        inflow = beside.inflow(model, sex_of(arguments.sex or ""))
+        notes, files = (*notes, *beside.notes), (name, *beside.files)  # type: ignore[assignment]
+    start = arguments.start if timeline else None
     if isinstance(model, Model):
-        return Loaded(title, model, initial, notes, (name,), age_unit=unit)
+        return Loaded(title, model, initial, notes, files, None, request.age_unit, inflow=inflow, start=start)
     if len(model) > 1 and not timeline:
         raise InputError(f"{name} has several years: {listing(f'{t:g}' for t in model)}; choose one with --year")
-    return Loaded(title, model[model.times[0]], initial, notes, (name,), model, unit)
+    if start not in (None, model.times[0]):
+        raise InputError(f"--start is {start:g}, but the population of {name} is that of {model.times[0]:g}")
+    return Loaded(title, model[model.times[0]], initial, notes, files, model, request.age_unit, inflow=inflow)
 
 
-def _published(arguments: argparse.Namespace) -> Loaded:
-    from ..io._demography.fertility import fertility
-    from ..io._demography.mortality import mortality
-    from ..io._demography.population import population
-    from ..io._graduation import graduate
-    from ..io._request import Request
-    from ..io._tables.words import sex_of
+def _others(given: list[str] | None) -> list[str]:
+    return [item for item in given or () if item.startswith("migration=")]
 
-    where = conditions(arguments.where)
-    choices = {
-        flag: _by_role(flag, getattr(arguments, flag))
-        for flag in ("sheet", "column", "per", "unit", "exposures", "age")
-    }
-    paths = {role: getattr(arguments, role) for role in _ROLES if getattr(arguments, role) is not None}
-    for flag, by_role in choices.items():
-        for role in set(by_role) - {
-            "",
-            *(role for role in paths if role != "population" or flag not in ("per", "exposures")),
-        }:
-            raise InputError(
-                f"--{flag} {role}={by_role[role]} has no {'rates' if role in paths else 'file'} to apply to"
-            )
-    per: dict[str, Any] = choices.pop("per")
-    if "" in per:
-        per.setdefault("fertility" if "fertility" in paths else "mortality", per.pop(""))
-    exposures, ages = choices.pop("exposures"), choices.pop("age")
-    unit: dict[str, Any] = {role: _number_or_file(given) for role, given in choices.pop("unit").items()}
-    if "" in unit and "population" not in paths and not exposures:
-        raise InputError("--unit goes with --population, which is not given; for exposures give --unit mortality=N")
-    if "" in unit:
-        unit.setdefault("population" if "population" in paths else min(exposures) or "mortality", unit.pop(""))
-    notes: list[str] = []
-    found: set[str] = set()
-    shared = {f"where {column}": f"--where {column}{'=' * bool(column)}{value}" for column, value in where.items()}
-    shared |= {flag: f"--{flag} {by_role['']}" for flag, by_role in choices.items() if "" in by_role}
 
-    def request(role: str) -> Request:
-        column, sheet = (choices[flag].get(role, choices[flag].get("")) for flag in ("column", "sheet"))
-        optional = {choice for choice in shared if role not in choices.get(choice, ()) and len(paths) > 1}
-        optional |= {"year", "sex"} if len(paths) > 1 else set()
-        how = arguments.decimal, arguments.encoding, ages.get(role, ages.get("")), notes, frozenset(optional), found
-        return Request(paths[role], arguments.year, arguments.sex, column, sheet, where, *how)
-
-    tfr, sex_ratio = _number_or_file(arguments.tfr), _number_or_file(arguments.sex_ratio)
-    first, at_risk = request("mortality"), exposures.get("mortality", exposures.get(""))
-    deaths = mortality(first, arguments.measure, per.get("mortality"), at_risk, unit.get("mortality"))
-    options = sex_ratio, per.get("fertility"), tfr, exposures.get("fertility"), unit.get("fertility")
-    births = fertility(request("fertility"), *options) if "fertility" in paths else None
-    people = population(request("population"), unit.get("population")) if "population" in paths else None
-    for choice in sorted(set(shared) - found):
-        raise InputError(f"{shared[choice]} matches nothing in {' or '.join(paths.values())}")
-    if births is None:
-        notes.append("No fertility was given, so there are no births.")
-    elif (sex := sex_of(arguments.sex or deaths.sex)) in ("male", "total"):
-        notes.append(f"Fertility is daughters per woman, but mortality is the {sex} one; growth needs --sex female.")
-        warn(notes[-1], DataWarning)
-    rates: list[Any] = [deaths.rates, births or 0.0]
-    if arguments.smooth:
-        rates = [graduate(deaths.rates, deaths.kind), graduate(births, "fertility") if births else 0.0]
-        notes.append(_SMOOTHED)
-    files = (*paths.values(), *(x for x in (*exposures.values(), tfr, sex_ratio) if isinstance(x, str)))
-    title = [os.path.basename(paths["mortality"]), *where.values(), deaths.year or arguments.year, deaths.sex]
-    return Loaded(", ".join(filter(None, title)), Model(*rates), people, tuple(notes), files, age_unit=first.age_unit)
+def _own(given: list[str] | None) -> str | None:
+    """The last value of a flag that is not aimed at the migration."""
+    return next((item for item in reversed(given or []) if item not in _others(given)), None)

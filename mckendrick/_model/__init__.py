@@ -1,5 +1,6 @@
 """Rates, models and validation: every input form becomes the one internal form here."""
 
+from .combined import CombinedRate, Share
 from .display import Tabular, group_columns, printable
 from .dynamic import DynamicModel
 from .inflow import Inflow, inflows_by_period
@@ -8,6 +9,7 @@ from .labels import Labels, along, arranged, axis_labels, holds_labels, is_panda
 from .layout import Layout, Part, by_state, check_generator, check_no_move, slots
 from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error, too_young
+from .sexes import SEXES, men_among, two_sexes
 from .singular import DensitySource, mended
 from .snapshot import Snapshot
 from .sources import ByState, FunctionSource, Position, Source, TableSource, source, split

@@ -3,13 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._errors import DataWarning, InputError, warn
 from .._numerics import EPS, Array
-from .._numerics.curves import Piecewise, mesh, on_common_cells
+from .._numerics.curves import Piecewise, fit, mesh, on_common_cells
 from .initial import Density, extent, from_counts
 from .layout import Part, by_state, slots
 from .schedule import Schedule
@@ -69,6 +70,23 @@ class Inflow:
         error = max(x.fitted.relative_error() if x.fitted else 0.0 for x in sources)
         curve = Piecewise(edges, by_state(coefs, self.where, lead, self._n))
         return Density(curve, mesh([x.breaks for x in sources], 0.0, stop), error)
+
+    def totals(self, edges: Array, start: float, end: float) -> Array:
+        """The arrivals in each age group between two times, by state, to about six digits."""
+        from scipy.integrate import quad_vec
+
+        def at(t: float) -> Array:
+            found = []
+            for rate, reach in zip(self.rates, self.reaches, strict=True):
+                if rate.varying is None:
+                    found.append(rate.source.curve.between(0.0, reach or 1.0).totals(edges))
+                else:
+                    found.append(
+                        fit(partial(rate.sample, t, None), np.array([0.0, reach]), scan=True).curve.totals(edges)
+                    )
+            return by_state(found, self.where, (len(edges) - 1,), self._n)
+
+        return np.asarray(quad_vec(at, start, end, epsrel=1e-6, norm="max", limit=200, quadrature="gk15")[0], float)
 
 
 def inflows_by_period(

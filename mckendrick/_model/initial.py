@@ -28,12 +28,12 @@ class Density(NamedTuple):
         return float(self.curve.integrals().sum())
 
 
-def initial_density(schedule: Schedule, initial: Any, floor: float = FLOOR) -> Density:
+def initial_density(schedule: Schedule, initial: Any, floor: float = FLOOR, name: str = "initial") -> Density:
     """A function is fitted to relative accuracy down to `floor` times its values at younger ages."""
     states, n = schedule.states, schedule.n
     if isinstance(initial, Snapshot):
         return _from_snapshot(schedule, initial)
-    given = split("initial", initial)
+    given = split(name, initial)
     densities = []
     for key, name, part in given:
         if isinstance(part, Counts):

@@ -1,11 +1,15 @@
 """`Timeline`: models, or inflows, that follow one another."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+import numpy as np
+
 from .._errors import InputError, finite_number
 from .._storable import Storable
+from .combined import Share, check_by_age, combined
 from .dynamic import DynamicModel
 from .model import Model
 
@@ -80,6 +84,46 @@ class Timeline(Storable, Mapping[float, Entry], Generic[Entry]):
             kind = "model" if self._of_models else "inflow"
             raise InputError(f"time {time:g} is before the timeline's first {kind}, at {times[0]:g}")
         return self._models[times[bisect_right(times, time) - 1]]
+
+    def cohort(self, born: float) -> Model:
+        """The rates that those born at one time meet: at age a, those of the time `born` + a.
+
+        Parameters
+        ----------
+        born
+            The time of birth, no earlier than the timeline's first. Past its last time, the last rates hold on.
+
+        Returns
+        -------
+        Model
+            Its `survival` is the cohort's life table, and its R0 the cohort's net reproduction.
+
+        Examples
+        --------
+        >>> import mckendrick as mk
+        >>> rates = mk.Timeline({2000: mk.Model(0.1), 2010: mk.Model(0.05)})
+        >>> round(mk.survival(rates.cohort(2000)).life_expectancy(), 6)
+        13.678794
+        """
+        birth = finite_number("born", born)
+        if not self._of_models:
+            raise InputError("this timeline holds inflows, which have no cohort; ask the timeline of models")
+        if birth < self.times[0]:
+            raise InputError(
+                f"born is {birth:g}, before the timeline's first model at {self.times[0]:g}, "
+                "so the rates of the cohort's first years are unknown"
+            )
+        ages = [max(time - birth, 0.0) for time in self.times]
+        shares: list[Share] = []
+        for start, stop, model in zip(ages, [*ages[1:], math.inf], self._models.values(), strict=True):
+            assert isinstance(model, Model)
+            check_by_age("the timeline", model)
+            if start < min(stop, model.max_age):
+                states = np.arange(model._covered.n)
+                shares.append(Share(model, start, min(stop, model.max_age), states, [(states, 1.0)]))
+            if start < stop and model.max_age < stop:
+                break
+        return combined(shares, shares[0].model.states, shares[-1].stop)
 
     def __getitem__(self, time: float) -> Entry:
         return self._models[time]

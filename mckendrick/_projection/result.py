@@ -14,6 +14,7 @@ from .flows import Flows, tally
 from .history import History
 from .linear import LinearSolution
 from .stepping import INSTANT, Problem, solve_by_steps
+from .summary import quantiles, summary_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -198,6 +199,68 @@ class Projection(Tabular):
         return Snapshot(
             time, self._history.snapshot(float(elapsed(time, self._start, self._until))), self._states, self._error
         )
+
+    def quantile(self, t: ArrayLike, share: ArrayLike = 0.5) -> Values:
+        """The age below which a share of everyone lies: by default, the median age.
+
+        Parameters
+        ----------
+        t, share
+            Times, and shares between 0 and 1. They broadcast.
+
+        Returns
+        -------
+        float or ndarray
+            Of all states together. Where nobody is of the ages on either side of the share, the lowest of those.
+
+        Examples
+        --------
+        >>> import mckendrick as mk
+        >>> mk.project(mk.Model(0), mk.Counts([0, 10], [50]), 20).quantile(20, [0.1, 0.5]).round(9).tolist()
+        [21.0, 25.0]
+        """
+        times, shares = broadcast("t and share", elapsed(t, self._start, self._until), floats("share", share))
+        if not (inside := (shares > 0) & (shares < 1)).all():
+            raise InputError(f"share is {shares[~inside][0]:g}; give a number between 0 and 1, such as 0.5")
+        ages = quantiles(self._history, times.ravel(), shares.ravel())
+        if np.isnan(ages).any():
+            when = self._start + times.ravel()[np.isnan(ages)].min()
+            raise UndefinedError(f"the quantile is undefined: there is nobody at time {when:g}")
+        return read_only(ages.reshape(times.shape))
+
+    def summary(self, times: ArrayLike, *, working_ages: tuple[float, float] = (15, 65)) -> "pd.DataFrame":
+        """What statistical offices publish, for all states together.
+
+        Parameters
+        ----------
+        times
+            One or more rising times.
+        working_ages
+            The exact ages between which people are not dependent.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `time`. The `total` (with `female` and `male`, if there are two sexes), `median_age`,
+            `child_dependency`, `old_age_dependency` and `total_dependency` are at that time. `births`, `deaths` and
+            `net_migration` are counted from then until the next time, so the last row has NaN. `crude_birth_rate`,
+            `crude_death_rate` and `net_migration_rate` are those over the time lived. Ratios and rates are per person.
+
+        Examples
+        --------
+        >>> import mckendrick as mk
+        >>> table = mk.project(mk.Model(0.02, 0.02), mk.Counts([0, 50], [100]), 10).summary([0, 10])
+        >>> table.loc[0, ["deaths", "crude_death_rate", "median_age"]].round(6).tolist()
+        [20.0, 0.02, 25.0]
+        """
+        when, working = np.atleast_1d(floats("times", times)), checked_edges(working_ages, "working_ages")
+        if when.ndim != 1 or not len(when) or not (np.diff(when) > 0).all():
+            raise InputError(f"times is {times!r:.80}; give a flat list of times, which rise strictly")
+        if len(working) != 2 or not 0 < working[0] < working[1] < np.inf:
+            raise InputError(f"working_ages is {working_ages!r:.80}; give two ages above 0, such as (20, 65)")
+        counts = self.counts(when, [0.0, *working, np.inf]).reshape(len(when), 3, -1)
+        medians = quantiles(self._history, elapsed(when, self._start, self._until), np.full(len(when), 0.5))
+        return summary_table(when, counts, medians, self.flows(when) if len(when) > 1 else None, self._states)
 
     def to_frame(self, times: ArrayLike | None = None, edges: ArrayLike = (0.0, np.inf)) -> "pd.DataFrame":
         """A row for each time, age group and state, with the columns time, age, width, state and population.

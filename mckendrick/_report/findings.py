@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import UndefinedError
 from .._model import Model, initial_density
+from .._numerics import Array
 from .._projection import momentum
 from .._stable import Control, Reproduction, Stable, stable, survival
 
@@ -95,4 +96,29 @@ def examine(title: str, model: Model, initial: Any, notes: tuple[str, ...] = ())
         findings.figures["population"] = model._schedule.states.shaped(people)
         findings.add("momentum", momentum, model, initial)
     findings.figures["error"] = result.error
+    return findings
+
+
+def examine_pulses(title: str, lx: Array, mx: Array, step: float, notes: tuple[str, ...]) -> Findings:
+    """The same figures for an ecologist's table, from the sums that stand for their integrals."""
+    from .. import discrete
+
+    findings, result = (
+        Findings(title, {"states": []}, notes=notes),
+        discrete.stable(discrete.from_schedule(lx, mx, step=step)),
+    )
+    for name in _OF_STABLE:
+        if name in ("K", "net_reproduction_rate"):
+            findings.figures[name] = result.R0
+        elif name in ("birth_shares", "birth_values", "irreducible"):
+            findings.figures[name] = True if name == "irreducible" else 1.0
+        elif name != "birth_rate":
+            findings.add(name, getattr, result, name)
+    findings.figures |= {"birth_rate": None, "replacement_factor": 1 / result.R0 if result.R0 else None}
+    findings.figures |= {"life_expectancy": step * (lx.sum() - 0.5), "population": None, "momentum": None}
+    findings.figures["error"] = result.error
+    findings.undefined["birth_rate"] = "the birth rate is undefined: births come in pulses"
+    findings.undefined["momentum"] = "momentum needs a population, which a table of lx and mx does not give"
+    if not result.R0:
+        findings.undefined["replacement_factor"] = "no factor brings R0 to 1: nobody is born"
     return findings

@@ -1,7 +1,7 @@
 """A report as one HTML page that needs no other file, no script and no network."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from .. import __version__
@@ -30,6 +30,7 @@ thead th, .meaning, figcaption p, footer { color: #555; font-size: .9rem; }
 figure { display: flex; flex-direction: column; margin: 0; break-inside: avoid; }
 figcaption p { margin: 0; }
 img { width: 100%; height: auto; margin-top: auto; padding-top: .4rem; }
+.years td, .years th { white-space: nowrap; text-align: right; }
 ul { padding-left: 1.2rem; }
 footer { margin-top: 2.5rem; }
 @media (max-width: 30rem) { table { font-size: .9rem; } th, td { padding-right: .7rem; } th { max-width: 8rem; } }
@@ -55,7 +56,7 @@ def _text(words: str) -> str:
     return escape(printable(words))
 
 
-def _table(table: Table, unit: str) -> str:
+def html_table(table: Table, unit: str) -> str:
     head = "".join(f'<th scope="col">{_text(heading)}</th>' for heading in table.headings)
     rows = []
     for name, *cells in table.rows:
@@ -86,25 +87,37 @@ def _list(heading: str, items: Iterable[str]) -> list[str]:
     return [f"<h2>{heading}</h2><ul>", *lines, "</ul>"] if lines else []
 
 
-def page(findings: Findings, figures: list[str], assumptions: list[str], warned: list[str]) -> str:
-    title = _text(findings.title)
+def document(
+    title: str, verdict: list[str], warned: list[str], notes: Sequence[str], body: list[str], assumptions: list[str]
+) -> str:
+    """`body` is HTML, and the rest plain text. A warning that is among the notes is listed only there."""
+    unlisted = [message for message in warned if not any(message.rstrip(".") in note for note in notes)]
     return "\n".join(
         [
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
-            f"<title>{title}</title><style>{STYLE}</style></head><body><main><h1>{title}</h1>",
+            f"<title>{_text(title)}</title><style>{STYLE}</style></head><body><main><h1>{_text(title)}</h1>",
             '<div class="verdict">',
-            *(f"<p>{_text(sentence)}</p>" for sentence in verdict(findings)),
+            *(f"<p>{_text(sentence)}</p>" for sentence in verdict),
             "</div>",
-            *_list("Warnings", warned),
-            "<h2>Figures</h2>",
-            *(_table(table, one_unit(findings.unit)) for table in tables(findings)),
-            *_list("Figures that do not exist", caveats(findings)),
-            '<h2>Pictures</h2><div class="pictures">',
-            *figures,
-            "</div>",
-            *_list("Assumptions made in reading", findings.notes),
+            *_list("Warnings", unlisted),
+            *body,
+            *_list("Assumptions made in reading", notes),
             *_list("Assumptions of the model", assumptions),
             f"</main><footer>Made by mckendrick {__version__}.</footer></body></html>\n",
         ]
     )
+
+
+def gallery(heading: str, figures: list[str]) -> list[str]:
+    return [f'<h2>{heading}</h2><div class="pictures">', *figures, "</div>"]
+
+
+def page(findings: Findings, figures: list[str], assumptions: list[str], warned: list[str]) -> str:
+    body = [
+        "<h2>Figures</h2>",
+        *(html_table(table, one_unit(findings.unit)) for table in tables(findings)),
+        *_list("Figures that do not exist", caveats(findings)),
+        *gallery("Pictures", figures),
+    ]
+    return document(findings.title, verdict(findings), warned, findings.notes, body, assumptions)

@@ -9,13 +9,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plot
 from .._errors import InputError, UndefinedError, warn
 from .._model import Model
-from ..plot._style import literal
+from .._numerics import Array
+from ..plot._style import axes, colours, literal
 from .drawing import own_settings
 from .words import one_unit
 
@@ -46,7 +48,7 @@ def _draw(draw: Callable[..., Any], unit: str | None, thousands: bool, *, ax: Ax
         for axis in (each.xaxis, each.yaxis):
             axis.set_label_text(_with_units(axis.get_label_text(), unit, thousands))
             if thousands and "housands" in axis.get_label_text() and axis.get_scale() == "linear":
-                axis.set_major_formatter("{x:,.10g}")  # 60k thousands would mislead
+                axis.set_major_formatter(lambda x, _: f"{abs(x):,.10g}")  # 60k thousands would mislead
 
 
 def pictures(model: Model, initial: Any, unit: str | None, thousands: bool) -> list[Picture]:
@@ -79,6 +81,28 @@ def pictures(model: Model, initial: Any, unit: str | None, thousands: bool) -> l
         ]
         caption = "The same future by age. Each cohort moves up a diagonal."
         found.append(Picture("Cohorts over time", caption, partial(plot.lexis, model, initial)))
+    return in_units(found, unit, thousands)
+
+
+def of_pulses(lx: Array, mx: Array, step: float, unit: str | None) -> list[Picture]:
+    def stems(values: Array, label: str, *, ax: Axes) -> None:
+        ages, colour = step * np.arange(len(values)), colours(axes(ax, "Age", label)).palette[0]
+        ax.vlines(ages, 0, values, color=colour)
+        ax.plot(ages, values, "o", color=colour, clip_on=False)
+        ax.set_ylim(0, None)
+
+    found = [
+        Picture("Survival", "The share of a cohort that is left at each age.", partial(stems, lx, "lx")),
+        Picture(
+            "Net maternity",
+            "Births at each age, allowing for deaths. Their sum is R0.",
+            partial(stems, lx * mx, "lx mx"),
+        ),
+    ]
+    return in_units(found, unit, False)
+
+
+def in_units(found: list[Picture], unit: str | None, thousands: bool) -> list[Picture]:
     return [picture._replace(draw=partial(_draw, picture.draw, unit, thousands)) for picture in found]
 
 

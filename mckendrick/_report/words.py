@@ -5,10 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model import Counts, Model, printable
+from .._model import Counts, Model, men_among, printable
 from .findings import DIGITS, Findings
 
 MATRIX_STATES = 6  # K is shown for up to this many states
+PULSE_ASSUMPTIONS = [
+    "The schedule stays as it is, and nobody enters or leaves the population except by birth and death.",
+    "One sex is followed: mx counts only the children of the parent's own sex.",
+    "Births come in one pulse at each age. For life expectancy, deaths fall halfway between two ages.",
+]
 
 
 class Table(NamedTuple):
@@ -155,7 +160,9 @@ def assumptions(model: Model, initial: Any) -> list[str]:
     schedule = model._schedule
     found = [
         "The rates stay as they are, and nobody enters or leaves the population except by birth and death.",
-        "One sex is followed: fertility counts only the children of the parent's own sex.",
+        "One sex is followed: fertility counts only the children of the parent's own sex."
+        if men_among(model.states) is None
+        else "Births follow the women alone, however few men there are.",
         "Time is in the same unit as age.",
     ]
     for name, sources in zip(

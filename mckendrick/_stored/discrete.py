@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._model import Model, States
-from ..discrete import MatrixModel, Modes, Stable
+from ..discrete import MatrixModel, Modes, Stable, Survival
 from ..discrete._entries import Entries
 from .kinds import Data, computed, register, register_plain, set_computed
 from .models import Names
@@ -21,6 +21,7 @@ def _save_matrix(m: MatrixModel) -> Data:
         "by_age": m._by_age,
         "source": m._source,
         "names": m._names,
+        "first_age": m._first_age,
     }
 
 
@@ -33,9 +34,11 @@ def _load_matrix(
     by_age: bool,
     source: Model | None,
     names: Names | None = None,
+    first_age: float = 0.0,
 ) -> None:
     m._fill(Entries(*parts[0]), Entries(*parts[1]) if len(parts) > 1 else None, step, sparse)
     m._states, m._by_age, m._source, m._names = States(states), by_age, source, names
+    m._first_age = first_age
 
 
 def _save_stable(result: Stable) -> Data:
@@ -52,7 +55,8 @@ register(
     MatrixModel,
     _save_matrix,
     _load_matrix,
-    "_A _split _step _sparse _states _by_age _source _names",
+    "_A _split _step _sparse _states _by_age _source _names _first_age",
 )
 register("discrete.Stable", Stable, _save_stable, _load_stable, "_model _multiplier")
+register_plain("discrete.Survival", Survival, "model")
 register_plain("discrete.Modes", Modes, "values vectors weights early error")

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from .._model import (
+    CombinedRate,
     Counts,
     Curve,
     DynamicModel,
@@ -13,6 +14,7 @@ from .._model import (
     Model,
     Position,
     Schedule,
+    Share,
     Source,
     States,
     Steps,
@@ -198,6 +200,14 @@ def _load_curve(curve: Curve, edges: Array, function: Callable[[Any], Any]) -> N
     curve._edges, curve.function = edges, function
 
 
+def _save_combined(rate: CombinedRate) -> Data:
+    return {"shares": [share._asdict() for share in rate.shares], "kind": rate.kind, "states": rate.n}
+
+
+def _load_combined(rate: CombinedRate, shares: list[Data], kind: Any, states: int) -> None:
+    CombinedRate.__init__(rate, [Share(**share) for share in shares], kind, states)
+
+
 def _load_example_rate(_: object, name: str) -> Any:
     return _EXAMPLE_RATES[name]
 
@@ -214,4 +224,5 @@ register(
     _load_dynamic,
     "_max_age _names _born_into _breaks _time_breaks _given _several _weights _found",
 )
+register("combined rate", CombinedRate, _save_combined, _load_combined, "shares kind n entries shape")
 register("examples.rate", object, vars, _load_example_rate)  # `_save_function` writes these

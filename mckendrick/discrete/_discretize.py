@@ -1,7 +1,7 @@
 """Leslie matrices from a continuous model or from a life table."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,7 +101,18 @@ def birth_flow(newborn: Array, fertility: Array, survival: Array) -> Array:
     return newborn @ (fertility + np.concatenate([fertility[1:], fertility[-1:]]) @ survival) / 2
 
 
-def averaged(schedule: Schedule, edges: Array, linear: bool = False) -> tuple[Blocks, str]:
+class LifeTable(NamedTuple):
+    """What the `averaged` matrix is made of."""
+
+    newborn: Array  # the people at a step's end, for each birth per unit of time within it
+    fertility: Array  # by class, per person and unit of time
+    survival: Array
+
+    def blocks(self) -> Blocks:
+        return Blocks(birth_flow(*self), self.survival)
+
+
+def averaged(schedule: Schedule, edges: Array, linear: bool = False) -> tuple[LifeTable, str]:
     years, fertility = exposure(schedule, edges)
     onward, step = schedule.survival(edges[1:], edges[:-1]), float(edges[1])
     if linear:
@@ -117,9 +128,9 @@ def averaged(schedule: Schedule, edges: Array, linear: bool = False) -> tuple[Bl
     if not eliminate(np.eye(schedule.n) - newborn @ fertility[0] / 2, newborn):
         raise InputError(
             f"step is {step:g}, within which the newborn would more than replace themselves; "
-            "use a shorter step, or method='matched'"
+            "use a shorter step, or from_model with method='matched'"
         )
-    return Blocks(birth_flow(np.maximum(newborn, 0.0), fertility, survival), survival), note
+    return LifeTable(np.maximum(newborn, 0.0), fertility, survival), note
 
 
 def pooled(blocks: Blocks, classes: int, counts: Array | None = None) -> Blocks:
@@ -142,7 +153,8 @@ def discretized(model: Model, step: float, method: str, classes: int | None) -> 
     elif method == "point":
         blocks = point(schedule, edges)
     else:
-        blocks, note = averaged(schedule, edges, method == "rogers")
+        table, note = averaged(schedule, edges, method == "rogers")
+        blocks = table.blocks()
     return pooled(blocks, classes or len(edges) - 1, counts), note
 
 

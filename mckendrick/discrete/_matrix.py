@@ -49,6 +49,7 @@ class MatrixModel(Tabular):
     _states: States = NO_STATES
     _names: Labels | None = None  # of the classes of a stage matrix
     _by_age = False  # whether the classes are known to be ages, one step wide
+    _first_age = 0.0  # one step, if they are counted just before a pulse of births
     _source: Model | None = None  # whose life table spreads an open group of `Counts`
 
     def __init__(self, survival: "Matrix", fertility: "Matrix | None" = None, *, step: float = 1) -> None:
@@ -120,7 +121,7 @@ class MatrixModel(Tabular):
     @property
     def _edges(self) -> Array:
         """The classes as age groups, of which the last takes everyone older."""
-        return np.append(np.arange(self.size // self._states.count) * self._step, np.inf)
+        return np.append(self._first_age + np.arange(self.size // self._states.count) * self._step, np.inf)
 
     def _labels(self) -> dict[str, Any]:
         """The columns of a table that say which class each row is."""

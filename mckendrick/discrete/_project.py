@@ -14,7 +14,7 @@ from ._entries import Entries, is_sparse, non_negative
 from ._matrix import Matrix, MatrixModel, checked_matrix
 from ._spectrum import Spectrum
 from ._stable import Stable
-from ._vectors import checked_vector
+from ._vectors import arrivals_by_step, checked_vector
 from ._vectors import class_counts as class_counts
 
 One: TypeAlias = "MatrixModel | Matrix"
@@ -54,7 +54,7 @@ def _chooser(m: Any, steps: int) -> Callable[[int, Values], Any]:
     return lambda step, vector: drawn(step)
 
 
-def project(m: "Matrices", initial: ByState, steps: int) -> Values:
+def project(m: "Matrices", initial: ByState, steps: int, *, inflow: ByState | None = None) -> Values:
     """The population after 0, 1, ..., `steps` steps, with shape `(steps + 1, size)`.
 
     Parameters
@@ -67,6 +67,9 @@ def project(m: "Matrices", initial: ByState, steps: int) -> Values:
         The people in each class: a vector, a table of shape `(classes, states)`, or `Counts`.
     steps
         How many steps to take.
+    inflow
+        Net arrivals, added after each step: in any form that `initial` may take, or one such for each step.
+        They may be negative, but may not take more people than a class has.
 
     Notes
     -----
@@ -91,13 +94,26 @@ def project(m: "Matrices", initial: ByState, steps: int) -> Values:
     check_memory("this projection", (count + 1) * len(vector), "ask for fewer steps")
     out, series = np.empty((count + 1, len(vector))), _Series(len(vector))
     out[0] = vector
+    arrivals = None if inflow is None else arrivals_by_step(_at_step(given, 0), inflow, count)
     for step in range(count):
         A = series.entries(choose(step, read_only(out[step])) if step else given, step)
         with np.errstate(over="ignore"):
             out[step + 1] = A.times(out[step])
+        if arrivals is not None:
+            out[step + 1] = _joined(out[step + 1], arrivals[step], step)
         if out[step + 1].max() == math.inf:
             raise InputError(f"the population outgrows the largest float at step {step + 1}; ask for fewer steps")
     return read_only(out)
+
+
+def _joined(people: Array, arrivals: Array, step: int) -> Array:
+    after = people + arrivals
+    if (short := after < -1e-12 * people).any():
+        i = int(short.argmax())
+        raise InputError(
+            f"inflow takes {-arrivals[i]:.6g} from class {i} after step {step + 1}, but there are only {people[i]:.6g}"
+        )
+    return np.maximum(after, 0.0)
 
 
 def _first_from_function(choose: Callable[[int, Values], Any], initial: Any, vector: Array) -> tuple[Any, Array]:

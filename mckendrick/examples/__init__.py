@@ -1,9 +1,10 @@
-"""Small populations to start from. `squirrels` returns a `MatrixModel`, and the others `(model, initial)`."""
+"""Small populations to start from. Most return `(model, initial)`."""
 
 from .._storable import answer_old_names
 from ._matrices import squirrels
+from ._nation import nation
 from ._populations import japan, medfly, urban_rural
 
-__all__ = ["japan", "medfly", "squirrels", "urban_rural"]
+__all__ = ["japan", "medfly", "nation", "squirrels", "urban_rural"]
 
 answer_old_names(__name__)

@@ -6,20 +6,26 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ._demography.fertility import read_fertility
     from ._demography.matrix import read_matrix
+    from ._demography.migration import read_migration
     from ._demography.model_table import read_model
     from ._demography.mortality import read_mortality
     from ._demography.population import read_population
     from ._demography.surface import read_surface
+    from ._demography.timeline import read_timeline
+    from ._demography.wpp import read_wpp
     from ._graduation import graduate
 
 __all__ = [
     "graduate",
     "read_fertility",
     "read_matrix",
+    "read_migration",
     "read_model",
     "read_mortality",
     "read_population",
     "read_surface",
+    "read_timeline",
+    "read_wpp",
 ]
 
 _MODULES = {"graduate": "_graduation", "read_model": "_demography.model_table"}

@@ -1,10 +1,10 @@
 """What the user asked of a file, and the record of what was assumed in reading it."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import IO, TYPE_CHECKING, TypeAlias, Union
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, Union
 
 from .._errors import DataWarning, InputError, warn
 from .._model import is_pandas
@@ -38,6 +38,9 @@ class Request:
     member: str = ""  # the file that was read from an archive
     age_unit: str | None = None  # as far as the table says
     accounts: list[Callable[[], None]] = field(default_factory=list)  # each notes what a table left unused
+    signed: bool = False  # whether values may be negative
+    parsed: dict[Hashable, Any] = field(default_factory=dict)  # grids and tables, for reading one year after another
+    held: list[str] | None = None  # warnings that wait to be merged with those of other years
     _deaf: bool = False
 
     def __post_init__(self) -> None:
@@ -81,8 +84,12 @@ class Request:
 
     def warn(self, sentence: str) -> None:
         """Record a repair, or an assumption that could change the numbers, and say so now."""
-        if self.note(sentence):
+        if not self.note(sentence):
+            return
+        if self.held is None:
             warn(self.notes[-1], DataWarning)
+        else:
+            self.held.append(self.notes[-1])
 
     def contradicted(self, choice: str, sentence: str) -> None:
         """Refuse a choice that the table gainsays, unless other files need it, so that the user cannot drop it."""

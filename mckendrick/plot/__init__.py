@@ -1,8 +1,9 @@
 """One function for each picture. Each takes `ax=None` and returns the axes; matplotlib loads on first use."""
 
-from ._ages import net_maternity, pyramid, sensitivity, survival
+from ._ages import net_maternity, sensitivity, survival
 from ._convergence import convergence, work_precision
 from ._fan import fan
+from ._pyramid import pyramid
 from ._roots import roots
 from ._time import lexis, surface, trajectory
 

@@ -3,13 +3,12 @@
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._errors import InputError, UndefinedError
-from .._model import Counts, Model, Schedule, checked_edges, checked_model, initial_density
+from .._model import Model, Schedule, checked_model
 from .._numerics import Array, Indices
 from .._stable import Rates, Sensitivity, rates_at, stable
-from ._style import MOST_NAMED, axes, colours, curves, legend, literal, plain_numbers, tint
+from ._style import axes, colours, curves, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,59 +58,6 @@ def _chosen(schedule: Schedule, states: Any) -> Indices | None:
 
 def _clock(model: Model) -> str:
     return "Time in the state" if model._birth_states is not None and stable(model)._by_duration else "Age"
-
-
-def pyramid(model: Model, initial: Any = None, *, edges: ArrayLike | None = None, ax: "Axes | None" = None) -> "Axes":
-    """The population by age and state, with a stable population of the same size drawn over it.
-
-    The bars are `edges`, or else the population's own groups. Without `initial`, they are the stable population.
-    """
-    schedule, solved = checked_model(model), stable(model)
-    density = None if initial is None else initial_density(schedule, initial)
-    groups = checked_edges(edges) if edges is not None else initial.edges if isinstance(initial, Counts) else None
-    stable_only = density is None and solved.growth_rate > -np.inf
-    top = oldest(schedule, solved.growth_rate if stable_only else max(solved.growth_rate, 0.0))
-    if density is not None:
-        counted = np.cumsum(density.curve.integrals().sum(1))
-        top = max(top, density.curve.edges[1:][np.searchsorted(counted, (1 - NEGLIGIBLE) * counted[-1])])
-    groups = np.linspace(0, top, 61) if groups is None else groups
-    if groups[-1] == np.inf:  # an open group is cut into bars about as wide as the one before it
-        width = max(groups[-2] - groups[max(len(groups) - 3, 0)], top / 120)
-        groups = np.append(groups[:-1], np.arange(groups[-2], max(top, groups[-2] + width / 2), width) + width)
-    counts = solved.counts(groups) if density is None else density.curve.totals(groups)
-    heights, names = counts.reshape(-1, schedule.n) / np.diff(groups)[:, None], [literal(x) for x in model.states]
-    if schedule.n > MOST_NAMED:
-        largest = np.argsort(-counts.sum(0))[: MOST_NAMED - 2]
-        heights = np.column_stack([heights[:, largest], np.delete(heights, largest, 1).sum(1)])
-        names = [*(names[i] for i in largest), f"{schedule.n - len(largest)} others"]
-    ax = axes(ax, f"{'Share' if density is None else 'Population'} per unit of age", _clock(model))
-    names, left = names or ["Stable" if density is None else "Present"], np.zeros(len(heights))
-    for k, (name, height) in enumerate(zip(names, heights.T, strict=True)):
-        is_rest = schedule.n > MOST_NAMED and k == len(names) - 1
-        colour = tint(ax, colours(ax).grey, 0.5) if is_rest else colours(ax).palette[k]
-        ax.stairs(
-            left + height,
-            groups,
-            baseline=left,
-            orientation="horizontal",
-            fill=True,
-            color=(colour, 0.65),
-            lw=0,
-            label=name,
-        )
-        left = left + height
-    top = max(top, groups[-1]) if edges is None else groups[-1]
-    if density is not None and density.size() > 0:
-        ages = _ages(schedule, top)
-        try:
-            shape = solved.density(ages).reshape(len(ages), -1).sum(1) * density.size()
-            ax.plot(shape, ages, color=colours(ax).ink, linewidth=1.8, label="Stable, same size")
-        except UndefinedError:
-            ax.plot([], [], " ", label="No single stable shape")
-    ax.set(ylim=(0 if edges is None else groups[0], top), xlim=(0, None))
-    plain_numbers(ax.xaxis)
-    legend(ax, loc="upper right")
-    return ax
 
 
 def survival(model: Model, *, states: Any = None, ax: "Axes | None" = None) -> "Axes":

@@ -100,11 +100,12 @@ def legend(ax: "Axes", **options: Any) -> None:
         ax.legend(fontsize="small", edgecolor="none", framealpha=0.85, **options)
 
 
-def plain_numbers(axis: "Axis") -> None:
+def plain_numbers(axis: "Axis", signed: bool = True) -> None:
     """Ticks such as 250k and 60M, which need no offset in the corner."""
     from matplotlib.ticker import FuncFormatter
 
     def label(value: float, _: Any) -> str:
+        value = value if signed else abs(value)
         top = max(abs(end) for end in axis.get_view_interval())
         unit, suffix = next((u, s) for u, s in ((1e12, ""), (1e9, "bn"), (1e6, "M"), (1e4, "k"), (0, "")) if top >= u)
         return f"{value / (1e3 if suffix == 'k' else unit):g}{suffix}" if suffix and value else f"{value:g}"

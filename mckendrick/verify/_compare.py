@@ -12,9 +12,10 @@ from .._model import Model, Tabular, checked_model
 from .._numerics import Array
 from .._projection import project
 from .._stable import stable
+from ..discrete._leslie import blocks_of
 from ..discrete._matrix import MatrixModel, assembled, checked_matrix
 from ..discrete._project import class_counts
-from ._findings import as_leslie, findings
+from ._findings import as_leslie, counts_before_breeding, findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,15 +57,28 @@ class Comparison(Tabular):
         found, truth = self._R0, self._truth.net_reproduction_rate
         return 0.0 if found == truth else abs(found / truth - 1) if 0 < truth < math.inf else math.inf
 
+    @cached_property
+    def _first(self) -> int:
+        """The age of the first class, in steps: 1 if the matrix counts just before breeding."""
+        if self._leslie is None or self._matrix._source is not None:
+            return 0
+        blocks = blocks_of(self._leslie, self._model._schedule.n)
+        return int(self._matrix._first_age > 0 or counts_before_breeding(blocks, self._model, self._matrix.step))
+
+    def _stable_shares(self, edges: Array) -> Array:
+        counts = np.ravel(self._truth.counts(edges))
+        return counts / counts.sum() if self._first else counts
+
     def _edges(self, what: str) -> Array:
         if self._leslie is None:
             raise UndefinedError(f"{what} is undefined: the matrix is not in Leslie form, so its classes are not ages")
-        return np.append(np.arange(self._matrix.size // self._model._schedule.n) * self._matrix.step, np.inf)
+        classes = self._first + np.arange(self._matrix.size // self._model._schedule.n)
+        return np.append(classes * self._matrix.step, np.inf)
 
     @cached_property
     def distribution_error(self) -> float:
         """The share of the stable population that the matrix puts in the wrong class: half the sum of the misses."""
-        truth = np.ravel(self._truth.counts(self._edges("distribution_error")))
+        truth = self._stable_shares(self._edges("distribution_error"))
         return float(np.abs(self._found.distribution - truth).sum() / 2)
 
     @cached_property
@@ -78,11 +92,11 @@ class Comparison(Tabular):
         chosen = np.unique(np.linspace(1, steps, MOST_TIMES).round())
         if self._initial is None:
             # Both sides are divided by the true growth, which keeps a long run within the range of floats.
-            vector, truth = np.ravel(self._truth.counts(edges)), np.ones(len(chosen))
+            vector, truth = self._stable_shares(edges), np.ones(len(chosen))
             A = A.scaled(math.exp(min(-self._truth.growth_rate * step, 700.0)))
         else:
             vector = class_counts(self._model, self._initial, edges)
-            totals = project(self._model, self._initial, steps * step).total(chosen * step)
+            totals = project(self._model, self._initial, steps * step).counts(chosen * step, [edges[0], np.inf])
             truth = np.reshape(totals, (len(chosen), -1)).sum(1)
         if not truth.any():
             raise UndefinedError("trajectory_error is undefined: the true population is empty after one step")
@@ -100,7 +114,7 @@ class Comparison(Tabular):
 
     @cached_property
     def _findings(self) -> list[str]:
-        return [] if self._leslie is None else findings(self._leslie, self._model, self._matrix.step)
+        return [] if self._leslie is None else findings(self._leslie, self._model, self._matrix.step, self._first)
 
     def _rows(self) -> list[dict[str, Any]]:
         """Each measure with the two values where it has them, and its error or the reason that it has none."""
@@ -138,7 +152,8 @@ def compare(
     ----------
     matrix_model
         A `MatrixModel`, or a bare matrix whose `step` is given here (1 by default). Classes are one
-        step wide from age 0, and the last stands for all older ages.
+        step wide from age 0, and the last stands for all older ages. If its survivals are those of a census just
+        before breeding, they start at the age of one step, and the younger are left out of the comparison.
     initial
         Where the trajectories start; by default, from the model's stable population.
     until

@@ -142,8 +142,22 @@ def _explanation(blocks: Blocks, sound: list[Blocks], mistakes: list[Mistake], m
     return named
 
 
-def _open_class(model: Model, blocks: Blocks, sound: Blocks, step: float) -> list[str]:
+def counts_before_breeding(blocks: Blocks, model: Model, step: float) -> bool:
+    """Whether the survivals are plainly those from the age of one step on, so that nobody younger is counted."""
     classes = len(blocks.survival)
+    if classes < 3 or not blocks.fertility.any():
+        return False
+    point, gaps = discretized(model, step, "point", classes + 1)[0].survival, []
+    others = [point[:-2]]
+    with suppress(InputError, UndefinedError):
+        others.append(discretized(model, step, "averaged", classes + 1)[0].survival[:-2])
+    for survival in point[1:-1], *others:
+        gaps.append(float(np.abs(blocks.survival[:-1] - survival).sum()))
+    return gaps[0] + SOUND < EXPLAINED * min(gaps[1:])
+
+
+def _open_class(model: Model, blocks: Blocks, sound: Blocks, step: float, first: int) -> list[str]:
+    classes = first + len(blocks.survival)
     if blocks.survival[-1].any() or not sound.survival[-1].any():
         return []
     try:
@@ -177,15 +191,15 @@ def _other_step(model: Model, blocks: Blocks, sound: list[Blocks], step: float) 
     return []
 
 
-def findings(A: Entries, model: Model, step: float) -> list[str]:
-    """What is wrong with the rates of a matrix in Leslie form."""
+def findings(A: Entries, model: Model, step: float, first: int) -> list[str]:
+    """What is wrong with the rates of a matrix in Leslie form, whose first class starts at the age of `first` steps."""
     blocks, rate = blocks_of(A, model._schedule.n), stable(model).growth_rate
     classes = len(blocks.survival)
     if classes < 2:
         return []
     newborn = person_years(model._schedule, 0.0, step) / step
     sound = list(_sound(model, step, classes, newborn))
-    named = _open_class(model, blocks, sound[0], step)
+    named = _open_class(model, blocks, sound[0], step, first)
     if named:
         blocks.survival[-1] = sound[0].survival[-1]
     multiplier = math.exp(min(max(rate, 0.0) * step, 100.0))

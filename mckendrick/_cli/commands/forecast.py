@@ -12,8 +12,8 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._numerics import Array
+from ..choices import conditions
 from ..output import is_stdout, remark, show, write_data
-from ..source import conditions
 from ..writing import csv_text, writing
 
 if TYPE_CHECKING:

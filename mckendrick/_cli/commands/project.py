@@ -1,54 +1,91 @@
-"""The future population, as a table."""
+"""The future population, as a table or a page."""
 
 import argparse
 import math
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._errors import InputError, check_memory, positive_number
-from ..._model import Counts
-from ..._projection import project
+from ..._errors import InputError, check_memory, finite_number, positive_number
+from ..._model import Counts, Timeline, printable
+from ..._numerics import Array
+from ..._projection import Projection, project
 from ..._report.words import number
-from ..output import check_out, is_stdout, show, write_data
-from ..source import add_source, load
+from ..choices import Loaded
+from ..output import check_out, is_stdout, keeping_warnings, show, write_data
+from ..source import add_nation, add_source, load
 from ..writing import csv_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+YEARS = 100.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_source(parser)
-    parser.add_argument(
-        "--years", type=float, default=100.0, help="how far to project from the start, in the unit of age (100)"
-    )
-    parser.add_argument("--every", type=float, default=1.0, help="the time between rows (1)")
-    parser.add_argument("--by-age", action="store_true", help="a row for each of the population's age groups")
-    parser.add_argument("--out", metavar="FILE", help="write the CSV here instead of printing it (-)")
+    add_nation(parser)
+    add = parser.add_argument
+    add("--years", type=float, help="how far to project from the start, in the unit of age (100; UN: to 2100)")
+    add("--every", type=float, default=1.0, help="the time between rows (1)")
+    table = parser.add_mutually_exclusive_group().add_argument
+    table("--by-age", action="store_true", help="a row for each of the population's age groups")
+    table("--summary", action="store_true", help="the total, births, deaths, migration, median age and dependency")
+    add("--out", metavar="FILE", help="write the CSV here instead of printing it (-); or a page, if it ends with .html")
+
+
+def _table(arguments: argparse.Namespace, source: Loaded, future: Projection, times: Array) -> "pd.DataFrame":
+    if arguments.summary:
+        return future.summary(times)
+    if arguments.by_age and isinstance(source.initial, Counts):
+        return future.to_frame(times, np.union1d(source.initial.edges, [0.0, np.inf]))
+    frame = future.to_frame(times).drop(columns=["age", "width"])
+    frame["births"] = future.births(times).ravel()
+    return frame
+
+
+def _start(source: Loaded) -> float:
+    """The time of the population. Where only the migration has years, it is their first."""
+    if source.start is not None:
+        return finite_number("--start", source.start)
+    timed = [x for x in (source.timeline, source.inflow) if isinstance(x, Timeline)]
+    return timed[0].times[0] if timed else 0.0
 
 
 def run(arguments: argparse.Namespace) -> int:
     for flag, value in (("--years", arguments.years), ("--every", arguments.every)):
-        positive_number(flag, value)
-    source = load(arguments, timeline=True)
-    if source.initial is None:
-        raise InputError(f"{source.title} has no population to project; add a population column, or --population")
+        if value is not None:
+            positive_number(flag, value)
     out = arguments.out
-    check_out(out, source.files)
-    check_memory("this table", 50 * arguments.years / arguments.every, "lower --years or raise --every")
-    steps = math.ceil(arguments.years / arguments.every * (1 - 1e-12))
-    start = source.timeline.times[0] if source.timeline else 0.0
-    future = project(source.timeline or source.model, source.initial, start + arguments.years)
-    times = np.append(future.start + np.arange(steps) * arguments.every, future.until)
-    if arguments.by_age and isinstance(source.initial, Counts):
-        frame = future.to_frame(times, np.union1d(source.initial.edges, [0.0, np.inf]))
-    else:
-        frame = future.to_frame(times).drop(columns=["age", "width"])
-        frame["births"] = future.births(times).ravel()
-    write_data(out, [csv_text(frame)])
+    is_page = out is not None and Path(out).suffix.lower() in (".html", ".htm")
+    with keeping_warnings() as warned:
+        source = load(arguments, timeline=True)
+        if source.initial is None:
+            raise InputError(f"{source.title} has no population to project; add a population column, or --population")
+        check_out(out, source.files)
+        start = _start(source)
+        years = arguments.years or (YEARS if source.until is None else source.until - start)
+        check_memory("this table", 50 * years / arguments.every, "lower --years or raise --every")
+        steps = math.ceil(years / arguments.every * (1 - 1e-12))
+        rates = source.timeline or source.model
+        future = project(rates, source.initial, start + years, start=start, inflow=source.inflow)
+        times = np.append(future.start + np.arange(steps) * arguments.every, future.until)
+        if is_page:
+            from ..._report.future import Origin, future_page  # it loads matplotlib
+
+            origin = Origin(source.title, source.notes, source.age_unit, source.thousands, source.inflow is not None)
+            text, written = future_page(future, times, source.initial.edges, origin, warned), "a page"
+        else:
+            frame = _table(arguments, source, future, times)
+            text, written = csv_text(frame), f"{len(frame):,} rows"
+    write_data(out, [text])
     if is_stdout(out):
         return 0
     first, last = (float(np.sum(future.total(t))) for t in (future.start, future.until))
     unit = " thousand" if source.thousands else ""
     show(
-        f"Wrote {len(frame):,} rows to {out}. The population goes from {number(first)}{unit} at time {future.start:g} "
+        f"Wrote {written} to {printable(out)}. The population goes from {number(first)}{unit} at time {future.start:g} "
         f"to {number(last)}{unit} at time {future.until:g} (estimated relative error {future.error:.0e})."
     )
     return 0

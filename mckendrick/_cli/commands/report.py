@@ -1,20 +1,17 @@
 """Reproduction, growth, life expectancy and momentum."""
 
 import argparse
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from ..._errors import InputError
 from ..._model import printable
-from ..._report.findings import Findings, examine
+from ..._report.findings import Findings, examine, examine_pulses
 from ..._report.text import summary
-from ..._report.words import assumptions
+from ..._report.words import PULSE_ASSUMPTIONS, assumptions
+from ..choices import Loaded, LoadedPulses
 from ..digits import add_digits, checked_digits
-from ..output import check_out, is_stdout, show, write_data
-from ..source import Loaded, add_source, load
+from ..output import check_out, is_stdout, keeping_warnings, show, write_data
+from ..source import add_source, load_any
 from ..writing import is_stream
 
 KINDS = {".html": "html", ".htm": "html", ".png": "png", ".pdf": "pdf"}
@@ -32,21 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-@contextmanager
-def _keeping_warnings() -> Iterator[list[str]]:
-    """Warnings are shown as usual, and also kept for the page."""
-    kept: list[str] = []
-    with warnings.catch_warnings():
-        usual = warnings.showwarning
-
-        def keep(message: Warning | str, *where: Any, **more: Any) -> None:
-            kept.append(str(message))
-            usual(message, *where, **more)
-
-        warnings.showwarning = keep
-        yield kept
-
-
 def _kind(out: str) -> str:
     """By the name's ending. A pipe or a device may have none, and then gets the page."""
     check_out(out, ())
@@ -58,22 +40,25 @@ def _kind(out: str) -> str:
     raise InputError(f"--out is {out!r}; end its name with .html, .png or .pdf")
 
 
-def _origin(arguments: argparse.Namespace, source: Loaded) -> str:
+def _origin(arguments: argparse.Namespace, source: Loaded | LoadedPulses) -> str:
     """The title with a model table's whole path, by which programs tell reports apart."""
     if arguments.source is None or not source.files:
         return source.title
     return ", ".join(filter(None, [arguments.source, arguments.year]))
 
 
-def _document(kind: str, source: Loaded, findings: Findings, warned: list[str]) -> str | bytes:
+def _document(kind: str, source: Loaded | LoadedPulses, findings: Findings, warned: list[str]) -> str | bytes:
     from ..._report import page, pictures  # these load matplotlib
 
-    panels = pictures.pictures(source.model, source.initial, findings.unit, findings.thousands)
+    if isinstance(source, LoadedPulses):
+        panels, assumed = pictures.of_pulses(source.lx, source.mx, source.step, findings.unit), PULSE_ASSUMPTIONS
+    else:
+        panels = pictures.pictures(source.model, source.initial, findings.unit, findings.thousands)
+        assumed = assumptions(source.model, source.initial)
     if kind != "html":
         return pictures.sheet(source.title, panels, kind)
     figures = [page.figure(panel) for panel in panels]
-    unlisted = [message for message in warned if not any(message.rstrip(".") in note for note in findings.notes)]
-    return page.page(findings, figures, assumptions(source.model, source.initial), unlisted)
+    return page.page(findings, figures, assumed, warned)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -82,11 +67,15 @@ def run(arguments: argparse.Namespace) -> int:
     piped = kind is not None and is_stdout(out)
     if piped and arguments.json:
         raise InputError(f"--json and --out {out} would both write to standard output; leave one out")
-    with _keeping_warnings() as warned:
-        source = load(arguments)
+    with keeping_warnings() as warned:
+        source = load_any(arguments)
         check_out(out, source.files)
-        findings = examine(source.title, source.model, source.initial, source.notes)
-        findings.digits, findings.thousands = digits, source.thousands
+        if isinstance(source, LoadedPulses):
+            findings = examine_pulses(source.title, source.lx, source.mx, source.step, source.notes)
+        else:
+            findings = examine(source.title, source.model, source.initial, source.notes)
+            findings.thousands = source.thousands
+        findings.digits = digits
         if kind is not None or not arguments.json:
             findings.unit = arguments.age_unit or source.age_unit
         if kind is not None:

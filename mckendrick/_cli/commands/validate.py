@@ -11,9 +11,10 @@ from ..._model import printable
 from ..._report.findings import strict_json
 from ..._report.text import table
 from ..._report.words import number
+from ..choices import LoadedPulses
 from ..digits import add_digits, checked_digits
 from ..output import show
-from ..source import add_source, load
+from ..source import add_source, load_any
 
 _NAMES = {
     "growth_rate": ("Growth rate", "per unit of time"),
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = next(action for action in parser._actions if action.dest == "source")
     source.nargs, source.required = None, False
     add = parser.add_argument
-    add("--step", type=float, default=1.0, help="the width of the matrix's classes, in the unit of age (1)")
+    add("--step", type=float, help="the width of the matrix's classes, in the unit of age (1, or that of lx and mx)")
     add("--tolerance", type=float, metavar="ERROR", help="exit with status 1 if the error is larger")
     add(
         "--check",
@@ -67,8 +68,8 @@ def _failures(held: list[dict[str, Any]], tolerance: float) -> list[str]:
     return reasons
 
 
-def _json(rows: list[dict[str, Any]], findings: list[str], passed: bool | None) -> str:
-    figures: dict[str, Any] = {}
+def _json(rows: list[dict[str, Any]], findings: list[str], passed: bool | None, census: str | None) -> str:
+    figures: dict[str, Any] = {} if census is None else {"census": census}
     undefined = {f"{row['measure']}_error": row["undefined"] for row in rows if row["undefined"]}
     for row in rows:
         for side in ("error", "matrix", "model") if row["measure"] in ("growth_rate", "R0") else ("error",):
@@ -91,6 +92,7 @@ def _summary(rows: list[dict[str, Any]], findings: list[str], digits: int) -> li
 def run(arguments: argparse.Namespace) -> int:
     from ...io import read_matrix
     from ...verify import compare
+    from ...verify._pulses import against_schedule
 
     tolerance, digits = arguments.tolerance, checked_digits(arguments)
     if tolerance is not None and not 0 <= tolerance < math.inf:
@@ -100,19 +102,27 @@ def run(arguments: argparse.Namespace) -> int:
     for flag, value in (("--step", arguments.step), ("--years", arguments.years)):
         if value is not None:
             positive_number(flag, value)
-    matrix, source = read_matrix(arguments.matrix, sheet=arguments.matrix_sheet), load(arguments)
+    matrix, source = read_matrix(arguments.matrix, sheet=arguments.matrix_sheet), load_any(arguments)
+    step, census = arguments.step or (source.step if isinstance(source, LoadedPulses) else 1.0), None
     try:
-        result = compare(matrix, source.model, source.initial, step=arguments.step, until=arguments.years)
+        if not isinstance(source, LoadedPulses):
+            result = compare(matrix, source.model, source.initial, step=step, until=arguments.years)
+            rows, findings, census = result._rows(), result.findings, "before" if result._first else None
+        elif math.isclose(step, source.step):
+            rows, findings, census = against_schedule(matrix, source.lx, source.mx, step, arguments.years)
+        else:
+            raise InputError(f"--step is {step:g}, but the ages of {source.title} are {source.step:g} apart")
     except InputError as error:
         raise InputError(f"{arguments.matrix}: {error}") from None
-    rows, findings = result._rows(), result.findings
     held = _held(rows, arguments.check or [], bool(findings))
     failures = [] if tolerance is None else _failures(held, tolerance)
     if arguments.json:
-        show(_json(rows, findings, None if tolerance is None else not failures))
+        show(_json(rows, findings, None if tolerance is None else not failures, census))
         return int(bool(failures))
-    title = f"{os.path.basename(arguments.matrix)} ({len(matrix)} rows, step {arguments.step:g}) against {source.title}"
+    title = f"{os.path.basename(arguments.matrix)} ({len(matrix)} rows, step {step:g}) against {source.title}"
     lines = [printable(title), "", *_summary(rows, findings, digits)]
+    if census is not None:
+        lines.append(f"The matrix was taken to count just {census} breeding.")
     if failures:
         lines += ["", *(f"Failed: {reason}." for reason in failures)]
     elif tolerance is not None:

@@ -3,7 +3,7 @@
 import numbers
 import os
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,11 @@ from .schedules import at_risk, check_complete, counted, second_table, zero_outs
 from .unit import per_person, rate_unit
 
 _FEWEST_CHILDREN = 0.05
+
+
+class Fertility(NamedTuple):
+    daughters: Steps
+    sex_ratio: float  # by which births were divided; 0 if the table counts daughters only
 
 
 def read_fertility(
@@ -77,12 +82,12 @@ def read_fertility(
     [0.05]
     """
     request = Request(path, year, sex, column, sheet, where, decimal, encoding, age)
-    return fertility(request, sex_ratio, per, tfr, exposures, unit)
+    return fertility(request, sex_ratio, per, tfr, exposures, unit).daughters
 
 
 def fertility(
     request: Request, sex_ratio: Any, per: float | None, tfr: Any, exposures: Source | None, unit: float | None
-) -> Steps:
+) -> Fertility:
     with request.blamed():
         if exposures is not None and (per is not None or tfr is not None):
             raise InputError("with exposures, the values are births; leave out per= and tfr= (--per, --tfr)")
@@ -119,9 +124,10 @@ def fertility(
             rates, advice = _per_woman(chosen, series, np.diff(edges), per, tfr), "check per= (--per)"
         edges = exact_ages(chosen, series.groups, edges)
         check_fertility(chosen, edges, rates * np.diff(edges), advice, of_people=sex_ratio is None)
-        steps = Steps(edges, rates / (1 + _boys_per_girl(whole, chosen, sex_ratio, sexes, edges[:-1][rates > 0])))
+        ratio = _boys_per_girl(whole, chosen, sex_ratio, sexes, edges[:-1][rates > 0])
+        steps = Steps(edges, rates / (1 + ratio))
         steps.notes = request.account()
-        return steps
+        return Fertility(steps, ratio)
 
 
 def _closed(groups: Groups, request: Request) -> Array:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import InputError
-from ..._model import Counts, Model, Steps, Timeline
+from ..._model import Counts, Model, Steps, Timeline, men_among
 from ..._numerics import Array, Indices
 from .._request import Request, Source, Where, Year
 from .._tables.ages import Groups
@@ -86,6 +86,12 @@ def model_table(request: Request, smooth: Smoother | None = None) -> tuple[Model
         report_repairs(request, repaired)
         model, people = found[min(found)]
         result = Timeline({year: model for year, (model, _) in found.items()}) if timed else model
+        men = men_among(model.states)
+        if men is not None and model._covered.M.coef.any() and not model._covered.M.coef[..., men].any():
+            request.warn(
+                "the newborn join their mother's state, so no sons are born; for two sexes, name the column 'sex' "
+                "and join the sexes with two_sexes (--two-sexes)"
+            )
         result.notes, request.age_unit = request.account(), age_unit(whole)
         if people is not None:
             people.notes = result.notes
@@ -209,7 +215,7 @@ class _Reader:
             raise InputError(
                 f"the mortality{chosen.of_year} is not the death rate that the column {seen.name!r} shows (in "
                 "ecologists' tables mx is fecundity); read a life table with read_mortality and read_fertility "
-                "(--mortality, --fertility)"
+                "(--mortality, --fertility), or give lx and mx to discrete.from_schedule"
             )
 
     def _state_named(self, target: str, header: str) -> str:

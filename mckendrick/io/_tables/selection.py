@@ -68,7 +68,7 @@ class Selection:
 
     def labels(self, facet: Facet) -> list[str]:
         present = np.flatnonzero(np.bincount(facet.codes[self.index[facet.axis]]))
-        return list(dict.fromkeys(facet.labels[code] for code in present))
+        return list(dict.fromkeys([facet.labels[code] for code in present.tolist()]))
 
     def keep(self, facet: Facet, labels: Collection[str]) -> "Selection":
         return self.keep_codes(facet, [label in labels for label in facet.labels])
@@ -195,12 +195,12 @@ class Selection:
                 self._doubt_texts(c, values[:, k])
             elif table.grid.separator == ";" and not self.request.decimal:
                 self._doubt_mark(c)
-        faults = np.argwhere((values < 0) | np.isinf(values))
+        faults = np.argwhere(np.isinf(values) if self.request.signed else (values < 0) | np.isinf(values))
         for i, k in faults[:1]:
             name = table.names[table.columns[columns[k]]] or "the value"
             raise InputError(
                 f"{name} is {values[i, k]:g} in {table.grid.row_name(table.rows[rows[i]])}; "
-                "it must be a finite number, 0 or more"
+                f"it must be a finite number{'' if self.request.signed else ', 0 or more'}"
             )
         return values
 

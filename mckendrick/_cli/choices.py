@@ -7,6 +7,7 @@ from .._model import Model, Timeline
 from .._numerics import Array
 
 ROLES = ("mortality", "fertility", "population", "migration")
+YEARS = 100.0  # of a projection
 SMOOTHED = "Mortality and fertility were graduated: they are smooth curves that keep each age group's figure."
 
 

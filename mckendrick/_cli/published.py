@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import DataWarning, InputError, warn
 from .._model import SEX_RATIO, SEXES, Counts, Model, Timeline, two_sexes
 from ..io._demography.fertility import fertility
-from ..io._demography.migration import migration, shape_of_ages
+from ..io._demography.migration import Options, migration, shape_of_ages
 from ..io._demography.mortality import mortality
 from ..io._demography.population import population
 from ..io._demography.timeline import changing_rates
@@ -17,7 +17,7 @@ from ..io._demography.years import years_of
 from ..io._graduation import graduate
 from ..io._request import Request
 from ..io._tables.words import sex_of
-from .choices import ROLES, SMOOTHED, Loaded, by_role, conditions, number_or_file
+from .choices import ROLES, SMOOTHED, YEARS, Loaded, by_role, conditions, number_or_file
 
 
 class Published:
@@ -123,7 +123,7 @@ class Published:
         """A model or a timeline, its sex ratio, and its year and sex as the table has them."""
         smooth, deaths, births = self.arguments.smooth, self._deaths(sex), self._births(sex) if bears else None
         if start is not None and self.arguments.year is None:
-            rates = changing_rates(deaths, births, start, smooth)
+            rates = changing_rates(deaths, births, start, start + (self.arguments.years or YEARS), smooth)
             return rates.model, rates.sex_ratios, ["", rates.sex]
         dying = mortality(deaths[0], *deaths[1])
         daughters, ratio = (None, 0.0) if births is None else fertility(births[0], *births[1])
@@ -136,7 +136,7 @@ class Published:
         if "population" not in self.paths:
             return None
         request = self.request("population", sex)
-        if request.year is None and start is not None and years_of(request):
+        if start is not None and years_of(request):
             request.year = start
         return population(request, self.unit.get("population"))
 
@@ -188,9 +188,11 @@ class Published:
             raise InputError(f"--migration is by age and sex, but the model has the states {list(model.states)!r:.200}")
         request = self.request("migration", sex if sex in SEXES and not both else None, alone=False)
         shape = None if self.arguments.migration_ages is None else shape_of_ages(Request(self.arguments.migration_ages))
-        found = migration(
-            request, self.unit.get("migration"), self.arguments.migration_over, shape, 0.5 if both else None
+        arguments = self.arguments
+        options = Options(
+            self.unit.get("migration"), arguments.migration_over, shape, arguments.migration_female_share, both
         )
+        found = migration(request, options)
         if not both and (found if isinstance(found, Counts) else found[found.times[0]]).counts.ndim > 1:
             raise InputError(f"{request.name} has both sexes, and the model one; give --sex, or --two-sexes")
         return found
@@ -202,5 +204,8 @@ def both_sexes(women: Counts | None, men: Counts | None) -> Counts | None:
     if not np.array_equal(women.edges, men.edges):
         raise InputError("the women and the men have different age groups; give them the same")
     if np.array_equal(women.counts, men.counts) and any("taken to be" in x and " male" in x for x in men.notes):
-        raise InputError("the population names no sex, so it would count twice; give the men with --male-population")
+        raise InputError(
+            "the population names no sex, so it would count twice; add a column of sexes, or with "
+            "--population give --male-population"
+        )
     return Counts(women.edges, np.column_stack([women.counts, men.counts]))

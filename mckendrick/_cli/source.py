@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import examples
-from .._errors import InputError
+from .._errors import InputError, finite_number
 from .._model import SEX_RATIO, Model, two_sexes
 from .choices import SMOOTHED, Loaded, LoadedPulses, conditions
 
@@ -38,6 +38,7 @@ _NEEDS = {
     "male_population": "population",
     "migration_over": "migration",
     "migration_ages": "migration",
+    "migration_female_share": "migration",
 }
 
 
@@ -93,6 +94,7 @@ def add_nation(parser: argparse.ArgumentParser) -> None:
     add("--migration", metavar="FILE", help="net migrants: by age and sex, or totals")
     add("--migration-over", type=float, metavar="YEARS", help="the years that each figure of --migration counts")
     add("--migration-ages", metavar="FILE", help="migrants by age, as the shape for totals")
+    add("--migration-female-share", type=float, metavar="SHARE", help="of migrants without sexes (0.5 with two sexes)")
     # Released abbreviations, which the flags above would make ambiguous.
     add("--t", dest="tfr", help=argparse.SUPPRESS)
     add("--c", "--co", dest="column", action="append", help=argparse.SUPPRESS)
@@ -117,10 +119,16 @@ def load_any(arguments: argparse.Namespace, *, timeline: bool = False) -> Loaded
         raise InputError(f"give a model table, an example ({', '.join(EXAMPLES)}), or --mortality and --fertility")
     is_folder = name is not None and os.path.isdir(name)
     for flag, needed in _NEEDS.items():
-        counts = flag in ("column", "unit") and getattr(arguments, "migration", None) is not None
-        served = counts or (is_folder and flag == "migration_ages")
-        if getattr(arguments, flag, None) is not None and getattr(arguments, needed) is None and not served:
-            raise InputError(f"--{flag.replace('_', '-')} goes with --{needed.replace('_', '-')}, which is not given")
+        given = getattr(arguments, flag, None)
+        served = isinstance(given, list) and given == _others(given)
+        served |= (is_folder and flag == "migration_ages") or (
+            flag == "sex_ratio" and name is not None and _is_both(arguments)
+        )
+        if given is not None and getattr(arguments, needed) is None and not served:
+            advice = f"; for the migrants give --{flag} migration=..." * (flag in ("unit", "column") and timeline)
+            raise InputError(f"--{flag.replace('_', '-')} goes with --{needed}, which is not given{advice}")
+        if isinstance(given, list) and served and getattr(arguments, "migration", None) is None:
+            raise InputError(f"--{flag} {given[0]} has no file to apply to")
     example = None if name is None or os.path.isfile(name) else EXAMPLES.get(name.replace("-", "_").lower())
     if getattr(arguments, "country", None) is not None and not is_folder:
         raise InputError(f"--country goes with a folder of the UN's tables{f', and {name} is none' if name else ''}")
@@ -141,6 +149,10 @@ def load_any(arguments: argparse.Namespace, *, timeline: bool = False) -> Loaded
     if not os.path.exists(name):
         raise InputError(f"{name} is neither a file nor an example; the examples are {', '.join(EXAMPLES)}")
     return _model_table(arguments, timeline)
+
+
+def _is_both(arguments: argparse.Namespace) -> bool:
+    return getattr(arguments, "two_sexes", False)
 
 
 def _refuse(arguments: argparse.Namespace, flags: str, why: str) -> None:
@@ -176,7 +188,9 @@ def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
     from ..io._request import Request
 
     folder, where = arguments.source, list(conditions(arguments.where).values())
-    _refuse(arguments, "sex sheet decimal encoding age migration", "does not go with a folder of the UN's tables")
+    _refuse(
+        arguments, "sex sex_ratio sheet decimal encoding age migration", "does not go with a folder of the UN's tables"
+    )
     countries = {*where, *filter(None, [getattr(arguments, "country", None)])}
     if len(countries) != 1:
         flag = "--country" if timeline else "--where"
@@ -199,6 +213,7 @@ def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
 
 
 def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded | LoadedPulses:
+    from ..io._demography.choices import span
     from ..io._demography.model_table import model_table
     from ..io._demography.pulses import pulses
     from ..io._graduation import graduate
@@ -222,14 +237,17 @@ def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded | Load
     if both:
         request.sex = "male"
         men, his = model_table(request, smooth)
-        model, initial = two_sexes(model, men), both_sexes(initial, his)
-        request.note(f"{SEX_RATIO} sons were taken to be born to each daughter")
+        ratio = SEX_RATIO if arguments.sex_ratio is None else finite_number("--sex-ratio", arguments.sex_ratio)
+        model, initial = two_sexes(model, men, sex_ratio=ratio), both_sexes(initial, his)
+        request.note(f"{ratio:g} sons were taken to be born to each daughter")
     notes, files, inflow = (*request.notes, *[SMOOTHED] * arguments.smooth), (name,), None
     if timeline and arguments.migration is not None:
         beside = Published(argparse.Namespace(**vars(arguments) | {"sheet": _others(arguments.sheet)}))
         inflow = beside.inflow(model, sex_of(arguments.sex or ""))
         notes, files = (*notes, *beside.notes), (name, *beside.files)  # type: ignore[assignment]
     start = arguments.start if timeline else None
+    if start is not None and arguments.year is not None and start != (span(arguments.year) or (start,))[0]:
+        raise InputError(f"--start is {start:g}, but --year reads the population of {arguments.year}; leave one out")
     if isinstance(model, Model):
         return Loaded(title, model, initial, notes, files, None, request.age_unit, inflow=inflow, start=start)
     if len(model) > 1 and not timeline:

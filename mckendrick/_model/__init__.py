@@ -1,6 +1,6 @@
 """Rates, models and validation: every input form becomes the one internal form here."""
 
-from .combined import CombinedRate, Share
+from .combined import CombinedRate, Share, mean_model
 from .display import Tabular, group_columns, printable
 from .dynamic import DynamicModel
 from .inflow import Inflow, inflows_by_period

@@ -26,6 +26,7 @@ class Share(NamedTuple):
     stop: float
     states: Indices  # the place in the whole of each of its states
     newborn: list[tuple[Indices, float]]  # the places that its newborn take, and how many to each birth
+    weight: float = 1.0  # of all its rates, where several models hold at one age
 
 
 def check_by_age(name: str, model: Model) -> None:
@@ -73,7 +74,7 @@ class CombinedRate(Storable):
         else:
             deaths = values if layout.from_matrices else [np.zeros(lead)] * len(schedule.mortality)
             out[..., share.states[:, None], share.states] = layout.Q(deaths, values, lead) * (1 - np.eye(schedule.n))
-        return out
+        return share.weight * out
 
     def __call__(self, a: Array | float) -> Array:
         ages = np.asarray(a, float)
@@ -119,7 +120,7 @@ class CombinedRate(Storable):
 
 
 def combined(shares: list[Share], names: tuple[Hashable, ...], max_age: float) -> Model:
-    """Each state must have one share at each age."""
+    """The weights of each state's shares must sum to 1 at each age."""
     states, firsts = States(names), [x.model._covered.first_age for x in shares]
     first_age = max((min(age, x.stop) for age, x in zip(firsts, shares, strict=True) if age > x.start), default=0.0)
     if first_age >= max_age:
@@ -141,3 +142,10 @@ def combined(shares: list[Share], names: tuple[Hashable, ...], max_age: float) -
     model._covered.hints = np.unique(np.concatenate([x.model._covered.hints for x in shares]))
     model._birth_states = None
     return model
+
+
+def mean_model(weighted: list[tuple[Model, float]]) -> Model:
+    """The mean of the rates of models with the same states, up to the least `max_age`."""
+    max_age, states = min(model.max_age for model, _ in weighted), np.arange(weighted[0][0]._covered.n)
+    shares = [Share(model, 0.0, max_age, states, [(states, 1.0)], weight) for model, weight in weighted]
+    return combined(shares, weighted[0][0].states, max_age)

@@ -257,7 +257,7 @@ class Projection(Tabular):
         if when.ndim != 1 or not len(when) or not (np.diff(when) > 0).all():
             raise InputError(f"times is {times!r:.80}; give a flat list of times, which rise strictly")
         if len(working) != 2 or not 0 < working[0] < working[1] < np.inf:
-            raise InputError(f"working_ages is {working_ages!r:.80}; give two ages above 0, such as (20, 65)")
+            raise InputError(f"working_ages is {working_ages!r:.80}; give two finite ages above 0, such as (20, 65)")
         counts = self.counts(when, [0.0, *working, np.inf]).reshape(len(when), 3, -1)
         medians = quantiles(self._history, elapsed(when, self._start, self._until), np.full(len(when), 0.5))
         return summary_table(when, counts, medians, self.flows(when) if len(when) > 1 else None, self._states)

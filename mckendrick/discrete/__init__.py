@@ -6,10 +6,11 @@ Vectors are age-major: index = age class × states + state.
 from .._storable import answer_old_names
 from ._cohort_component import cohort_component
 from ._discretize import from_life_table, from_model
-from ._leslie import from_schedule, leslie
+from ._leslie import leslie
 from ._matrix import MatrixModel
 from ._modes import Modes, modes
 from ._project import momentum, project
+from ._schedule import from_schedule
 from ._stable import Stable, elasticity, sensitivity, stable
 from ._survival import Survival, survival
 from ._to_model import to_model

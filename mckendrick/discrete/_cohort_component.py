@@ -18,6 +18,7 @@ from .._model import (
     Timeline,
     inflows_by_period,
     initial_density,
+    mean_model,
     split,
 )
 from .._numerics import Array, Values
@@ -85,8 +86,11 @@ def cohort_component(
     edges = np.append(np.arange(classes) * step, np.inf)
 
     @cache
-    def life_table(period: int) -> LifeTable:
-        table, note = averaged(schedules[period], class_edges(schedules[period], step, classes))
+    def life_table(parts: tuple[tuple[int, float], ...]) -> LifeTable:
+        """Of the mean rates of these periods, with these weights."""
+        weighted = [(models[starts[period]], weight) for period, weight in parts]
+        schedule = (weighted[0][0] if len(parts) == 1 else mean_model(weighted))._schedule
+        table, note = averaged(schedule, class_edges(schedule, step, classes))
         if note:
             warn(note, DataWarning)
         return table
@@ -99,8 +103,8 @@ def cohort_component(
     out[0] = np.maximum(density.curve.totals(edges), 0.0)
     for k in range(steps):
         low, high = begin + k * step, begin + (k + 1) * step
-        tables = [(life_table(period), (b - a) / (high - low)) for period, a, b in _overlaps(starts, low, high)]
-        table = LifeTable(*(sum(share * x[part] for x, share in tables) for part in range(3)))  # type: ignore[arg-type]
+        parts = [(period, b - a) for period, a, b in _overlaps(starts, low, high) if b - a > 1e-9 * step]
+        table = life_table(tuple((period, span / sum(x for _, x in parts)) for period, span in parts))
         migrants = np.zeros(out.shape[1:])
         for period, a, b in _overlaps(changes, low, high):
             if (arrivals := inflows[period]) is not None:

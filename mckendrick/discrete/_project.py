@@ -165,6 +165,8 @@ class _Series:
 
     def _check_step(self, name: str, model: MatrixModel) -> None:
         first = self._timed = self._timed or model
+        if model._by_age and first._by_age and bool(model._first_age) != bool(first._first_age):
+            raise InputError(f"{name} and an earlier one count on different sides of breeding; give all one census")
         if math.isclose(model.step, first.step):
             return
         fault = f"{name} has step={model.step:g}, but an earlier one has step={first.step:g}"

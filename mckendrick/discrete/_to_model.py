@@ -34,6 +34,8 @@ def intensities(survival: Array) -> Array:
 
 def _check_is_leslie(m: MatrixModel) -> None:
     n = m._states.count
+    if m._first_age:
+        raise InputError("a census before breeding does not show the survival of the newborn; use census='after'")
     if cell := misplaced(m._A, n):
         raise InputError(
             f"A[{cell[0]}, {cell[1]}] is positive, so this is no Leslie matrix and its classes are not ages; "

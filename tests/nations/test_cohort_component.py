@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import mckendrick as mk
@@ -35,10 +36,10 @@ def test_it_closes_at_second_order(inflow):
 
 
 def test_changes_within_a_step_count_by_their_time():
-    rates = Timeline({0: Model(0), 2: Model(0.001)})
+    rates = Timeline({0: Model(0), 2: Model(0.1)})
     inflow = Timeline({0: 0, 4: Counts([0, 5], [7])})
     found = discrete.cohort_component(rates, Counts([0, 5], [100]), 5, step=5, inflow=inflow, arrive="end")
-    assert found[1] == pytest.approx([7, 100 * np.exp(-0.003)], rel=1e-5)
+    assert found[1] == pytest.approx([7, 100 * np.exp(-0.3)], rel=1e-12)
 
 
 def test_the_populations_groups_are_kept():
@@ -106,3 +107,18 @@ def test_survival_is_the_fundamental_matrix():
     assert lasting.time_in_stage == pytest.approx(np.array([[2, 0, 0], [np.inf, np.inf, 0], [0.8, 0, 4]]))
     with pytest.raises(mk.UndefinedError, match="which entries are births"):
         discrete.survival(U)
+
+
+def test_a_schedule_is_read_by_its_ages():
+    lx, mx = pd.Series([1, 0.2, 0.18, 0.108]), pd.Series({0: 0, 3: 6, 2: 3, 1: 0})
+    before = discrete.from_schedule(lx, mx)
+    assert before.A[0] == pytest.approx([0, 0.6, 1.2])
+    after = discrete.from_schedule(lx[:3], mx.loc[[0, 1, 2]], census="after")
+    for call, cause in [
+        (lambda: discrete.from_schedule(lx.set_axis([0, 5, 10, 15]), [0, 0, 3, 6]), "step=1"),
+        (lambda: discrete.from_schedule(lx, mx.set_axis([1, 2, 3, 4])), "different indexes"),
+        (lambda: discrete.project([before, after], [1, 1, 1], 2), "one census"),
+        (lambda: discrete.to_model(before), "census='after'"),
+    ]:
+        with pytest.raises(mk.InputError, match=cause):
+            call()

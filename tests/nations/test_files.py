@@ -69,7 +69,7 @@ def test_the_tables_are_read_as_they_are(folder):
     own = mk.io.read_wpp(
         folder, 4, migration_ages={"female": mk.Counts([20, 30], [1]), "male": mk.Steps([20, 40], [0.2])}
     )
-    assert own[2][2020].counts == pytest.approx(np.array([[400, 800], [0, 800]]))
+    assert own[2][2020].counts == pytest.approx(np.array([[200, 400], [200, 400], [0, 400], [0, 400]]))
     life = mk.survival(own[0][2020])
     deaths = life(80)[0, 0] - life(85)[0, 0]
     lived = life(80)[0, 0] * life.life_expectancy(80)[0] - life(85)[0, 0] * life.life_expectancy(85)[0]
@@ -86,6 +86,13 @@ def test_countries_that_lose_many_run_by_every_method(folder, country):
     for arrive in "end", "evenly":
         found = mk.discrete.cohort_component(rates, people, 2100, step=5, inflow=migration, arrive=arrive)
         assert found[4].sum() == pytest.approx(table["total"][4], rel=0.02)
+
+
+def test_wide_groups_of_emigrants_keep_their_shares(folder):
+    with pytest.warns(mk.DataWarning, match="other ages"):
+        migrants = mk.io.read_wpp(folder, "cote d'ete", migration_ages=mk.Counts([0, 20, np.inf], [1, 3]))[2][2020]
+    assert migrants.counts.sum() == pytest.approx(-42_000 / 5)
+    assert migrants.counts[:4].sum() / migrants.counts.sum() == pytest.approx(0.25, abs=0.03)
 
 
 def test_more_emigrants_than_people_are_warned_of(folder):
@@ -162,6 +169,13 @@ def test_every_year_in_one_reading(parses):
         ("age,emigrants\n0-19,5\n20-39,9\n", {}, [-5, -9], "only emigrants"),
         ("sex,age,net migration (thousands)\nmale,0-19,1\nfemale,0-19,-2\n", {}, [[-2000, 1000]], None),
         ("sex,age,net migration\nmale,0-19,1\nfemale,0-19,-2\n", {"sex": "male"}, [1], None),
+        ("age,net out-migration\n0-19,5\n20-39,-9\n", {}, [-5, 9], "turned round"),
+        ("Net migration (emigrants minus immigrants)\nage,value\n0-19,5\n", {}, [-5], "turned round"),
+        ("age,immigrants,emigrants\n0-19,100,-30\n", {}, [70], "negative numbers"),
+        ("age,net migration\n0-19,10\n", {"sex": "female"}, [10], "has no sexes"),
+        ("age,net migration\n0-19,10\n", {"sex": "male", "female_share": 0.3}, [7], None),
+        ("period,age,annual net migration\n2020-2025,0-19,10\n", {}, [10], None),
+        ("Year ending June,net migration\n2020,100\n", {"ages": mk.Counts([20, 40], [[1, 9]])}, [[10, 90]], None),
         ("age,net migration\n0-19,10\n", {"female_share": 0.3}, [[3, 7]], None),
         ("period,age,net migration\n2020-2025,0-19,10\n", {}, [2], "all its 5 years"),
         ("period,age,net migration\n2020-2025,0-19,10\n", {"over": 1}, [10], None),
@@ -178,6 +192,22 @@ def test_migration(table, options, right, warning):
         warnings.simplefilter("always")
         assert mk.io.read_migration(io.StringIO(table), **options).counts == pytest.approx(np.array(right))
     assert [warning in str(x.message) for x in caught if warning] == [True] if warning else not caught
+
+
+def test_migration_with_a_sheet_for_each_sex(tmp_path):
+    with pd.ExcelWriter(tmp_path / "m.xlsx") as book:
+        for name, value in ("Persons", 1), ("Males", 4), ("Females", -3):
+            pd.DataFrame({"age": ["0-19", "20-39"], "net migration": value}).to_excel(
+                book, sheet_name=name, index=False
+            )
+    assert mk.io.read_migration(tmp_path / "m.xlsx").counts.tolist() == [[-3, 4], [-3, 4]]
+
+
+def test_a_code_is_not_sought_among_the_row_numbers():
+    table = "Index,Country code,age,mx\n4,8,0+,0.1\n8,4,0+,0.2\n"
+    assert mk.io.read_mortality(io.StringIO(table), where=4)(0) == 0.2
+    with pytest.warns(mk.DataWarning, match="sought in the first"):
+        mk.io.read_mortality(io.StringIO(table.replace("Index", "Region code")), where=4)
 
 
 def test_rates_of_migration_are_refused():

@@ -12,15 +12,13 @@ from ..._model import Counts, Timeline, printable
 from ..._numerics import Array
 from ..._projection import Projection, project
 from ..._report.words import number
-from ..choices import Loaded
+from ..choices import YEARS, Loaded
 from ..output import check_out, is_stdout, keeping_warnings, show, write_data
 from ..source import add_nation, add_source, load
 from ..writing import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
-
-YEARS = 100.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +63,11 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"{source.title} has no population to project; add a population column, or --population")
         check_out(out, source.files)
         start = _start(source)
+        if isinstance(source.inflow, Timeline) and source.inflow.times[0] > start:
+            raise InputError(
+                f"{arguments.migration} begins in {source.inflow.times[0]:g}, after the start at {start:g}; add rows "
+                f"for {start:g}, of zeros if nobody moves, or start later"
+            )
         years = arguments.years or (YEARS if source.until is None else source.until - start)
         check_memory("this table", 50 * years / arguments.every, "lower --years or raise --every")
         steps = math.ceil(years / arguments.every * (1 - 1e-12))

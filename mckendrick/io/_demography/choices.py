@@ -96,6 +96,12 @@ def _opener(request: Request, by_age: bool) -> dict[str, Callable[[], Table]]:
     return found
 
 
+def sexes_of_sheets(request: Request) -> dict[str, str]:
+    """The sheets whose names say one sex, and that sex."""
+    names = _opener(request, True)
+    return {name: found[0] for name in names if len(found := sexes_in(name) or [sex_of(name)]) == 1 and found[0]}
+
+
 def _sheets_with_tables(request: Request, grids: dict[str, Callable[[], Table]]) -> list[Table]:
     found = []
     for parse in grids.values():
@@ -109,7 +115,7 @@ def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -
     grids = _opener(request, by_age)
     names = list(grids)
     if len(names) > 1:
-        by_sex = {name: found[0] for name in names if len(found := sexes_in(name) or [sex_of(name)]) == 1 and found[0]}
+        by_sex = sexes_of_sheets(request)
         if request.sex is not None and sex_of(text(request.sex)) in by_sex.values():
             names = [name for name in by_sex if by_sex[name] == sex_of(text(request.sex))]
         by_year = {name: found[0] for name in names if len(found := periods_in(name)) == 1}

@@ -8,6 +8,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._model import SEXES, Counts, Model, Steps, initial_density
 from ..._numerics import Array, floats
+from ..._numerics.curves import Piecewise
 from ...laws import RogersCastro
 
 Shape: TypeAlias = Counts | Steps | Callable[..., object] | dict[str, object]
@@ -18,7 +19,17 @@ USUAL_WORDS = (
     "migrants were given the ages of RogersCastro(0.02, 0.1, 0.06, 0.1, 20, 0.4, 0.003), in five-year groups up to 80"
 )
 MOST_LEAVING = 0.5  # of a cohort, in one period
-RESERVE = 0.1  # of those who have left a cohort: so many must stay, since a solver's cohort differs a little from ours
+RESERVE = 0.2  # of those who have left a cohort: so many must stay, since a solver's cohort differs a little from ours
+
+
+def is_by_sex(shape: Shape | None) -> bool:
+    return isinstance(shape, dict) or (isinstance(shape, Counts | Steps) and shape._values.ndim > 1)
+
+
+def in_narrow_groups(edges: Array, shares: Array) -> tuple[Array, Array]:
+    """The same shape, cut at every fifth birthday, so that a group's thinnest cohort does not limit many others."""
+    cuts = np.union1d(edges, np.arange(5 * np.ceil(edges[0] / 5), edges[-1], 5))
+    return cuts, Piecewise(edges, (shares / np.diff(edges)[:, None])[:, None]).totals(cuts)
 
 
 def shares_by_age(shape: Shape | None, name: str, oldest: float = 100.0) -> tuple[Array, Array]:
@@ -110,4 +121,5 @@ def within_means(people: Array, periods: list[Period], edges: Array, shares: Arr
                 present, gone = _aged(present, period), _aged(gone, period, bearing=False)
             moving = weights[:, None, None] * (spread @ migrants)
             present, gone = present + moving, gone + np.maximum(-moving, 0.0)
+        present[2, : period.years] += (spread @ migrants)[:, 0] @ period.fertility / 2  # they count among the mothers
     return found

@@ -215,7 +215,7 @@ class _Reader:
             raise InputError(
                 f"the mortality{chosen.of_year} is not the death rate that the column {seen.name!r} shows (in "
                 "ecologists' tables mx is fecundity); read a life table with read_mortality and read_fertility "
-                "(--mortality, --fertility), or give lx and mx to discrete.from_schedule"
+                "(--mortality, --fertility). For births in pulses, mx must be 0 at age 0: see discrete.from_schedule"
             )
 
     def _state_named(self, target: str, header: str) -> str:
@@ -295,7 +295,9 @@ class _Reader:
         mortality, self.repaired[place] = repair(chosen, deaths, immortal=True)
         fertility = np.zeros(len(index))
         if (name := "births" if self.counted else "fertility") in self.places:
-            fertility = rates(zero_outside(chosen, series[name], name, young=True, never=bool(state)), name)
+            fertility = rates(
+                zero_outside(chosen, series[name], name, young=True, never=bool(state) or chosen.sex == "male"), name
+            )
         if len(self.states) == 1:
             check_mortality(chosen, groups.edges[:-1], mortality, f"say its unit in {_IN_HEADER}")
         closed = np.append(groups.edges[:-1], 2 * groups.edges[-2] - groups.edges[max(-3, -len(groups.edges))])

@@ -1,5 +1,6 @@
 """An ecologist's life table: the survivors to each age, and what each of them bears there."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,9 @@ def _named(whole: Selection, names: tuple[str, ...]) -> list[str]:
     """The headers that are one of these symbols, perhaps with words beside it, and no product such as lxmx."""
     labels = whole.labels(whole.table.quantity[0])
     bare = {x: f" {folded(x).replace(' x', 'x')} " for x in labels}
-    symbols = {x: [name for name in ("lx", "mx", "bx", "fx", "x") if f" {name} " in bare[x]] for x in labels}
+    symbols = {
+        x: [name for name in ("lx", "mx", "bx", "fx", "ax", "nx", "x") if f" {name} " in bare[x]] for x in labels
+    }
     return [x for x in labels if len(symbols[x]) == 1 and symbols[x][0] in names]
 
 
@@ -55,6 +58,11 @@ def pulses(request: Request) -> Pulses | None:
             none_die = len(lx.values) < 2 or not lx.values[1] < 0.99 * lx.values[0]
             if mx.values[0] > 0 or (fits and none_die):
                 return None
+        if folded(bearing[0]).startswith("fx") and _named(whole, ("ax", "nx")):
+            raise InputError(
+                f"beside the cohort's numbers, {bearing[0]!r} may be the offspring of all its survivors; give those of "
+                "each survivor in a column named mx"
+            )
         check_complete(survivors, lx.groups)
         for i in np.flatnonzero(np.isnan(lx.values))[:1]:
             raise gap(survivors, lx, int(i), "lx")
@@ -71,6 +79,8 @@ def pulses(request: Request) -> Pulses | None:
                 f"{bearing[0]!r} was read as all the daughters of one pulse, every {step:g}, and not as a rate; for "
                 "rates, give the table as --mortality and --fertility"
             )
+        if re.search(r"both sexes|litter|clutch|\bsons\b", folded(f"{bearing[0]} {table.title}")):
+            request.warn(f"{bearing[0]!r} was read as daughters only; if it counts sons too, halve it")
         if lx.groups.edges[-1] == np.inf and lx.values[-1] > 0:
             request.warn(f"the last age is open, but nobody was taken to outlive {ages[-1]:g}; add rows for later ages")
         if lx.values[0] < 1:

@@ -1,5 +1,6 @@
 """Every year of published mortality and fertility, as a `Timeline` of models."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -36,6 +37,7 @@ def read_timeline(
     sex: str | None = None,
     where: Where = None,
     start: float | None = None,
+    until: float | None = None,
     smooth: bool = False,
     mortality_options: Mapping[str, object] | None = None,
     fertility_options: Mapping[str, object] | None = None,
@@ -48,8 +50,8 @@ def read_timeline(
         Tables, as for `read_mortality` and `read_fertility`. One with a single schedule holds at all times.
     sex, where
         As there, for each table that has them.
-    start
-        The first time. By default, the first that both tables cover.
+    start, until
+        The first time, and one from which no year is read. By default, from the first that both tables cover.
     smooth
         Whether to `graduate` the rates.
     mortality_options, fertility_options
@@ -83,7 +85,7 @@ def read_timeline(
     deaths = reader("mortality", mortality, mortality_options)
     births = None if fertility is None else reader("fertility", fertility, fertility_options)
     begin = None if start is None else finite_number("start", start)
-    rates = changing_rates(deaths, births, begin, smooth)
+    rates = changing_rates(deaths, births, begin, math.inf if until is None else finite_number("until", until), smooth)
     for column, value in deaths[0].conditions + (births[0].conditions if births else []):
         if f"where {column}" not in found:
             raise InputError(f"where has {column}{'=' * bool(column)}{value}, which matches nothing in either table")
@@ -94,7 +96,11 @@ def read_timeline(
 
 
 def changing_rates(
-    deaths: tuple[Request, list[Any]], births: tuple[Request, list[Any]] | None, start: float | None, smooth: bool
+    deaths: tuple[Request, list[Any]],
+    births: tuple[Request, list[Any]] | None,
+    start: float | None,
+    until: float,
+    smooth: bool,
 ) -> Rates:
     """Each request comes with the other arguments of its reader."""
     requests = [deaths[0]] + ([births[0]] if births else [])
@@ -109,12 +115,12 @@ def changing_rates(
                 request.warn(f"the years before {start:g} were left out, since the other table lacks them; give start=")
     for request, own in changing:
         *_, before, last = own
-        if last + (last - before) < max(max(other) for _, other in changing):
+        if last + (last - before) < min(until, max(max(other) for _, other in changing)):
             request.warn(f"the table ends in {own[last]}, before the other does, and its last rates were kept on")
 
     def each(request: Request, own: dict[float, str], read: Callable[[], T]) -> dict[float, T]:
         if len(own) > 1:
-            return every_year(request, own, read, start)
+            return every_year(request, own, read, start, until)
         request.note("the table's one schedule holds at all times")
         return {start: read()}
 

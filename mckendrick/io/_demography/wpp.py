@@ -18,7 +18,7 @@ from .._tables.facets import COLUMNS, ROWS
 from .._tables.selection import Selection, Series
 from .._tables.table import Table
 from .choices import by_year, span, tables
-from .migrants import USUAL_WORDS, Period, Shape, shares_by_age, within_means
+from .migrants import USUAL_WORDS, Period, Shape, in_narrow_groups, shares_by_age, within_means
 from .mortality import repair, report_repairs
 from .schedules import check_complete, gap, zero_outside
 from .years import merged_notes
@@ -285,7 +285,7 @@ def _migrants(
     source: _Country, people: Counts, periods: list[Period], shape: Shape | None, timeline: Timeline[Model]
 ) -> list[Counts]:
     request, oldest = source.request, float(people.edges[-2])
-    edges, shares = shares_by_age(shape, "migration_ages", oldest)
+    edges, shares = in_narrow_groups(*shares_by_age(shape, "migration_ages", oldest))
     if shape is None:
         request.note(f"{USUAL_WORDS}, and half are women")
     closed = np.append(people.edges[:-1], oldest + 1)
@@ -300,7 +300,10 @@ def _migrants(
                 )
             elif not np.allclose(migrants, period.migrants * shares, 1e-9, 0):
                 say = request.note if shape is None else request.warn
-                say(f"from {time:g}, some ages have too few people for their emigrants, who were taken from other ages")
+                moved = np.abs(migrants / period.migrants - shares).sum() / 2
+                say(
+                    f"from {time:g}, {moved:.1%} of the emigrants were taken from other ages, since theirs have too few"
+                )
             found.append(Counts(edges, migrants / period.years))
             found[-1]._labels = SEXES
     return found

@@ -1,5 +1,6 @@
 """Reading every year of a table that is parsed once, with one note for what recurs."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -30,18 +31,21 @@ def years_of(request: Request, by_age: bool = True) -> dict[float, str]:
     return dict(sorted(found.items()))
 
 
-def every_year(request: Request, years: dict[float, str], read: Callable[[], T], start: float | None) -> dict[float, T]:
-    """What `read` gives for each year, from the one that holds at `start`."""
+def every_year(
+    request: Request, years: dict[float, str], read: Callable[[], T], start: float | None, until: float = math.inf
+) -> dict[float, T]:
+    """What `read` gives for each year, from the one that holds at `start` to the last that begins before `until`."""
     first = min(years)
     if start is not None and start < first:
         raise InputError(f"{request.name} begins in {years[first]}, after the start at {start:g}; start later")
     first = first if start is None else max(time for time in years if time <= start)
     found = {}
     with merged_notes(request):
-        for time, request.year in years.items():
-            if time >= first:
+        for time, label in years.items():
+            if time == first or first < time < until:
+                request.year = label
                 found[time if start is None else max(time, start)] = read()
-    request.note(f"each year's values hold from its start until the next, and those of {years[max(years)]} hold on")
+    request.note(f"each year's values hold from its start until the next, and those of {request.year} hold on")
     return found
 
 

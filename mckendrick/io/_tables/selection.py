@@ -86,11 +86,23 @@ class Selection:
         for part in np.split(index, np.flatnonzero(np.diff(facet.codes[index])) + 1):
             yield facet.labels[facet.codes[part[0]]], self.along(facet.axis, part)
 
+    def _holding(self, value: Any) -> list[Facet]:
+        """The first facet that has this label. One that only counts the rows comes last."""
+        keys = [key for key in [*self.table.keys, self.table.heads] if _matches(self.labels(key), value)]
+        keys = [key for key in keys if not re.fullmatch(r"index|row|no|unnamed \d+", folded(key.name))] or keys
+        parts = [self.keep(key, _matches(self.labels(key), value)).index for key in keys]
+        if any(not all(map(np.array_equal, part, parts[0])) for part in parts):
+            self.request.warn(
+                f"{text(value)!r} is in {listing(repr(key.name) for key in keys)}, and was sought in the first; name "
+                "the column in where= (--where COLUMN=VALUE)"
+            )
+        return keys[:1]
+
     def _where(self, column: str, value: Any) -> "Selection":
         table, request = self.table, self.request
         names = {c: name for c, name in enumerate(table.own_names) if name and c != table.header.age_column}
         if not column:
-            keys = [key for key in [*table.keys, table.heads] if _matches(self.labels(key), value)][:1]
+            keys = self._holding(value)
         else:
             same = _matches(names.values(), column)
             same = same or [names[c] for c in table.key_columns if folded(column) in folded(names.get(c, ""))]

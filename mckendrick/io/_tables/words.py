@@ -16,7 +16,8 @@ _AGE = re.compile(
     r"alters(gruppe|klasse|jahre?)n?|(groupe|classe) d ages?|grupos? de edad|(母の)?年 ?齢.{0,8}|年龄|연령"
 )
 _YEAR = re.compile(
-    r"(calendar |reference |ref )?(years?|yr|period|time|date)( s| period| of \w+| as of .*)?|jahre?|zeit|stichtag|"
+    r"(calendar |reference |ref |mid |financial |fiscal )?(years?|yr|period|time|date)"
+    r"( s| period| of \w+| as of .*| end(ing|ed).*)?|jahre?|zeit|stichtag|"
     r"annee|periode|anos?|anno|periodo|jaar|ar|年|年次|西暦|時間軸.*"
 )
 _SEX = re.compile(r"(sex|gender|geschlecht|sexe|sexo|sesso|性別?|男女別?)( name| label)?")
@@ -139,8 +140,9 @@ def sexes_of_headers(headers: list[tuple[str, ...]]) -> list[str]:
                 return sex
         return ""
 
-    loose = [of(parts, True) for parts in headers]
     strict = [of(parts, False) for parts in headers]
+    loose = [of(parts, True) for parts in headers]
+    loose = [named or sex if sex == "total" else sex for sex, named in zip(loose, strict, strict=True)]  # women in all
     return loose if ("female" in loose or any(strict)) and len(set(loose) - {""}) > 1 else strict
 
 

@@ -36,7 +36,7 @@ def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first caller outside the package."""
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and (
-        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals.get("__name__") == "functools"
+        frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals.get("__name__") in ("functools", "contextlib")
     ):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)

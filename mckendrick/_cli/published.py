@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import DataWarning, InputError, warn
 from .._model import SEX_RATIO, SEXES, Counts, Model, Timeline, two_sexes
+from ..io._demography.choices import span
 from ..io._demography.fertility import fertility
 from ..io._demography.migration import Options, migration, shape_of_ages
 from ..io._demography.mortality import mortality
@@ -102,7 +103,8 @@ class Published:
         """The first time, or None if all files are read for one year, which is then time 0."""
         given: float | None = self.arguments.start
         if self.arguments.year is not None:
-            return given
+            asked = span(self.arguments.year) if "migration" in self.paths else None
+            return asked[0] if asked and given is None else given
         years = {role: years_of(self.request(role, sex)) for role in self.paths if role != "migration"}
         counted = years.pop("population", {})
         changing = [min(own) for own in years.values() if len(own) > 1]
@@ -136,7 +138,8 @@ class Published:
         if "population" not in self.paths:
             return None
         request = self.request("population", sex)
-        if start is not None and years_of(request):
+        asked = span(self.arguments.year or "")
+        if start is not None and (asked is None or start != asked[0]) and years_of(request):
             request.year = start
         return population(request, self.unit.get("population"))
 
@@ -187,10 +190,15 @@ class Published:
         if len(model.states) > 1 and not both:
             raise InputError(f"--migration is by age and sex, but the model has the states {list(model.states)!r:.200}")
         request = self.request("migration", sex if sex in SEXES and not both else None, alone=False)
+        request.year = None  # --year holds the rates still, and the migrants keep their own years
         shape = None if self.arguments.migration_ages is None else shape_of_ages(Request(self.arguments.migration_ages))
         arguments = self.arguments
         options = Options(
-            self.unit.get("migration"), arguments.migration_over, shape, arguments.migration_female_share, both
+            self.unit.get("migration"),
+            arguments.migration_over,
+            shape,
+            arguments.migration_female_share,
+            2 if both else 1,
         )
         found = migration(request, options)
         if not both and (found if isinstance(found, Counts) else found[found.times[0]]).counts.ndim > 1:

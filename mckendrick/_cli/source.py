@@ -118,26 +118,8 @@ def load_any(arguments: argparse.Namespace, *, timeline: bool = False) -> Loaded
     if name is None and arguments.mortality is None:
         raise InputError(f"give a model table, an example ({', '.join(EXAMPLES)}), or --mortality and --fertility")
     is_folder = name is not None and os.path.isdir(name)
-    for flag, needed in _NEEDS.items():
-        given = getattr(arguments, flag, None)
-        served = isinstance(given, list) and given == _others(given)
-        served |= (is_folder and flag == "migration_ages") or (
-            flag == "sex_ratio" and name is not None and _is_both(arguments)
-        )
-        if given is not None and getattr(arguments, needed) is None and not served:
-            advice = f"; for the migrants give --{flag} migration=..." * (flag in ("unit", "column") and timeline)
-            raise InputError(f"--{flag.replace('_', '-')} goes with --{needed}, which is not given{advice}")
-        if isinstance(given, list) and served and getattr(arguments, "migration", None) is None:
-            raise InputError(f"--{flag} {given[0]} has no file to apply to")
+    _check_flags(arguments, is_folder)
     example = None if name is None or os.path.isfile(name) else EXAMPLES.get(name.replace("-", "_").lower())
-    if getattr(arguments, "country", None) is not None and not is_folder:
-        raise InputError(f"--country goes with a folder of the UN's tables{f', and {name} is none' if name else ''}")
-    if (
-        timeline
-        and arguments.sex is not None
-        and (arguments.two_sexes or arguments.male_mortality or arguments.male_population)
-    ):
-        raise InputError("--sex chooses one sex, and the other flags ask for two; leave one out")
     if name is None:
         from .published import Published
 
@@ -151,8 +133,25 @@ def load_any(arguments: argparse.Namespace, *, timeline: bool = False) -> Loaded
     return _model_table(arguments, timeline)
 
 
-def _is_both(arguments: argparse.Namespace) -> bool:
-    return getattr(arguments, "two_sexes", False)
+def _check_flags(arguments: argparse.Namespace, is_folder: bool) -> None:
+    """Refuse those that would be ignored."""
+    given = {flag: value for flag, value in vars(arguments).items() if value is not None and value is not False}
+    if is_folder:
+        _refuse(arguments, "sex sex_ratio sheet decimal encoding age migration", "does not go with a folder")
+    elif "country" in given:
+        raise InputError("--country goes with a folder of the UN's tables, and the source is none")
+    if "sex" in given and given.keys() & {"two_sexes", "male_mortality", "male_population"}:
+        raise InputError("--sex chooses one sex, and the other flags ask for two; leave one out")
+    served = {flag for flag in ("unit", "column") if "migration" in given and _own(given.get(flag)) is None}
+    if is_folder:
+        served.add("migration_ages")
+    if "source" in given and "two_sexes" in given:
+        served.add("sex_ratio")
+    for flag, needed in _NEEDS.items():
+        if flag in given and needed not in given and flag not in served:
+            advice = f"; for the migrants give --{flag} migration=..."
+            advice *= flag in ("unit", "column") and "migration" in given
+            raise InputError(f"--{flag.replace('_', '-')} goes with --{needed}, which is not given{advice}")
 
 
 def _refuse(arguments: argparse.Namespace, flags: str, why: str) -> None:
@@ -184,13 +183,10 @@ def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
     from ..io import read_wpp
     from ..io._demography.choices import span
     from ..io._demography.migration import shape_of_ages
-    from ..io._demography.wpp import name_of
+    from ..io._demography.wpp import FILES, name_of
     from ..io._request import Request
 
     folder, where = arguments.source, list(conditions(arguments.where).values())
-    _refuse(
-        arguments, "sex sex_ratio sheet decimal encoding age migration", "does not go with a folder of the UN's tables"
-    )
     countries = {*where, *filter(None, [getattr(arguments, "country", None)])}
     if len(countries) != 1:
         flag = "--country" if timeline else "--where"
@@ -202,13 +198,13 @@ def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
     shape = shape_of_ages(Request(path)) if (path := getattr(arguments, "migration_ages", None)) else None
     country = countries.pop()
     rates, people, migrants = read_wpp(folder, country, start=start, migration_ages=shape)
-    files = (*filter(os.path.isfile, (os.path.join(folder, x) for x in os.listdir(folder))), *filter(None, [path]))
-    files = tuple(x for x in files if x == path or ".txt" in os.path.basename(x))
+    tables = (os.path.join(folder, name) for name in os.listdir(folder) if name.partition(".")[0] in FILES)
+    files = (*filter(os.path.isfile, tables), *filter(None, [path]))
     until = 2 * rates.times[-1] - rates.times[-2] if len(rates) > 1 else start + 5
     title = f"{name_of(folder, country)}, from the UN's World Population Prospects{'' if timeline else f', {start:g}'}"
     if arguments.year is not None:
-        notes = (*rates.notes, f"Because of --year, the rates and the migration of {start:g} hold at all times.")
-        return Loaded(title, rates[start], people, notes, files, None, "years", False, migrants[start], start, until)
+        notes = (*rates.notes, f"Because of --year, the rates of {start:g} hold at all times.")
+        return Loaded(title, rates[start], people, notes, files, None, "years", False, migrants, start, until)
     return Loaded(title, rates[start], people, rates.notes, files, rates, "years", False, migrants, start, until)
 
 
@@ -240,13 +236,16 @@ def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded | Load
         ratio = SEX_RATIO if arguments.sex_ratio is None else finite_number("--sex-ratio", arguments.sex_ratio)
         model, initial = two_sexes(model, men, sex_ratio=ratio), both_sexes(initial, his)
         request.note(f"{ratio:g} sons were taken to be born to each daughter")
-    notes, files, inflow = (*request.notes, *[SMOOTHED] * arguments.smooth), (name,), None
+    notes, inflow = (*request.notes, *[SMOOTHED] * arguments.smooth), None
+    files: tuple[str, ...] = (name,)
     if timeline and arguments.migration is not None:
         beside = Published(argparse.Namespace(**vars(arguments) | {"sheet": _others(arguments.sheet)}))
         inflow = beside.inflow(model, sex_of(arguments.sex or ""))
-        notes, files = (*notes, *beside.notes), (name, *beside.files)  # type: ignore[assignment]
-    start = arguments.start if timeline else None
-    if start is not None and arguments.year is not None and start != (span(arguments.year) or (start,))[0]:
+        notes, files = (*notes, *beside.notes), (name, *beside.files)
+    start, asked = arguments.start if timeline else None, span(arguments.year or "")
+    if start is None and asked and inflow is not None:
+        start = asked[0]
+    if start is not None and asked and start != asked[0]:
         raise InputError(f"--start is {start:g}, but --year reads the population of {arguments.year}; leave one out")
     if isinstance(model, Model):
         return Loaded(title, model, initial, notes, files, None, request.age_unit, inflow=inflow, start=start)

@@ -11,7 +11,7 @@ from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error, too_young
 from .sexes import SEXES, men_among, two_sexes
 from .singular import DensitySource, mended
-from .snapshot import Snapshot
+from .snapshot import Snapshot, check_start
 from .sources import ByState, FunctionSource, Position, Source, TableSource, source, split
 from .states import NO_STATES, States, checked_names
 from .tables import SEX_RATIO, Counts, Curve, Steps, broadcast, checked_ages, checked_edges

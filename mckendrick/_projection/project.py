@@ -15,6 +15,7 @@ from .._model import (
     Model,
     Schedule,
     Timeline,
+    check_start,
     inflows_by_period,
     initial_density,
     split,
@@ -73,6 +74,8 @@ def project(
         raise InputError(f"model is {model!r:.80}; give a mckendrick.Model, a Timeline of models or a DynamicModel")
     default = model.times[0] if isinstance(model, Timeline) else 0.0
     begin, end = default if start is None else finite_number("start", start), finite_number("until", until)
+    if start is None and isinstance(model, Timeline):
+        check_start(initial, begin)
     if end < begin:
         raise InputError(f"until is {end:g}, before the start at {begin:g}; it is a time, not a duration")
     if isinstance(model, DynamicModel):

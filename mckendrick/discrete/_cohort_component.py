@@ -16,6 +16,7 @@ from .._model import (
     Schedule,
     Steps,
     Timeline,
+    check_start,
     inflows_by_period,
     initial_density,
     mean_model,
@@ -72,6 +73,8 @@ def cohort_component(
     step, end = positive_number("step", step), finite_number("until", until)
     default = model.times[0] if isinstance(model, Timeline) else 0.0
     begin = default if start is None else finite_number("start", start)
+    if start is None and isinstance(model, Timeline):
+        check_start(initial, begin)
     steps = _whole_steps(begin, end, step)
     models = {begin: model if isinstance(model, Model) else model.at(begin)}
     if isinstance(model, Timeline):

@@ -77,7 +77,8 @@ def against_schedule(matrix: Array, lx: Array, mx: Array, step: float, until: fl
         values["R0"] = discrete.stable(blocks.matrix(step, model._states)).R0, truth.R0
     if census is not None and truth.R0 > 0:
         shares = discrete.stable(discrete.from_schedule(lx, mx, census=census)).distribution
-        shares = np.asarray(np.bincount(np.minimum(np.arange(len(shares)), model.size - 1), shares, model.size), float)
+        # A matrix may leave out the oldest, who no longer breed.
+        shares = np.pad(shares, (0, model.size))[: model.size] / shares[: model.size].sum()
         found = discrete.stable(model)
         if found.multiplier > 0:
             values["distribution"] = float(np.abs(found.distribution - shares).sum() / 2)

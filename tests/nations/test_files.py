@@ -169,6 +169,11 @@ def test_every_year_in_one_reading(parses):
         ("age,emigrants\n0-19,5\n20-39,9\n", {}, [-5, -9], "only emigrants"),
         ("sex,age,net migration (thousands)\nmale,0-19,1\nfemale,0-19,-2\n", {}, [[-2000, 1000]], None),
         ("sex,age,net migration\nmale,0-19,1\nfemale,0-19,-2\n", {"sex": "male"}, [1], None),
+        ("age,Net natural change,Immigration,Emigration\n0-19,100,1000,400\n", {}, [600], None),
+        ("age,Net internal migration,Immigration,Emigration\n0-19,-9,10,4\n", {}, [6], "only a part"),
+        ("Net migration, 2016 to 2021\nage,value\n0-19,10\n", {}, [2], "all its 5 years"),
+        ("age,net migration\n0-19,5\n20-39,▲ 9\n", {}, [5, -9], None),
+        ("age,net migration\n20,5\n25,9\n30,1\n", {}, [5, 9, 1], "from 30 to 35"),
         ("age,net out-migration\n0-19,5\n20-39,-9\n", {}, [-5, 9], "turned round"),
         ("Net migration (emigrants minus immigrants)\nage,value\n0-19,5\n", {}, [-5], "turned round"),
         ("age,immigrants,emigrants\n0-19,100,-30\n", {}, [70], "negative numbers"),
@@ -208,6 +213,22 @@ def test_a_code_is_not_sought_among_the_row_numbers():
     assert mk.io.read_mortality(io.StringIO(table), where=4)(0) == 0.2
     with pytest.warns(mk.DataWarning, match="sought in the first"):
         mk.io.read_mortality(io.StringIO(table.replace("Index", "Region code")), where=4)
+
+
+@pytest.mark.parametrize("cell", ["(300)", "300-", "<5", "300k", "~600"])
+def test_a_last_year_that_is_no_number_is_refused(cell):
+    with pytest.raises(mk.InputError, match="number"):
+        mk.io.read_migration(io.StringIO(f"Year,Net migration\n2020,500\n2021,600\n2022,{cell}\n"))
+
+
+def test_migrants_keep_their_years_under_one_years_rates(tmp_path, capsys):
+    files = {"mortality": DEATHS, "population": PEOPLE, "migration": "year,net migration\n2001,10\n2002,30\n"}
+    flags = ["--two-sexes", "--year", 2001, "--years", 3, "--every", 3, "--summary"]
+    for role, text in files.items():
+        (tmp_path / f"{role}.csv").write_text(text)
+        flags += [f"--{role}", tmp_path / f"{role}.csv"]
+    table = pd.read_csv(io.StringIO(run(capsys, "project", *flags)))
+    assert table.loc[0, ["time", "total", "net_migration"]].tolist() == pytest.approx([2001, 1370, 70])
 
 
 def test_rates_of_migration_are_refused():
@@ -255,7 +276,7 @@ def test_the_command_takes_the_uns_folder(folder, capsys):
 
 
 def test_the_report_reads_an_ecologists_table(tmp_path, capsys):
-    (tmp_path / "t.csv").write_text("x,lx,mx,lxmx\n0,1,0,0\n1,0.5,2,1\n2,0.25,3,0.75\n3,0.125,2,0.25\n")
+    (tmp_path / "t.csv").write_text("x,Lx,mx,lxmx\n0,1,0,0\n1,0.5,2,1\n2,0.25,3,0.75\n3,0.125,2,0.25\n")
     found = json.loads(run(capsys, "report", tmp_path / "t.csv", "--json", "--out", tmp_path / "t.png"))
     assert (found["R0"], found["cohort_generation_time"]) == pytest.approx((2, 3.25 / 2))
     assert found["growth_rate"] == pytest.approx(0.455130, abs=5e-7)
@@ -278,6 +299,7 @@ def test_validate_knows_both_censuses(tmp_path, capsys, first, below, census, fi
     found = json.loads(run(capsys, "validate", tmp_path / "m.csv", tmp_path / "t.csv", "--json"))
     assert found["census"] == census
     assert [finding in words for words in found["findings"]] == [True] if finding else not found["findings"]
+    assert finding or found["distribution_error"] < 1e-14
     assert (found["growth_rate_error"] < 1e-14) == (finding is None)
 
 

@@ -170,3 +170,9 @@ def test_pyramids_have_men_on_the_left():
         bars = {patch.get_label(): patch.get_data().values for patch in ax.patches}
         assert bars["male"] == pytest.approx([-4, -0.5])
         assert bars["female"] == pytest.approx([2, 1])
+
+
+def test_a_snapshot_put_at_another_time_is_warned_of():
+    rates = Timeline({2000: WOMEN})
+    with pytest.warns(mk.DataWarning, match="start=2010"):
+        mk.project(rates, mk.project(rates, Counts([0, 9], [1]), 2010).snapshot(2010), 2020)

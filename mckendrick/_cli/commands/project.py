@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._errors import InputError, check_memory, finite_number, positive_number
+from ..._errors import DataWarning, InputError, check_memory, finite_number, positive_number, warn
 from ..._model import Counts, Timeline, printable
 from ..._numerics import Array
 from ..._projection import Projection, project
@@ -47,8 +47,13 @@ def _start(source: Loaded) -> float:
     """The time of the population. Where only the migration has years, it is their first."""
     if source.start is not None:
         return finite_number("--start", source.start)
-    timed = [x for x in (source.timeline, source.inflow) if isinstance(x, Timeline)]
-    return timed[0].times[0] if timed else 0.0
+    if source.timeline is not None:
+        return source.timeline.times[0]
+    if not isinstance(source.inflow, Timeline):
+        return 0.0
+    first = source.inflow.times[0]
+    warn(f"The population names no year, and was taken to be that of {first:g}; give --start.", DataWarning)
+    return first
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -9,21 +9,18 @@ from ..._errors import InputError, finite_number, positive_number
 from ..._model import SEXES, Counts, Timeline
 from ..._numerics import Array
 from .._request import Request, Source, Where, Year
-from .._tables.cells import folded, listing, text
+from .._tables.ages import Groups
+from .._tables.cells import folded, text
 from .._tables.header import NoTable
 from .._tables.selection import Selection
-from .._tables.words import is_share, per_of, sex_of
+from .._tables.words import is_share, per_of, periods_in, sex_of
 from .age import exact_ages
 from .choices import in_year, of_sex, sexes_of_sheets, span, tables
+from .directions import ANY, NET, directions
 from .migrants import USUAL_WORDS, Shape, is_by_sex, shares_by_age
 from .schedules import check_complete, counted, zero_outside
 from .unit import count_unit
 from .years import every_year, years_of
-
-_NET = r"\b(net|netto?|neta|nette|saldo|solde|balance)\b|netmig|nettowand|wanderungssaldo|転入超過|純移動"
-_IN = r"immigra|inmigra|\bin ?migra|inflows?\b|arrivals?\b|zuzug|entrees|転入者"
-_OUT = r"\bemigra|\bout ?migra|outflows?\b|departures?\b|fortzug|sorties|転出者"
-_ANY = r"migra|wanderung"
 
 
 def read_migration(
@@ -80,7 +77,7 @@ class Options(NamedTuple):
     over: float | None
     ages: Shape | None
     female_share: float | None
-    both: bool = False  # whether two sexes are needed, so that a table without them is halved
+    sexes: int = 0  # of the model, if it is known. For two, a table without sexes is halved.
 
 
 def migration(request: Request, options: Options) -> Counts | Timeline[Counts]:
@@ -101,18 +98,37 @@ def shape_of_ages(request: Request) -> Counts:
         whole = in_year(Selection.of(tables(request)[0]), None)
         has_both = whole.table.sex is not None and set(SEXES) <= set(map(sex_of, whole.labels(whole.table.sex)))
         parts = [of_sex(whole, sex).series() for sex in SEXES] if has_both else [whole.series()]
-        edges = parts[0].groups.open() if np.isnan(parts[0].groups.edges[-1]) else parts[0].groups.edges
+        edges = _ended(parts[0].groups, request)
         if not np.array_equal(parts[-1].groups.edges[:-1], edges[:-1]):
             raise InputError("the sexes have different age groups; give them the same")
         return Counts(edges, np.column_stack([part.values for part in parts]) if has_both else parts[0].values)
 
 
+def _ended(groups: Groups, request: Request) -> Array:
+    """A last group whose label gives no end is open if it is old, and otherwise as wide as the one before."""
+    edges = groups.edges.copy()
+    if np.isnan(edges[-1]):
+        edges[-1] = np.inf if edges[-2] >= 75 or len(edges) < 3 else 2 * edges[-2] - edges[-3]
+        say = request.note if edges[-2] >= 75 else request.warn
+        say(f"the last age group was taken to run from {edges[-2]:g} to {edges[-1]:g}; label it to say otherwise")
+    return edges
+
+
 def _has_ages(request: Request) -> bool:
     with request.blamed():
         try:
-            return tables(request, every_year=True)[0].age is not None
+            table = tables(request, every_year=True)[0]
+            return table.age is not None and not np.isnan(table.age_groups[table.age.codes, 2]).all()
         except NoTable:
             return False
+
+
+def _migrants_in(whole: Selection) -> Selection:
+    for line in whole.table.footer:
+        if re.match(r"\s*[12]\d{3}\b\W.*\d", line) and not re.search(r"[^\W\d]{3}", line):
+            raise InputError(f"the row {line!r:.60} has a figure that is not a plain number; write it as in -300")
+    with whole.request.unheard():
+        return directions(whole.column())[0][1]
 
 
 class _Reader:
@@ -124,7 +140,7 @@ class _Reader:
             self.by_sheet = self.sex is None and set(SEXES) <= set(sexes_of_sheets(request).values())
         request.sex = SEXES[0] if self.by_sheet else self.sex
         self.by_age = _has_ages(request)
-        self.years = years_of(request, self.by_age)
+        self.years = years_of(request, self.by_age, _migrants_in)
         if self.by_age and options.ages is not None:
             raise InputError(f"{request.name} has its own ages; leave out ages= (--migration-ages)")
         self.shape = None if self.by_age else shares_by_age(options.ages, "ages")
@@ -132,7 +148,7 @@ class _Reader:
     def _parts(self, sex: str | None) -> list[tuple[float, Selection]]:
         self.request.sex = sex
         whole = Selection.of(tables(self.request, by_age=self.by_age)[0]).column()
-        return [(sign, in_year(chosen, self.request.year)) for sign, chosen in _directions(whole)]
+        return [(sign, in_year(chosen, self.request.year)) for sign, chosen in directions(whole)]
 
     def year(self) -> Counts:
         with self.request.blamed():
@@ -151,7 +167,7 @@ class _Reader:
                 counts = self._split(counts)
             elif self.options.female_share is not None:
                 self.request.warn("the table has its own sexes, so the share of women was not used")
-            elif len(sexes) == 1 and self.options.both:
+            elif len(sexes) == 1 and self.options.sexes == 2:
                 raise InputError("the migrants are all of one sex, and the model has two")
         migrants = Counts(edges, counts if counts.shape[1] == 2 else counts[:, 0])
         migrants._labels = SEXES if counts.shape[1] == 2 else None
@@ -167,13 +183,14 @@ class _Reader:
     def _split(self, counts: Array) -> Array:
         """From one column for both sexes together to those that were asked for."""
         share, wanted, shaped = self.options.female_share, sex_of(text(self.sex)), is_by_sex(self.options.ages)
-        if share is None and not shaped and not self.options.both:
-            if wanted in SEXES:
+        if share is None and not shaped and self.options.sexes < 2:
+            if wanted in SEXES or (self.options.sexes and not wanted):
                 self.request.warn(
-                    f"the table has no sexes, and all its migrants were taken to be {wanted}; if it counts both, give "
-                    "female_share= (--migration-female-share)"
+                    f"the table has no sexes, and all its migrants were taken to be {wanted or 'of one'}; if it "
+                    "counts both, give female_share= (--migration-female-share)"
                 )
             return counts
+        wanted = wanted or ("female" if self.options.sexes == 1 else "")
         if shaped and self.shape is not None:
             shares = self.shape[1]
             share = float(shares[:, 0].sum()) if share is None else share
@@ -185,7 +202,7 @@ class _Reader:
 
     def _signed(self, sign: float, chosen: Selection) -> tuple[Array, Array]:
         edges, values = self._by_age(chosen)
-        if sign < 0 and values.min() < 0 and not re.search(_NET, folded(" ".join(chosen.words()))):
+        if sign < 0 and values.min() < 0 and not re.search(NET, folded(" ".join(chosen.words()))):
             if values.max() > 0:
                 raise InputError(f"the emigrants{chosen.of_year} are of both signs; give them one")
             self.request.warn("the emigrants are negative numbers, and were read as a loss")
@@ -194,7 +211,7 @@ class _Reader:
 
     def _by_age(self, chosen: Selection) -> tuple[Array, Array]:
         (header, keys, title), unit = chosen.words(), self.options.unit
-        said = f"{header} {keys}" if re.search(f"{_NET}|{_ANY}", folded(f"{header} {keys}")) else f"{header} {title}"
+        said = f"{header} {keys}" if re.search(f"{NET}|{ANY}", folded(f"{header} {keys}")) else f"{header} {title}"
         if unit is None and (per_of(said) or is_share(said) or re.search(r"\brates?\b", folded(said))):
             raise InputError(f"{said.strip()!r:.80} seems to be a rate; give counts, or unit=1 (--unit) if these are")
         if "cumul" in folded(f"{header} {title}"):
@@ -204,7 +221,7 @@ class _Reader:
             series = chosen.series()
             check_complete(chosen, series.groups)
             series = series._replace(values=zero_outside(chosen, series, "migration", young=False))
-            edges = series.groups.open() if np.isnan(series.groups.edges[-1]) else series.groups.edges
+            edges = _ended(series.groups, self.request)
             return exact_ages(chosen, series.groups, edges), counted(chosen, series, "population", unit)
         for axis in (0, 1):
             if len(chosen.index[axis]) > 1:
@@ -220,7 +237,11 @@ class _Reader:
         """The years that a figure counts."""
         if self.options.over is not None:
             return positive_number("over", self.options.over)
-        words, (first, last) = folded(" ".join(chosen.words())), span(chosen.year) or (0.0, 0.0)
+        words = folded(" ".join(chosen.words()))
+        label = chosen.year or "".join(
+            periods_in(re.sub(r"(?<=\d{4}) (to|bis) (?=\d{4})", "-", " ".join(chosen.words())))[:1]
+        )
+        first, last = span(label) or (0.0, 0.0)
         if re.search(r"annual|yearly|\b(per|a) year|per annum|jahrlich|pro jahr|par an\b", words):
             return 1.0
         if first == last:
@@ -237,7 +258,7 @@ class _Reader:
         length = last - first + (inclusive or (len(others) < 2 and (last - first) % 5 == 4))
         if length != 1:
             self.request.warn(
-                f"the figures for {chosen.year} were taken to count all its {length:g} years; confirm that with "
+                f"the figures for {label} were taken to count all its {length:g} years; confirm that with "
                 f"over={length:g}, or give over=1 (--migration-over) if they are a year's"
             )
         return length
@@ -247,51 +268,3 @@ def _whole(shares: Array, sex: int) -> Array:
     """One sex's shape, with a sum of 1. A sex that has none takes the other's."""
     own = shares[:, sex] if shares[:, sex].any() else shares[:, 1 - sex]
     return np.asarray(own / own.sum())
-
-
-def _net_sign(request: Request, *texts: str) -> float:
-    """-1 if the first words that tell say net emigration, or emigrants less immigrants."""
-    for words in map(folded, texts):
-        if re.search(rf"({_OUT})\w* (minus|less) \w*({_IN})|net (\w+ )?({_OUT})", words):
-            request.warn("the figures are net emigration, so their signs were turned round")
-            return -1.0
-        if re.search(rf"({_IN})\w* (minus|less) |net (\w+ )?({_IN})", words):
-            break
-    return 1.0
-
-
-def _directions(whole: Selection) -> list[tuple[float, Selection]]:
-    """The parts of the table that make up net migration, each with its sign."""
-    table, request = whole.table, whole.request
-    for facet in [table.heads, *table.keys]:
-        labels = whole.labels(facet)
-        net, inward, outward = ([x for x in labels if re.search(kind, folded(x))] for kind in (_NET, _IN, _OUT))
-        if net := [x for x in net if not re.search(r"\brates?\b", folded(x)) and not per_of(x)] or net:
-            return [(_net_sign(request, net[0], table.title, *table.footer), whole.keep(facet, net))]
-        if inward and outward and not set(inward) & set(outward):
-            request.note("net migration is the immigrants less the emigrants")
-            return [(1.0, whole.keep(facet, inward)), (-1.0, whole.keep(facet, outward))]
-        if inward and inward == outward:
-            return [(_net_sign(request, inward[0]), whole.keep(facet, inward))]
-        if inward or outward:
-            return [_one_way(whole.keep(facet, inward or outward), not inward)]
-    named = [x for x in whole.labels(table.heads) if re.search(_ANY, folded(x))]
-    chosen = whole.keep(table.heads, named) if named else whole if whole.pinned else whole.measuring("")
-    if not all(map(len, chosen.index)):
-        columns = listing(whole.labels(table.quantity[0]))
-        raise InputError(f"found no migration among the columns: {columns}; choose one with column= (--column)")
-    title = folded(f"{table.title} {request.name}")
-    if not re.search(_NET, title) and bool(re.search(_IN, title)) != bool(re.search(_OUT, title)):
-        return [_one_way(chosen, re.search(_OUT, title) is not None)]
-    if not named and not whole.pinned and not re.search(f"{_NET}|{_ANY}", title):
-        request.warn("the table does not say what its values are, and they were read as net migration")
-    return [(_net_sign(request, title, *table.footer), chosen)]
-
-
-def _one_way(chosen: Selection, leaving: bool) -> tuple[float, Selection]:
-    chosen.request.warn(
-        "the table has only emigrants, so they were read as a loss, and nobody arrives"
-        if leaving
-        else "the table has only immigrants, so nobody leaves"
-    )
-    return -1.0 if leaving else 1.0, chosen

@@ -13,7 +13,7 @@ from .._tables.selection import Selection
 from .._tables.words import measure_of
 from .age import age_unit
 from .choices import in_year, of_sex, tables
-from .measure import witness
+from .measure import are_survivors, witness
 from .schedules import check_complete, gap, zero_outside
 
 
@@ -41,6 +41,8 @@ def pulses(request: Request) -> Pulses | None:
         labels = whole.labels(quantity)
         alive = [x for x in _named(whole, ("lx",)) if measure_of(x) == "l"]
         alive = alive or [x for x in labels if measure_of(x) == "l" and "mx" not in folded(x).replace(" ", "")]
+        capital = not alive
+        alive = alive or _named(whole, ("lx",))
         bearing = _named(whole, ("mx", "bx")) or _named(whole, ("fx",))
         bearing = bearing or [x for x in labels if measure_of(x) == "fertility"]
         if (
@@ -52,6 +54,8 @@ def pulses(request: Request) -> Pulses | None:
         whole = of_sex(in_year(whole, request.year), request.sex)
         survivors, chosen = whole.keep(quantity, alive), whole.keep(quantity, bearing)
         lx, mx = survivors.series(), chosen.series()
+        if capital and not are_survivors(lx.values):  # a demographer's Lx, which starts below its radix
+            return None
         if measure_of(bearing[0]) == "m":
             seen = witness(whole, chosen, mx)
             fits = seen is not None and any(seen.miss(mx, "m", per) < 0.15 for per in (1, 100, 1e3, 1e5))

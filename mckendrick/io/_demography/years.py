@@ -15,12 +15,14 @@ from .choices import by_year, span, stated_years, tables
 T = TypeVar("T")
 
 
-def years_of(request: Request, by_age: bool = True) -> dict[float, str]:
+def years_of(
+    request: Request, by_age: bool = True, narrowed: Callable[[Selection], Selection] = Selection.column
+) -> dict[float, str]:
     """The years or periods of the source, by their start, in order. Empty if it names none."""
     found: dict[float, str] = {}
     with request.blamed():
         for table in tables(request, by_age=by_age, every_year=True):
-            whole = Selection.of(table)
+            whole = narrowed(Selection.of(table))
             labels = [] if table.year is None else list(filter(None, whole.labels(table.year)))
             if table.year is not None and labels:
                 with request.unheard():  # without its mark, a change of territory is warned of when its year is read

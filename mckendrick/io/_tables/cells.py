@@ -64,7 +64,9 @@ def number(cell: Any, decimal: str) -> float | None:
         return float(cell)
     if isinstance(cell, str) and _PLAIN[decimal].fullmatch(cell):
         return float(cell.replace(",", "."))
-    spelled = _FLAG.sub("", plain(text(cell)))
+    if re.match(r"[~〜～]\s*\d", text(cell)):  # "about", though between ages it is a dash
+        return None
+    spelled = re.sub(r"^[▲△] ?", "-", _FLAG.sub("", plain(text(cell))))
     if _SPELLING[decimal].fullmatch(spelled):
         return float(re.sub(r"[, ']" if decimal == "." else r"[. ']", "", spelled).replace(",", "."))
     return math.nan if _MISSING.fullmatch(spelled) else None

@@ -13,7 +13,7 @@ from ..io._demography.fertility import fertility
 from ..io._demography.migration import Options, migration, shape_of_ages
 from ..io._demography.mortality import mortality
 from ..io._demography.population import population
-from ..io._demography.timeline import changing_rates
+from ..io._demography.timeline import changing_rates, dated_tables
 from ..io._demography.years import years_of
 from ..io._graduation import graduate
 from ..io._request import Request
@@ -105,9 +105,8 @@ class Published:
         if self.arguments.year is not None:
             asked = span(self.arguments.year) if "migration" in self.paths else None
             return asked[0] if asked and given is None else given
-        years = {role: years_of(self.request(role, sex)) for role in self.paths if role != "migration"}
-        counted = years.pop("population", {})
-        changing = [min(own) for own in years.values() if len(own) > 1]
+        counted = years_of(self.request("population", sex)) if "population" in self.paths else {}
+        changing = [min(own) for _, own in dated_tables(self._deaths(sex), self._births(sex)) if len(own) > 1]
         if given is not None or not (changing or "migration" in self.paths):
             return given
         if counted and changing:
@@ -173,9 +172,13 @@ class Published:
 
     def _sons(self, ratio: float | dict[float, float]) -> float | dict[float, float]:
         """A table of daughters says nothing of sons."""
+        sons = SEX_RATIO
         if "fertility" in self.paths and not all(ratio.values() if isinstance(ratio, dict) else [ratio]):
-            self.notes.append(f"Fertility counts daughters only, and {SEX_RATIO} sons were taken to be born to each.")
-        return {time: x or SEX_RATIO for time, x in ratio.items()} if isinstance(ratio, dict) else ratio or SEX_RATIO
+            if isinstance(self.sex_ratio, str):
+                raise InputError("the fertility counts daughters only; give --sex-ratio as one number, for the sons")
+            sons = self.sex_ratio or SEX_RATIO
+            self.notes.append(f"Fertility counts daughters only, and {sons:g} sons were taken to be born to each.")
+        return {time: x or sons for time, x in ratio.items()} if isinstance(ratio, dict) else ratio or sons
 
     def _check_differ(self, women: Model | Timeline[Model], men: Model | Timeline[Model]) -> None:
         her, him = (x if isinstance(x, Model) else x[x.times[0]] for x in (women, men))

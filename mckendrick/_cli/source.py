@@ -181,9 +181,8 @@ def _is_of_the_un(folder: str) -> bool:
 def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
     """With --year, or for a command that takes one model, the rates of the first period."""
     from ..io import read_wpp
-    from ..io._demography.choices import span
     from ..io._demography.migration import shape_of_ages
-    from ..io._demography.wpp import FILES, name_of
+    from ..io._demography.wpp import FILES, name_of, period_of
     from ..io._request import Request
 
     folder, where = arguments.source, list(conditions(arguments.where).values())
@@ -191,20 +190,20 @@ def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
     if len(countries) != 1:
         flag = "--country" if timeline else "--where"
         raise InputError(f"{folder} is a folder; if it holds the UN's tables, name one country with {flag}")
-    years = span(arguments.year or "2020")
-    if years is None or (arguments.year and getattr(arguments, "start", None) is not None):
-        raise InputError(f"--year is {arguments.year!r}; give one year in which a period starts, and no --start")
-    start = years[0] if getattr(arguments, "start", None) is None else arguments.start
+    country, start = countries.pop(), getattr(arguments, "start", None)
+    held = None if arguments.year is None else period_of(folder, country, arguments.year)
+    if start is None:
+        start = 2020.0 if held is None else held
     shape = shape_of_ages(Request(path)) if (path := getattr(arguments, "migration_ages", None)) else None
-    country = countries.pop()
     rates, people, migrants = read_wpp(folder, country, start=start, migration_ages=shape)
     tables = (os.path.join(folder, name) for name in os.listdir(folder) if name.partition(".")[0] in FILES)
     files = (*filter(os.path.isfile, tables), *filter(None, [path]))
     until = 2 * rates.times[-1] - rates.times[-2] if len(rates) > 1 else start + 5
     title = f"{name_of(folder, country)}, from the UN's World Population Prospects{'' if timeline else f', {start:g}'}"
-    if arguments.year is not None:
-        notes = (*rates.notes, f"Because of --year, the rates of {start:g} hold at all times.")
-        return Loaded(title, rates[start], people, notes, files, None, "years", False, migrants, start, until)
+    if held is not None:
+        model = rates[held] if held in rates else read_wpp(folder, country, start=held)[0][held]
+        notes = (*rates.notes, f"Because of --year, the rates from {held:g} hold at all times.")
+        return Loaded(title, model, people, notes, files, None, "years", False, migrants, start, until)
     return Loaded(title, rates[start], people, rates.notes, files, rates, "years", False, migrants, start, until)
 
 
@@ -233,7 +232,7 @@ def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded | Load
     if both:
         request.sex = "male"
         men, his = model_table(request, smooth)
-        ratio = SEX_RATIO if arguments.sex_ratio is None else finite_number("--sex-ratio", arguments.sex_ratio)
+        ratio = finite_number("--sex-ratio", arguments.sex_ratio or 0) or SEX_RATIO
         model, initial = two_sexes(model, men, sex_ratio=ratio), both_sexes(initial, his)
         request.note(f"{ratio:g} sons were taken to be born to each daughter")
     notes, inflow = (*request.notes, *[SMOOTHED] * arguments.smooth), None

@@ -98,7 +98,7 @@ def future_page(future: Projection, times: Array, edges: Array, origin: Origin, 
     ]
     columns = {"Total": table["total"].to_numpy()} | {name: np.append(x, np.nan) for name, x in flows.items()}
     columns["Median age"] = table["median_age"].to_numpy()
-    if origin.unit in ("years", None):
+    if origin.unit in ("years", None) and edges[edges < np.inf][-1] >= 45 and table["total_dependency"].max() < 100:
         kinds = {"All": "total", "Under 15": "child", "65 and over": "old_age"}
         ratios = {name: 100 * table[f"{kind}_dependency"].to_numpy() for name, kind in kinds.items()}
         caption = "The young and the old, for each hundred people aged 15 to 64."

@@ -38,9 +38,10 @@ class Request:
     member: str = ""  # the file that was read from an archive
     age_unit: str | None = None  # as far as the table says
     accounts: list[Callable[[], None]] = field(default_factory=list)  # each notes what a table left unused
+    time: float | None = None  # in reading every year, since a companion table may have years of its own
     signed: bool = False  # whether values may be negative
     parsed: dict[Hashable, Any] = field(default_factory=dict)  # grids and tables, for reading one year after another
-    held: list[str] | None = None  # warnings that wait to be merged with those of other years
+    held: list[list[str]] = field(default_factory=list)  # any last list takes the warnings, also of companion tables
     _deaf: bool = False
 
     def __post_init__(self) -> None:
@@ -86,10 +87,10 @@ class Request:
         """Record a repair, or an assumption that could change the numbers, and say so now."""
         if not self.note(sentence):
             return
-        if self.held is None:
-            warn(self.notes[-1], DataWarning)
+        if self.held:
+            self.held[-1].append(self.notes[-1])
         else:
-            self.held.append(self.notes[-1])
+            warn(self.notes[-1], DataWarning)
 
     def contradicted(self, choice: str, sentence: str) -> None:
         """Refuse a choice that the table gainsays, unless other files need it, so that the user cannot drop it."""

@@ -48,6 +48,8 @@ def _explanation(first: Array, below: Array, lx: Array, mx: Array) -> tuple[Cens
             f"The first row is that of a census {other} breeding, and the survivals are not. {should}": rows[other],
             f"The first row is one class too old. {should}": np.append(0.0, rows[census]),
             f"The first row is lx mx, so survival counts twice. {should}": lx[1:] * mx[1:],
+            f"The first row is lx mx from age 0, so survival counts twice. {should}": lx * mx,
+            f"The first row has the births of each class's own age. {should}": onward * mx[:-1],
             "The first row counts births of both sexes; halve it for daughters.": 2 * rows[census],
         }
         belows = {

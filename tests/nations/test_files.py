@@ -174,6 +174,11 @@ def test_every_year_in_one_reading(parses):
         ("Net migration, 2016 to 2021\nage,value\n0-19,10\n", {}, [2], "all its 5 years"),
         ("age,net migration\n0-19,5\n20-39,▲ 9\n", {}, [5, -9], None),
         ("age,net migration\n20,5\n25,9\n30,1\n", {}, [5, 9, 1], "from 30 to 35"),
+        ("Annual report\nperiod,age,net migration\n2020-2025,0-19,10\n", {}, [2], "all its 5 years"),
+        ("Net migrants per month\nage,value\n0-19,10\n", {}, [10], "count one year"),
+        ("age,net migration loss\n0-19,10\n", {}, [-10], "turned round"),
+        ("age,immigration,emigration,net\n0-19,100,30,-70\n", {}, [-70], "check its sign"),
+        ("age,net international migration,net domestic migration\n0-19,9,-3\n", {}, [9], "for a region"),
         ("age,net out-migration\n0-19,5\n20-39,-9\n", {}, [-5, 9], "turned round"),
         ("Net migration (emigrants minus immigrants)\nage,value\n0-19,5\n", {}, [-5], "turned round"),
         ("age,immigrants,emigrants\n0-19,100,-30\n", {}, [70], "negative numbers"),
@@ -197,6 +202,27 @@ def test_migration(table, options, right, warning):
         warnings.simplefilter("always")
         assert mk.io.read_migration(io.StringIO(table), **options).counts == pytest.approx(np.array(right))
     assert [warning in str(x.message) for x in caught if warning] == [True] if warning else not caught
+
+
+@pytest.mark.parametrize(
+    "shares",
+    [
+        "age,percent\n20-29,75\n30-39,25\n",
+        "year,age,percent\n2000,20-29,75\n2000,30-39,25\n2002,20-29,75\n2002,30-39,25\n",
+    ],
+)
+def test_total_fertility_has_its_own_years(shares):
+    totals = io.StringIO("year,tfr\n2000,2\n2001,1\n2002,4\n")
+    options = {"tfr": totals, "sex_ratio": 1}
+    rates = mk.io.read_timeline(io.StringIO(DEATHS), io.StringIO(shares), sex="female", fertility_options=options)
+    assert [x.M(25) for x in rates.values()] == pytest.approx([0.075, 0.0375, 0.15])
+
+
+def test_the_uns_year_is_one_of_its_periods(folder, capsys):
+    table = run(capsys, "project", folder, "--country", 4, "--year", 2052, "--start", 2020, "--years", 1)
+    assert table.splitlines()[1].startswith("2020.0,female")
+    assert main(["project", str(folder), "--country", "4", "--year", "2020-2100"]) == 2
+    assert "there is no year 2020-2100" in capsys.readouterr().err
 
 
 def test_migration_with_a_sheet_for_each_sex(tmp_path):

@@ -65,7 +65,10 @@ def run(arguments: argparse.Namespace) -> int:
     with keeping_warnings() as warned:
         source = load(arguments, timeline=True)
         if source.initial is None:
-            raise InputError(f"{source.title} has no population to project; add a population column, or --population")
+            raise InputError(
+                f"{source.title} has no population to project; add a population column, "
+                "or with --mortality give --population"
+            )
         check_out(out, source.files)
         start = _start(source)
         if isinstance(source.inflow, Timeline) and source.inflow.times[0] > start:

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from ..._errors import InputError
 from .._request import Request
 from .._tables.cells import folded, listing
@@ -27,7 +29,7 @@ def _is_plain(label: str) -> bool:
 def _net_sign(request: Request, *texts: str) -> float:
     """-1 if the first words that tell say net emigration, or emigrants less immigrants."""
     for words in map(folded, texts):
-        if re.search(rf"({_OUT})\w* (minus|less) \w*({_IN})|net (\w+ )?({_OUT})", words):
+        if re.search(rf"({_OUT})\w* (minus|less) \w*({_IN})|net (\w+ )?({_OUT}|loss)", words):
             request.warn("the figures are net emigration, so their signs were turned round")
             return -1.0
         if re.search(rf"({_IN})\w* (minus|less) |net (\w+ )?({_IN})", words):
@@ -50,7 +52,13 @@ def directions(whole: Selection) -> list[tuple[float, Selection]]:
                 f"{net[0]!r} may be only a part of net migration, and was {read}; choose with column= (--column)"
             )
         if plain or (net and not paired):
-            return [(_net_sign(request, net[0], table.title, *table.footer), whole.keep(facet, net))]
+            sign, chosen = _net_sign(request, net[0], table.title, *table.footer), whole.keep(facet, net)
+            rest = [x for x in labels if x not in net and re.search(r"domestic|internal", folded(x))]
+            if rest and re.search(r"international|overseas|external", folded(net[0])):
+                request.warn(f"{net[0]!r} was read and {rest[0]!r} was not; for a region, give their sum in one column")
+            if paired and not _agree(chosen, sign, whole.keep(facet, inward), whole.keep(facet, outward)):
+                request.warn(f"{net[0]!r} is not the immigrants less the emigrants; check its sign and its cells")
+            return [(sign, chosen)]
         if paired:
             request.note("net migration is the immigrants less the emigrants")
             return [(1.0, whole.keep(facet, inward)), (-1.0, whole.keep(facet, outward))]
@@ -70,6 +78,19 @@ def directions(whole: Selection) -> list[tuple[float, Selection]]:
     if not named and not whole.pinned and not told:
         request.warn("nothing shows that the values are net migration; confirm that with column= (--column)")
     return [(_net_sign(request, title, *table.footer), chosen)]
+
+
+def _agree(net: Selection, sign: float, inward: Selection, outward: Selection) -> bool:
+    """As far as can be told."""
+    used = net.table.used.copy()
+    try:
+        with net.request.unheard():
+            balance, arrivals, leavers = (float(np.nansum(part.block())) for part in (net, inward, outward))
+    except InputError:
+        return True
+    finally:
+        net.table.used = used
+    return abs(sign * balance - arrivals + abs(leavers)) <= 0.05 * (abs(arrivals) + abs(leavers))
 
 
 def _one_way(chosen: Selection, leaving: bool) -> tuple[float, Selection]:

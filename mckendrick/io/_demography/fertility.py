@@ -21,6 +21,7 @@ from .measure import candidates
 from .plausible import MOST_CHILDREN, check_fertility, says_human
 from .schedules import at_risk, check_complete, counted, second_table, zero_outside
 from .unit import per_person, rate_unit
+from .years import year_at, years_of
 
 _FEWEST_CHILDREN = 0.05
 
@@ -200,13 +201,7 @@ def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: l
             )
         if chosen.measures() == {"m"}:
             raise InputError("mx may count daughters or all births; give sex_ratio=0 or sex_ratio=1.05 (--sex-ratio)")
-        table = whole.table
-        names = set(map(folded, [*table.own_names, *whole.labels(table.quantity[0])]))
-        if not table.header.across:
-            header = folded(table.own_names[table.columns[chosen.index[1][0]]]) if header not in names else header
-        if (header == "fertility" and "mortality" in names) or (
-            header == "births" and {"deaths", "population"} < names
-        ):
+        if _is_model_table(whole, chosen, header):
             request.warn("this is a model table, so its fertility was taken to count daughters only")
             return 0.0
         if len(fertile) and not 10 <= np.median(fertile) <= 50 and not says_human(chosen):
@@ -217,6 +212,8 @@ def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: l
     ratio = SEX_RATIO if sex_ratio is None else _figure(chosen, "sex_ratio", sex_ratio)
     if not (ratio == 0 or 0.5 < ratio < 2):
         raise InputError(f"sex_ratio is {ratio:g}; give boys per girl, such as 1.05, or 0 for a table of daughters")
+    if ratio and sex_ratio is not None and _is_model_table(whole, chosen, header):
+        request.warn("a model table counts daughters, but its fertility was split between the sexes, as sex_ratio asks")
     request.note(
         f"births were taken to be of both sexes, with {ratio:g} boys to a girl"
         if ratio
@@ -225,14 +222,25 @@ def _boys_per_girl(whole: Selection, chosen: Selection, sex_ratio: Any, sexes: l
     return ratio
 
 
+def _is_model_table(whole: Selection, chosen: Selection, header: str) -> bool:
+    table = whole.table
+    names = set(map(folded, [*table.own_names, *whole.labels(table.quantity[0])]))
+    if not table.header.across and header not in names:
+        header = folded(table.own_names[table.columns[chosen.index[1][0]]])
+    return (header == "fertility" and "mortality" in names) or (header == "births" and {"deaths", "population"} < names)
+
+
 def _figure(like: Selection, name: str, given: Any) -> float:
     """A number, or the figure for the same year and place in a table without ages."""
     if isinstance(given, numbers.Number):
         return finite_number(name, given)
     request = like.request.beside(given)
+    year = like.year or request.year
+    if request.time is not None and len(years := years_of(request, by_age=False)) > 1:
+        year = year_at(years, request.time)
     with request.blamed():
         chosen = Selection.of(tables(request, by_age=False)[0])
-        chosen = in_year(chosen.measuring(name if name in chosen.measures() else ""), like.year or request.year)
+        chosen = in_year(chosen.measuring(name if name in chosen.measures() else ""), year)
         if not len(chosen.index[1]):
             raise InputError(f"found no column of {name}")
         check_alike(chosen, like)

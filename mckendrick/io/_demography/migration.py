@@ -214,6 +214,10 @@ class _Reader:
         said = f"{header} {keys}" if re.search(f"{NET}|{ANY}", folded(f"{header} {keys}")) else f"{header} {title}"
         if unit is None and (per_of(said) or is_share(said) or re.search(r"\brates?\b", folded(said))):
             raise InputError(f"{said.strip()!r:.80} seems to be a rate; give counts, or unit=1 (--unit) if these are")
+        if re.search(r"\bstocks?\b|foreign born|bestand", folded(f"{header} {keys}" if header else title)):
+            raise InputError(
+                "the figures are a stock of migrants, and no flow; choose the flow with column= (--column)"
+            )
         if "cumul" in folded(f"{header} {title}"):
             self.request.warn("the figures are cumulative, and were read as if they were not; take differences first")
         self.request.note(f"migration is from {chosen.describe()}")
@@ -242,10 +246,14 @@ class _Reader:
             periods_in(re.sub(r"(?<=\d{4}) (to|bis) (?=\d{4})", "-", " ".join(chosen.words())))[:1]
         )
         first, last = span(label) or (0.0, 0.0)
-        if re.search(r"annual|yearly|\b(per|a) year|per annum|jahrlich|pro jahr|par an\b", words):
+        yearly = r"\b(per|a) year|per annum|pro jahr|par an\b|(annual|yearly|jahrlich\w*)"
+        # In a title the word may be of something else, as in "annual report".
+        if re.search(yearly, folded(" ".join(chosen.words()[:2]))) or re.search(
+            rf"{yearly} (average )?(net|\w*migra)", words
+        ):
             return 1.0
         if first == last:
-            if re.search(r"(five|ten|\d+) year (total|period|sum)|quinquenn", words) or min(
+            if re.search(r"(five|ten|\b\d\d?) years?\b(?! age)|quinquenn|decade|month|quarter|week", words) or min(
                 np.diff([*self.years, np.inf]), default=1
             ) in (5, 10):
                 self.request.warn(

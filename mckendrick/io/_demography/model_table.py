@@ -207,7 +207,10 @@ class _Reader:
     def _check_survivors(self, chosen: Selection, rates: Series) -> None:
         seen = witness(chosen, chosen, rates) if chosen.measures() & {"l", "e"} else None
         if rates.values[0] == 0 and "mx" in self.table.own_names and not seen:
-            self.request.warn("mx starts at 0, as an ecologist's fecundity does; if it is mortality, name it so")
+            self.request.warn(
+                "mx starts at 0, as an ecologist's fecundity does; if it is mortality, name it so, and otherwise "
+                "name the survivors lx"
+            )
         if seen is None:
             return
         verdict = seen.verdict(rates, "m", 1.0)

@@ -81,7 +81,7 @@ def pulses(request: Request) -> Pulses | None:
         if step != 1 or measure_of(bearing[0]) == "fertility":
             request.warn(
                 f"{bearing[0]!r} was read as all the daughters of one pulse, every {step:g}, and not as a rate; for "
-                "rates, give the table as --mortality and --fertility"
+                "rates, give the table as --mortality and --fertility, with --column fertility=NAME and --per 1"
             )
         if re.search(r"both sexes|litter|clutch|\bsons\b", folded(f"{bearing[0]} {table.title}")):
             request.warn(f"{bearing[0]!r} was read as daughters only; if it counts sons too, halve it")

@@ -1,6 +1,7 @@
 """Every year of published mortality and fertility, as a `Timeline` of models."""
 
 import math
+import numbers
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -13,7 +14,7 @@ from .._tables.cells import listing, text
 from .._tables.words import sex_of
 from .fertility import Fertility, fertility
 from .mortality import Mortality, mortality
-from .years import every_year, years_of
+from .years import every_year, year_at, years_of
 
 T = TypeVar("T")
 
@@ -95,6 +96,20 @@ def read_timeline(
     return rates.model
 
 
+def dated_tables(
+    deaths: tuple[Request, list[Any]], births: tuple[Request, list[Any]] | None
+) -> list[tuple[Request, dict[float, str]]]:
+    """The years of mortality, of fertility, and of any tables of the sex ratio and of total fertility."""
+    found = [(deaths[0], years_of(deaths[0]))]
+    if births is not None:
+        request, options = births[0], dict(zip(_OPTIONS["fertility"], births[1], strict=True))
+        found.append((request, years_of(request)))
+        for given in options["sex_ratio"], options["tfr"]:
+            if given is not None and not isinstance(given, numbers.Number):
+                found.append((beside := request.beside(given), years_of(beside, by_age=False)))
+    return found
+
+
 def changing_rates(
     deaths: tuple[Request, list[Any]],
     births: tuple[Request, list[Any]] | None,
@@ -103,11 +118,11 @@ def changing_rates(
     smooth: bool,
 ) -> Rates:
     """Each request comes with the other arguments of its reader."""
-    requests = [deaths[0]] + ([births[0]] if births else [])
-    years = [years_of(request) for request in requests]
-    changing = [(request, own) for request, own in zip(requests, years, strict=True) if len(own) > 1]
+    dated = dated_tables(deaths, births)
+    years = [own for _, own in dated]
+    changing = [(request, own) for request, own in dated if len(own) > 1]
     if start is None:
-        start = max((min(own) for _, own in changing), default=min(years[0] or years[-1], default=None))
+        start = max((min(own) for _, own in changing), default=min(next(filter(None, years), {}), default=None))
         if start is None:
             raise InputError(f"{deaths[0].name} has no years; give start=, or read it with read_mortality")
         for request, own in changing:
@@ -115,8 +130,10 @@ def changing_rates(
                 request.warn(f"the years before {start:g} were left out, since the other table lacks them; give start=")
     for request, own in changing:
         *_, before, last = own
+        if start < min(own):
+            raise InputError(f"{request.name} begins in {own[min(own)]}, after the start at {start:g}; start later")
         if last + (last - before) < min(until, max(max(other) for _, other in changing)):
-            request.warn(f"the table ends in {own[last]}, before the other does, and its last rates were kept on")
+            request.warn(f"the table ends in {own[last]}, before another does, and its last values were kept on")
 
     def each(request: Request, own: dict[float, str], read: Callable[[], T]) -> dict[float, T]:
         if len(own) > 1:
@@ -127,7 +144,10 @@ def changing_rates(
     dying: dict[float, Mortality] = each(deaths[0], years[0], partial(mortality, deaths[0], *deaths[1]))
     bearing: dict[float, Fertility] = {}
     if births is not None:
-        bearing = each(births[0], years[1], partial(fertility, births[0], *births[1]))
+        # Fertility changes whenever its ages, its total or the sex ratio do.
+        times = sorted({time for own in years[1:] if len(own) > 1 for time in own})
+        labels = {time: year_at(years[1], time) if len(years[1]) > 1 else "" for time in times}
+        bearing = each(births[0], labels, partial(fertility, births[0], *births[1]))
     models, ratios, ratio = {}, {}, 0.0
     mu: Steps | Curve | float = 0.0
     m = mu

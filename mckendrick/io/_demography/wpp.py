@@ -17,7 +17,7 @@ from .._tables.cells import folded, is_number, listing, text
 from .._tables.facets import COLUMNS, ROWS
 from .._tables.selection import Selection, Series
 from .._tables.table import Table
-from .choices import by_year, span, tables
+from .choices import by_year, choose_year, span, tables
 from .migrants import USUAL_WORDS, Period, Shape, in_narrow_groups, shares_by_age, within_means
 from .mortality import repair, report_repairs
 from .schedules import check_complete, gap, zero_outside
@@ -123,11 +123,18 @@ def name_of(folder: str, country: str) -> str:
     return _Country(folder, country).place.name
 
 
+def period_of(folder: str, country: str, year: str) -> float:
+    """The start of the period that a year or a period names."""
+    source = _Country(folder, country)
+    starts = {chosen.year: time for time, chosen in source.by_period("mxF", -np.inf).items()}
+    return starts[choose_year(list(starts), year, source.request)]
+
+
 @lru_cache(maxsize=2 * len(FILES))
 def _parsed(path: str, by_age: bool, version: tuple[int, ...]) -> _File:
     """`version` changes whenever the file does."""
     remarks: list[str] = []
-    request = Request(path, held=remarks, signed=not by_age)
+    request = Request(path, held=[remarks], signed=not by_age)
     with request.blamed():
         table = tables(request, by_age=by_age)[0]
         if table.year is None or table.year.axis != COLUMNS or not table.keys:

@@ -33,21 +33,27 @@ def years_of(
     return dict(sorted(found.items()))
 
 
+def year_at(years: dict[float, str], time: float) -> str:
+    """The label that holds at a time, or the first."""
+    return years[max((start for start in years if start <= time), default=min(years))]
+
+
 def every_year(
     request: Request, years: dict[float, str], read: Callable[[], T], start: float | None, until: float = math.inf
 ) -> dict[float, T]:
     """What `read` gives for each year, from the one that holds at `start` to the last that begins before `until`."""
     first = min(years)
     if start is not None and start < first:
-        raise InputError(f"{request.name} begins in {years[first]}, after the start at {start:g}; start later")
+        raise InputError(f"{request.name} begins in {first:g}, after the start at {start:g}; start later")
     first = first if start is None else max(time for time in years if time <= start)
     found = {}
     with merged_notes(request):
         for time, label in years.items():
             if time == first or first < time < until:
-                request.year = label
+                request.year, request.time = label or None, time if start is None else max(time, start)
                 found[time if start is None else max(time, start)] = read()
-    request.note(f"each year's values hold from its start until the next, and those of {request.year} hold on")
+    last = request.year or f"{max(found):g}"
+    request.note(f"each year's values hold from its start until the next, and those of {last} hold on")
     return found
 
 
@@ -55,11 +61,11 @@ def every_year(
 def merged_notes(request: Request) -> Iterator[None]:
     """Notes and warnings that differ only in their figures are given once."""
     before, held = len(request.notes), list[str]()
-    request.held = held
+    request.held.append(held)
     try:
         yield
     finally:
-        request.held = None
+        request.held.pop()
     alike: dict[str, list[str]] = {}
     for note in request.notes[before:]:
         alike.setdefault(re.sub(r"[\d.,+\- ]+(\(\d+ in all\))?", " ", note), []).append(note)

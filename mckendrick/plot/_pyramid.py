@@ -163,4 +163,5 @@ def _frame(ax: "Axes", youngest: float, top: float, states: Sequence[Hashable]) 
     else:
         reach = 1.05 * float(np.abs(ax.dataLim.intervalx).max()) or 1.0
         ax.set(ylim=(youngest, top), xlim=(-reach, reach))
+        ax.locator_params("x", nbins=6)
     plain_numbers(ax.xaxis, signed=False)

@@ -208,6 +208,24 @@ def test_dask_finishes_when_a_worker_dies_midway(client, tmp_path):
     assert dead in before and pids[29] != dead
 
 
+def test_a_fetch_that_hangs_holds_up_no_other_sweep(client, monkeypatch):
+    kind, stuck, other_done = type(client.submit(abs, 0)), threading.Event(), threading.Event()
+    result = kind.result
+
+    def fetch(task):
+        if not stuck.is_set():
+            stuck.set()
+            assert other_done.wait(30)
+        return result(task)
+
+    monkeypatch.setattr(kind, "result", fetch)
+    with ThreadPoolExecutor(1) as thread:
+        first = thread.submit(sweep, abs, [-1], executor=client)
+        assert stuck.wait(30) and sweep(abs, [-2], executor=client) == [2]
+        other_done.set()
+        assert first.result() == [1]
+
+
 def test_closing_the_dask_client_keeps_the_finished_results(client):
     own = type(client)(client.scheduler.address, set_as_default=False)
 

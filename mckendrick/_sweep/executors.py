@@ -2,7 +2,9 @@
 
 import concurrent.futures as futures
 import contextlib
+import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .._errors import InputError
@@ -31,13 +33,16 @@ class _Dask(futures.Executor):
     def __init__(self, client: Any, count: int | None) -> None:
         self.client, self.count = client, count
         self.tasks: dict[futures.Future[Any], Any] = {}
+        self.fetching = threading.Lock()  # Dask joins fetches that overlap, and one bad result would fail them all
 
     def submit(self, chunk: Any, /, *_: Any, **__: Any) -> "futures.Future[Any]":
         task = self.client.submit(chunk, pure=False)  # equal chunks must each run, as the function may be random
         future: futures.Future[Any] = futures.Future()
         self.tasks[future] = task
         future.add_done_callback(self.release)
-        task.add_done_callback(lambda _: self.settle(future, task.result))
+        # Dask has one thread for all callbacks, and a fetch from a client that closes meanwhile may never return.
+        fetch = partial(self.settle, future, task.result)
+        task.add_done_callback(lambda _: threading.Thread(target=fetch, daemon=True).start())
         return future
 
     def release(self, future: "futures.Future[Any]") -> None:
@@ -48,7 +53,8 @@ class _Dask(futures.Executor):
     def settle(self, future: "futures.Future[Any]", fetch: Callable[[], Any]) -> None:
         with contextlib.suppress(futures.InvalidStateError):  # it was cancelled meanwhile
             try:
-                result = fetch()
+                with self.fetching:
+                    result = fetch()
             except BaseException as error:
                 future.set_exception(error)
             else:

@@ -9,11 +9,11 @@ from .labels import Labels, along, arranged, axis_labels, holds_labels, is_panda
 from .layout import Layout, Part, by_state, check_generator, check_no_move, slots
 from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error, too_young
-from .sexes import SEXES, men_among, two_sexes
+from .sexes import SEXES, counts_by_sex, men_among, two_sexes
 from .singular import DensitySource, mended
-from .snapshot import Snapshot, check_start
+from .snapshot import Snapshot
 from .sources import ByState, FunctionSource, Position, Source, TableSource, source, split
 from .states import NO_STATES, States, checked_names
 from .tables import SEX_RATIO, Counts, Curve, Steps, broadcast, checked_ages, checked_edges
-from .timeline import Timeline
+from .timeline import Timeline, check_rates, checked_span
 from .varying import WATCHES, Rate, Varying, reads

@@ -6,12 +6,12 @@ from typing import TypeAlias, overload
 import numpy as np
 
 from .._errors import DataWarning, InputError, finite_number, warn
-from .._numerics import Mask
+from .._numerics import Array, Mask
 from .combined import Share, check_by_age, combined
 from .labels import is_pandas
 from .model import Model
-from .tables import SEX_RATIO
-from .timeline import Timeline
+from .tables import SEX_RATIO, Counts
+from .timeline import Timeline, check_rates
 
 SEXES = ("female", "male")
 ODD_RATIO = 20.0  # sons to a daughter, from which they may be to a hundred daughters
@@ -23,6 +23,13 @@ def men_among(states: Sequence[Hashable]) -> Mask | None:
     """Which states are men's, if all are named as `two_sexes` names them and both sexes are there."""
     sexes = [str(state).partition(" ")[0].lower() for state in states]
     return np.array([sex == "male" for sex in sexes]) if set(sexes) == set(SEXES) else None
+
+
+def counts_by_sex(edges: Array, counts: Array) -> Counts:
+    """With a column of women and one of men, which a model matches to its states by name."""
+    table = Counts(edges, counts)
+    table._labels = SEXES
+    return table
 
 
 @overload
@@ -54,9 +61,8 @@ def two_sexes(women: Rates, men: Rates, *, sex_ratio: float | Mapping[float, flo
     >>> both.states, mk.stable(both).birth_shares.round(9).tolist()
     (('female', 'male'), [0.4, 0.6])
     """
-    for name, given in ("women", women), ("men", men):
-        if not isinstance(given, Model) and not (isinstance(given, Timeline) and given._of_models):
-            raise InputError(f"{name} is {given!r:.80}; give a mckendrick.Model or a Timeline of models")
+    check_rates("women", women)
+    check_rates("men", men)
     ratios = _ratios(sex_ratio)
     timed: dict[str, tuple[float, ...]] = {
         name: x.times for name, x in [("women", women), ("men", men), ("sex_ratio", ratios)] if isinstance(x, Timeline)

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import DataWarning, warn
 from .._numerics import Values
 from .._numerics.curves import Piecewise
 from .._storable import Storable
@@ -46,13 +45,3 @@ class Snapshot(Storable):
 
     def __repr__(self) -> str:
         return f"Snapshot(at {self._time:g}, {self._curve.integrals().sum():.10g} people, error={self._error:.0e})"
-
-
-def check_start(initial: object, start: float) -> None:
-    """For a start that was not given, but taken from a timeline."""
-    if isinstance(initial, Snapshot) and initial.time != start:
-        warn(
-            f"initial is a snapshot of time {initial.time:g}, and was put at the timeline's first time, {start:g}; "
-            f"give start={initial.time:g} to go on from it",
-            DataWarning,
-        )

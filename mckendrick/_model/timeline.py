@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
-from .._errors import InputError, finite_number
+from .._errors import DataWarning, InputError, finite_number, warn
 from .._storable import Storable
 from .combined import Share, check_by_age, combined
 from .dynamic import DynamicModel
 from .model import Model
+from .snapshot import Snapshot
 
 if TYPE_CHECKING:  # so that a plain `Timeline` is one of models
     import typing_extensions
@@ -137,3 +138,23 @@ class Timeline(Storable, Mapping[float, Entry], Generic[Entry]):
     def __repr__(self) -> str:
         kind = "models" if self._of_models else "inflows"
         return f"Timeline({len(self)} {kind}, from time {self.times[0]:g} to {self.times[-1]:g})"
+
+
+def check_rates(name: str, given: object) -> None:
+    if not isinstance(given, Model) and not (isinstance(given, Timeline) and given._of_models):
+        raise InputError(f"{name} is {given!r:.80}; give a mckendrick.Model or a Timeline of models")
+
+
+def checked_span(model: object, initial: object, start: float | None, until: float) -> tuple[float, float]:
+    """A projection's first and last time. The first is by default 0, or a timeline's own."""
+    default = model.times[0] if isinstance(model, Timeline) else 0.0
+    begin, end = default if start is None else finite_number("start", start), finite_number("until", until)
+    if start is None and isinstance(model, Timeline) and isinstance(initial, Snapshot) and initial.time != begin:
+        warn(
+            f"initial is a snapshot of time {initial.time:g}, and was put at the timeline's first time, {begin:g}; "
+            f"give start={initial.time:g} to go on from it",
+            DataWarning,
+        )
+    if end < begin:
+        raise InputError(f"until is {end:g}, before the start at {begin:g}; it is a time, not a duration")
+    return begin, end

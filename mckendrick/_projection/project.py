@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._errors import RTOL, InputError, check_accuracy, check_rtol, finite_number
+from .._errors import RTOL, InputError, check_accuracy, check_rtol
 from .._model import (
     ByState,
     Counts,
@@ -15,7 +15,7 @@ from .._model import (
     Model,
     Schedule,
     Timeline,
-    check_start,
+    checked_span,
     inflows_by_period,
     initial_density,
     split,
@@ -72,12 +72,7 @@ def project(
     check_rtol(rtol)
     if not isinstance(model, Model | Timeline | DynamicModel) or (isinstance(model, Timeline) and not model._of_models):
         raise InputError(f"model is {model!r:.80}; give a mckendrick.Model, a Timeline of models or a DynamicModel")
-    default = model.times[0] if isinstance(model, Timeline) else 0.0
-    begin, end = default if start is None else finite_number("start", start), finite_number("until", until)
-    if start is None and isinstance(model, Timeline):
-        check_start(initial, begin)
-    if end < begin:
-        raise InputError(f"until is {end:g}, before the start at {begin:g}; it is a time, not a duration")
+    begin, end = checked_span(model, initial, start, until)
     if isinstance(model, DynamicModel):
         future = _under_dynamic_model(model, initial, begin, end, inflow, rtol)
     else:

@@ -14,7 +14,7 @@ from .._projection import Projection
 from ..plot._style import axes, legend, line, plain_numbers
 from .page import document, figure, gallery, html_table
 from .pictures import Picture, in_units
-from .words import Table, number, one_unit
+from .words import Table, number, on_sexes, one_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,15 +70,15 @@ def _pyramids(future: Projection, times: Array, edges: Array, table: "pd.DataFra
     return [
         Picture(
             f"{times[k]:g}",
-            f"Median age {_shown(table['median_age'][k], 3)}.",
+            f"Median age {_shown(table['median_age'][k])}.",
             partial(_pyramid, future, times[k], edges, reach),
         )
         for k in chosen
     ]
 
 
-def _shown(value: float, digits: int = 4) -> str:
-    return "–" if np.isnan(value) else number(value, digits)
+def _shown(value: float) -> str:
+    return "–" if np.isnan(value) else number(value, 3)
 
 
 def future_page(future: Projection, times: Array, edges: Array, origin: Origin, warned: list[str]) -> str:
@@ -104,7 +104,7 @@ def future_page(future: Projection, times: Array, edges: Array, origin: Origin, 
         caption = "The young and the old, for each hundred people aged 15 to 64."
         pictures.append(Picture("Dependency", caption, partial(_lines, times, ratios, "Per 100 aged 15 to 64")))
         columns["Dependency"] = ratios["All"]
-    rows = [[f"{times[k]:g}", *(_shown(x[k], 3) for x in columns.values())] for k in _some(times, MOST_ROWS)]
+    rows = [[f"{times[k]:g}", *(_shown(x[k]) for x in columns.values())] for k in _some(times, MOST_ROWS)]
     remark = f"Births, deaths and migrants are per {per}, just after each time."
     if origin.thousands:
         remark += " Counts are in thousands."
@@ -139,9 +139,7 @@ def _verdict(table: "pd.DataFrame", origin: Origin) -> list[str]:
 def _assumptions(future: Projection, origin: Origin) -> list[str]:
     return [
         "This is a projection, and no forecast: it shows what follows if the given rates hold.",
-        "One sex is followed: fertility counts only the children of the parent's own sex."
-        if men_among(future._states.names) is None
-        else "Births follow the women alone, however few men there are.",
+        on_sexes(future._states.names),
         "Migrants move evenly through time, in the given numbers." if origin.has_migrants else "Nobody migrates.",
         "The first population is spread evenly within each closed age group.",
         f"The computation's relative error is estimated at {future.error:.0e}. The data's own errors are not included.",

@@ -48,7 +48,7 @@ def _draw(draw: Callable[..., Any], unit: str | None, thousands: bool, *, ax: Ax
         for axis in (each.xaxis, each.yaxis):
             axis.set_label_text(_with_units(axis.get_label_text(), unit, thousands))
             if thousands and "housands" in axis.get_label_text() and axis.get_scale() == "linear":
-                axis.set_major_formatter(lambda x, _: f"{abs(x):,.10g}")  # 60k thousands would mislead
+                axis.set_major_formatter("{x:,.10g}")  # 60k thousands would mislead
 
 
 def pictures(model: Model, initial: Any, unit: str | None, thousands: bool) -> list[Picture]:

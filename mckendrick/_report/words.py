@@ -1,6 +1,7 @@
 """A report's sentences and tables, which the terminal and the page both show."""
 
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,14 +156,18 @@ def caveats(findings: Findings) -> list[str]:
     return [f"{printable(why)}." for why in dict.fromkeys(reasons)]
 
 
+def on_sexes(states: Sequence[Hashable]) -> str:
+    if men_among(states) is None:
+        return "One sex is followed: fertility counts only the children of the parent's own sex."
+    return "Births follow the women alone, however few men there are."
+
+
 def assumptions(model: Model, initial: Any) -> list[str]:
     """What the figures take for granted, whatever they were read from."""
     schedule = model._schedule
     found = [
         "The rates stay as they are, and nobody enters or leaves the population except by birth and death.",
-        "One sex is followed: fertility counts only the children of the parent's own sex."
-        if men_among(model.states) is None
-        else "Births follow the women alone, however few men there are.",
+        on_sexes(model.states),
         "Time is in the same unit as age.",
     ]
     for name, sources in zip(

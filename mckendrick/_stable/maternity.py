@@ -120,9 +120,8 @@ class Maternity:
         rates = Piecewise(schedule.Q.edges[: cells + 1], Q[:cells] * np.outer(kept, kept))
         folds = np.linalg.eigvals(rates.integrals()[:, kept][:, :, kept]).real.max(1).cumsum()
         shift = float(folds[-1] / last)
-        if np.abs(folds - shift * rates.edges[1:]).max() > -math.log(
-            UNDERFLOW
-        ):  # no one discount keeps all ages in range
+        # Survival may swing too widely for any one discount to keep all ages in range.
+        if np.abs(folds - shift * rates.edges[1:]).max() > -math.log(UNDERFLOW):
             self.lost = True
             return False
         rates.coef[:, 0] -= shift * np.diag(kept)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from .._errors import DataWarning, InputError, check_memory, finite_number, positive_number, warn
+from .._errors import DataWarning, InputError, check_memory, positive_number, warn
 from .._model import (
     ByState,
     Counts,
@@ -16,7 +16,8 @@ from .._model import (
     Schedule,
     Steps,
     Timeline,
-    check_start,
+    check_rates,
+    checked_span,
     inflows_by_period,
     initial_density,
     mean_model,
@@ -66,15 +67,11 @@ def cohort_component(
     >>> mk.discrete.cohort_component(model, people, 5, step=5, inflow=mk.Counts([0, 5], [2])).round(9).tolist()
     [[100.0, 0.0, 0.0], [5.0, 105.0, 0.0]]
     """
-    if not isinstance(model, Model) and not (isinstance(model, Timeline) and model._of_models):
-        raise InputError(f"model is {model!r:.80}; give a mckendrick.Model or a Timeline of models")
+    check_rates("model", model)
     if not isinstance(arrive, str) or arrive not in ARRIVALS:
         raise InputError(f"arrive is {arrive!r:.80}; choose 'evenly' or 'end'")
-    step, end = positive_number("step", step), finite_number("until", until)
-    default = model.times[0] if isinstance(model, Timeline) else 0.0
-    begin = default if start is None else finite_number("start", start)
-    if start is None and isinstance(model, Timeline):
-        check_start(initial, begin)
+    step = positive_number("step", step)
+    begin, end = checked_span(model, initial, start, until)
     steps = _whole_steps(begin, end, step)
     models = {begin: model if isinstance(model, Model) else model.at(begin)}
     if isinstance(model, Timeline):
@@ -127,8 +124,6 @@ def cohort_component(
 
 
 def _whole_steps(begin: float, end: float, step: float) -> int:
-    if end < begin:
-        raise InputError(f"until is {end:g}, before the start at {begin:g}; it is a time, not a duration")
     check_memory("this projection", (end - begin) / step, "use a longer step")
     steps = round((end - begin) / step)
     if abs(begin + steps * step - end) > 1e-9 * step + 1e-14 * abs(end):
@@ -161,7 +156,7 @@ def _stepped(table: LifeTable, people: Array, migrants: Array, arrive: str) -> A
     if arrive == "evenly":
         people = people + migrants / 2
     survivors = np.einsum("xij,xj->xi", table.survival, people)
-    after = np.concatenate([migrants[:1] * 0, survivors[:-1]])
+    after = np.concatenate([np.zeros_like(people[:1]), survivors[:-1]])
     after[-1] += survivors[-1]
     if arrive == "end":
         after += migrants

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._model import SEXES, Counts, Model, Steps, Timeline, two_sexes
+from .._model import Counts, Model, Steps, Timeline, counts_by_sex, two_sexes
 from ..laws import Hadwiger, RogersCastro, Siler
 
 
@@ -40,8 +40,9 @@ def nation() -> tuple[Timeline[Model], Counts, Timeline[Counts]]:
     counts = np.add.reduceat(density, np.arange(0, 101, 5))
     shape = RogersCastro(0.02, 0.1, 0.06, 0.1, 20, 0.4, 0.003)(middles[:80]).reshape(16, 5).sum(1)
     migrants = np.outer(shape / shape.sum(), [0.5, 0.5])
-    people = Counts(edges[::5].tolist() + [np.inf], 1e7 * counts / counts.sum())
-    inflows = {2020.0: Counts(edges[:81:5], -10_000 * migrants), 2030.0: Counts(edges[:81:5], 20_000 * migrants)}
-    for table in people, *inflows.values():
-        table._labels = SEXES
+    people = counts_by_sex(np.append(edges[::5], np.inf), 1e7 * counts / counts.sum())
+    inflows = {
+        2020.0: counts_by_sex(edges[:81:5], -10_000 * migrants),
+        2030.0: counts_by_sex(edges[:81:5], 20_000 * migrants),
+    }
     return Timeline(models), people, Timeline(inflows)

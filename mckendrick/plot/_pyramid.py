@@ -10,7 +10,7 @@ from .._errors import InputError, UndefinedError, finite_number
 from .._model import ByState, Counts, Model, checked_edges, checked_model, initial_density, men_among
 from .._numerics import Array
 from .._numerics.curves import Piecewise
-from .._projection import Projection, elapsed
+from .._projection import Projection
 from .._stable import stable
 from ._ages import NEGLIGIBLE, _ages, _clock, oldest
 from ._style import MOST_NAMED, axes, colours, legend, literal, plain_numbers, tint
@@ -81,16 +81,21 @@ def _closed(groups: Array, top: float) -> Array:
     return np.append(groups[:-1], np.arange(groups[-2], max(top, groups[-2] + width / 2), width) + width)
 
 
+def _round_groups(top: float) -> Array:
+    """Some fifty of a round width."""
+    unit = 10 ** np.floor(np.log10(top / 50))
+    width = unit * next(x for x in (1, 2, 5, 10) if top <= 65 * x * unit)
+    return np.asarray(np.arange(np.ceil(top / width) + 1) * width)
+
+
 def _of_projection(future: Projection, time: float, edges: Array | None, ax: "Axes | None") -> "Axes":
-    elapsed(time, future.start, future.until)
-    top = float(future.quantile(time, 1 - NEGLIGIBLE / 10)) if np.any(future.total(time)) else 1.0
-    if edges is None:
-        unit = 10 ** np.floor(np.log10(top / 50))
-        width = unit * next(x for x in (1, 2, 5, 10) if top <= 65 * x * unit)
-        edges = np.arange(np.ceil(top / width) + 1) * width
-    groups = _closed(edges, top)
+    groups = edges
+    if groups is None or groups[-1] == np.inf:
+        top = float(future.quantile(time, 1 - NEGLIGIBLE / 10)) if np.any(future.total(time)) else 1.0
+        groups = _round_groups(top) if groups is None else _closed(groups, top)
+    counts = future.counts(time, groups)
     ax = axes(ax, "Population per unit of age", "Age")
-    _bars(ax, groups, future.counts(time, groups), future._states.names, f"Time {time:g}")
+    _bars(ax, groups, counts, future._states.names, f"Time {time:g}")
     _frame(ax, groups[0], groups[-1], future._states.names)
     return ax
 

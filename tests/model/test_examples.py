@@ -1,16 +1,24 @@
-"""The examples in the docstrings of models, tables and matrices run."""
+"""The examples in the docstrings of models, tables, matrices and nations run."""
 
 import doctest
 
+import matplotlib
 import pytest
 
 import mckendrick as mk
 from mckendrick import discrete
 
 MATRICES = [discrete.MatrixModel, discrete.leslie, discrete.from_life_table, discrete.project, discrete.to_model]
+NATIONS = [
+    *(mk.two_sexes, mk.Timeline.cohort, mk.Projection.summary, mk.Projection.quantile),
+    *(discrete.cohort_component, discrete.from_schedule, discrete.survival, discrete.Survival),
+    *(mk.io.read_migration, mk.io.read_timeline, mk.plot.pyramid, mk.examples.nation),
+]
+
+matplotlib.use("Agg")
 
 
-@pytest.mark.parametrize("item", [mk.Model, mk.DynamicModel, mk.Steps, mk.survival, *MATRICES])
+@pytest.mark.parametrize("item", [mk.Model, mk.DynamicModel, mk.Steps, mk.survival, *MATRICES, *NATIONS])
 def test_the_examples_run(item):
     results = [doctest.DocTestRunner().run(example) for example in doctest.DocTestFinder().find(item)]
     assert sum(result.attempted for result in results) > 0

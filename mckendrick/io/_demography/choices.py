@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ..._errors import InputError
 from .._request import Request, Year
 from .._tables.cells import folded, is_number, listing, number, plain, text
 from .._tables.facets import COLUMNS, ROWS
-from .._tables.grid import sheets
+from .._tables.grid import Grid, sheets
 from .._tables.header import NoTable
 from .._tables.selection import Selection
 from .._tables.table import Table
@@ -82,38 +81,43 @@ def _choose_sex(labels: list[str], sex: str | None) -> tuple[list[str], str]:
     return found, wanted or found[0]
 
 
-def _opener(request: Request, by_age: bool) -> dict[str, Callable[[], Table]]:
-    """The source's tables by sheet. Each is parsed when it is called, and only once for a request."""
+def _grids(request: Request) -> dict[str, Callable[[], Grid]]:
+    """The source's sheets. Its bytes are read only once for a request."""
     source = request.path or id(request.source), request.takes_column
     if source not in request.parsed:
         request.parsed[source] = sheets(request)
-    if (source, by_age) not in request.parsed:
-        request.parsed[source, by_age] = {
-            name: cache(lambda parse=parse: Table(parse(), request, by_age))
-            for name, parse in request.parsed[source].items()
-        }
-    found: dict[str, Callable[[], Table]] = request.parsed[source, by_age]
-    return found
+    grids: dict[str, Callable[[], Grid]] = request.parsed[source]
+    return grids
+
+
+def _table(request: Request, sheet: str, by_age: bool, heard: bool = True) -> Table:
+    """A table whose warnings were not heard is kept apart, so that the one that is read gives them."""
+    parse = _grids(request)[sheet]
+    key = parse, by_age, heard
+    if key not in request.parsed:
+        with nullcontext() if heard else request.unheard():
+            request.parsed[key] = Table(parse(), request, by_age)
+    table: Table = request.parsed[key]
+    return table
 
 
 def sexes_of_sheets(request: Request) -> dict[str, str]:
     """The sheets whose names say one sex, and that sex."""
-    names = _opener(request, True)
+    names = _grids(request)
     return {name: found[0] for name in names if len(found := sexes_in(name) or [sex_of(name)]) == 1 and found[0]}
 
 
-def _sheets_with_tables(request: Request, grids: dict[str, Callable[[], Table]]) -> list[Table]:
+def _sheets_with_tables(request: Request, names: list[str], by_age: bool) -> list[Table]:
     found = []
-    for parse in grids.values():
-        with suppress(NoTable), request.unheard():
-            found.append(parse.__wrapped__())  # type: ignore[attr-defined]  # not kept, since its warnings were unheard
+    for name in names:
+        with suppress(NoTable):
+            found.append(_table(request, name, by_age, heard=False))
     return found
 
 
 def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -> list[Table]:
     """The table that the request means; with `every_year`, all of a workbook's sheets for years."""
-    grids = _opener(request, by_age)
-    names = list(grids)
+    names = list(_grids(request))
     if len(names) > 1:
         by_sex = sexes_of_sheets(request)
         if request.sex is not None and sex_of(text(request.sex)) in by_sex.values():
@@ -121,13 +125,13 @@ def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -
         by_year = {name: found[0] for name in names if len(found := periods_in(name)) == 1}
         if len(years := list(dict.fromkeys(by_year.values()))) > 1:
             if every_year and len(years) == len(by_year):
-                for table in _sheets_with_tables(request, {x: grids[x] for x in names if x not in by_year}):
+                for table in _sheets_with_tables(request, [x for x in names if x not in by_year], by_age):
                     request.warn(f"the sheet {table.grid.sheet!r} has no year in its name, and was left out")
-                return [grids[name]() for name in by_year]
+                return [_table(request, name, by_age) for name in by_year]
             year = choose_year(years, request.year, request)
             names = [name for name in by_year if by_year[name] == year]
     if len(names) > 1:
-        found_tables = _sheets_with_tables(request, {name: grids[name] for name in names})
+        found_tables = _sheets_with_tables(request, names, by_age)
         if not found_tables:
             raise InputError(f"found no table with ages in any of the sheets {listing(names)}")
         wanted = span(text(request.year))
@@ -137,7 +141,7 @@ def tables(request: Request, *, by_age: bool = True, every_year: bool = False) -
         raise InputError(f"several sheets hold tables: {listing(names)}; choose one with sheet= (--sheet)")
     if names[0]:
         request.note(f"the sheet {names[0]!r} was read")
-    return [grids[names[0]]()]
+    return [_table(request, names[0], by_age)]
 
 
 def stated_years(chosen: Selection) -> list[str]:

@@ -19,7 +19,7 @@ from .age import exact_ages
 from .choices import check_alike, in_year, of_sex, tables
 from .measure import candidates
 from .plausible import MOST_CHILDREN, check_fertility, says_human
-from .schedules import at_risk, check_complete, counted, second_table, zero_outside
+from .schedules import at_risk, complete_series, counted, second_table, zero_outside
 from .unit import per_person, rate_unit
 from .years import year_at, years_of
 
@@ -106,8 +106,7 @@ def fertility(
             chosen = of_sex(chosen, "female")
         elif stated == ["female"] and fathers:
             request.warn("the title speaks of women, and the table was read as theirs; leave out sex= if that is meant")
-        series = chosen.series()
-        check_complete(chosen, series.groups)
+        series = complete_series(chosen)
         edges = _closed(series.groups, request)
         series = series._replace(values=zero_outside(chosen, series, "fertility", young=True))
         request.note(f"fertility is from {chosen.describe()}")
@@ -244,7 +243,4 @@ def _figure(like: Selection, name: str, given: Any) -> float:
         if not len(chosen.index[1]):
             raise InputError(f"found no column of {name}")
         check_alike(chosen, like)
-        for axis in (0, 1):
-            if len(chosen.index[axis]) > 1:
-                raise chosen.undecided(axis)
-        return finite_number(f"{name}{chosen.of_year}", float(chosen.block()[0, 0]))
+        return finite_number(f"{name}{chosen.of_year}", chosen.figure())

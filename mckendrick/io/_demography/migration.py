@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError, finite_number, positive_number
-from ..._model import SEXES, Counts, Timeline
+from ..._model import SEXES, Counts, Timeline, counts_by_sex
 from ..._numerics import Array
 from .._request import Request, Source, Where, Year
 from .._tables.ages import Groups
@@ -18,7 +18,7 @@ from .age import exact_ages
 from .choices import in_year, of_sex, sexes_of_sheets, span, tables
 from .directions import ANY, NET, directions
 from .migrants import USUAL_WORDS, Shape, is_by_sex, shares_by_age
-from .schedules import check_complete, counted, zero_outside
+from .schedules import complete_series, counted, zero_outside
 from .unit import count_unit
 from .years import every_year, years_of
 
@@ -96,7 +96,7 @@ def shape_of_ages(request: Request) -> Counts:
     """Migrants by age, or by age and sex, in any unit: shares will do."""
     with request.blamed():
         whole = in_year(Selection.of(tables(request)[0]), None)
-        has_both = whole.table.sex is not None and set(SEXES) <= set(map(sex_of, whole.labels(whole.table.sex)))
+        has_both = _has_both_sexes(whole)
         parts = [of_sex(whole, sex).series() for sex in SEXES] if has_both else [whole.series()]
         edges = _ended(parts[0].groups, request)
         if not np.array_equal(parts[-1].groups.edges[:-1], edges[:-1]):
@@ -112,6 +112,10 @@ def _ended(groups: Groups, request: Request) -> Array:
         say = request.note if edges[-2] >= 75 else request.warn
         say(f"the last age group was taken to run from {edges[-2]:g} to {edges[-1]:g}; label it to say otherwise")
     return edges
+
+
+def _has_both_sexes(chosen: Selection) -> bool:
+    return chosen.table.sex is not None and set(SEXES) <= set(map(sex_of, chosen.labels(chosen.table.sex)))
 
 
 def _has_ages(request: Request) -> bool:
@@ -153,8 +157,7 @@ class _Reader:
     def year(self) -> Counts:
         with self.request.blamed():
             first = self._parts(SEXES[0] if self.by_sheet else self.sex)[0][1]
-            labels = [] if first.table.sex is None else first.labels(first.table.sex)
-            has_both = self.by_sheet or set(SEXES) <= set(map(sex_of, labels))
+            has_both = self.by_sheet or _has_both_sexes(first)
             sexes: list[str | None] = [*SEXES] if has_both and self.sex is None else [self.sex]
             read = [[self._signed(sign, self._of_sex(part, sex)) for sign, part in self._parts(sex)] for sex in sexes]
             edges = read[0][0][0]
@@ -169,9 +172,7 @@ class _Reader:
                 self.request.warn("the table has its own sexes, so the share of women was not used")
             elif len(sexes) == 1 and self.options.sexes == 2:
                 raise InputError("the migrants are all of one sex, and the model has two")
-        migrants = Counts(edges, counts if counts.shape[1] == 2 else counts[:, 0])
-        migrants._labels = SEXES if counts.shape[1] == 2 else None
-        return migrants
+        return counts_by_sex(edges, counts) if counts.shape[1] == 2 else Counts(edges, counts[:, 0])
 
     def _of_sex(self, chosen: Selection, sex: str | None) -> Selection:
         """What a table without sexes is taken for is said once, when it is split."""
@@ -222,16 +223,13 @@ class _Reader:
             self.request.warn("the figures are cumulative, and were read as if they were not; take differences first")
         self.request.note(f"migration is from {chosen.describe()}")
         if self.shape is None:
-            series = chosen.series()
-            check_complete(chosen, series.groups)
+            series = complete_series(chosen)
             series = series._replace(values=zero_outside(chosen, series, "migration", young=False))
             edges = _ended(series.groups, self.request)
             return exact_ages(chosen, series.groups, edges), counted(chosen, series, "population", unit)
-        for axis in (0, 1):
-            if len(chosen.index[axis]) > 1:
-                raise chosen.undecided(axis)
+        figure = chosen.figure()
         size = count_unit(chosen, "population").told(chosen) if unit is None else positive_number("unit", unit)
-        total = finite_number(f"migration{chosen.of_year}", float(chosen.block()[0, 0])) * (size or 1.0)
+        total = finite_number(f"migration{chosen.of_year}", figure) * (size or 1.0)
         if self.options.ages is None:
             self.request.warn(f"the table has no ages, so {USUAL_WORDS}; give others with ages= (--migration-ages)")
         edges, shares = self.shape

@@ -15,8 +15,17 @@ from .._tables.selection import Selection, Series
 from .age import age_unit, exact_ages
 from .choices import in_year, of_sex, tables
 from .measure import FEW_SURVIVORS, MEASURES, are_life_expectancies, are_survivors, candidates, is_named, witness
-from .plausible import check_mortality
-from .schedules import OLD_AGE, at_risk, check_complete, check_unmerged, companion, counted, gap, second_table
+from .plausible import check_mortality, highest_rates
+from .schedules import (
+    OLD_AGE,
+    at_risk,
+    check_unmerged,
+    companion,
+    complete_series,
+    counted,
+    gap,
+    second_table,
+)
 from .unit import per_person, rate_unit, scaled
 
 MORTALITY = ("m", "q", "l", "p", "deaths", "L")
@@ -197,12 +206,11 @@ class DeathRates:
 
     def _too_large(self, series: Series, measure: str, per: float) -> int | None:
         """The first group whose value cannot be this measure."""
-        most = 1.0 if measure != "m" else np.inf if self.per else np.where(series.groups.edges[:-1] < 80, 1.0, 50.0)
+        most = 1.0 if measure != "m" else np.inf if self.per else highest_rates(series.groups.edges[:-1])
         return next(iter(np.flatnonzero(series.values / per > most).tolist()), None)
 
     def convert(self, whole: Selection, chosen: Selection, measure: str) -> tuple[Series, str]:
-        series = chosen.series()
-        check_complete(chosen, series.groups)
+        series = complete_series(chosen)
         values, widths = series.values, np.diff(series.groups.edges[:-1])
         if measure == "L" and values[0] > 0 and np.log10(values[0]) % 1 == 0:
             measure = "l"  # a radix: this is lx with a capital letter

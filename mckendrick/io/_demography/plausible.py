@@ -24,6 +24,11 @@ def says_human(chosen: Selection) -> bool:
     return any(map(period, years)) or bool(_PEOPLE.search(folded(" ".join([*chosen.words(), *chosen.table.own_names]))))
 
 
+def highest_rates(ages: Array) -> Array:
+    """The death rates at these ages above which a table cannot be per person."""
+    return np.where(ages < 80, 1.0, 50.0)
+
+
 def check_mortality(chosen: Selection, ages: Array, rates: Array, advice: str, published: float = np.nan) -> None:
     """`published` is the table's own life expectancy at its first age."""
     if not 40 <= ages[-1] <= 130 or ages[0] > 20 or not rates[-1] > 0:

@@ -9,7 +9,7 @@ from .age import exact_ages
 from .choices import in_year, of_sex, tables
 from .measure import candidates
 from .plausible import check_counts
-from .schedules import check_complete, counted, zero_outside
+from .schedules import complete_series, counted, zero_outside
 
 
 def read_population(
@@ -61,8 +61,7 @@ def population(request: Request, unit: float | None) -> Counts:
         measure, chosen = next(candidates(whole.column(), ["population", "exposures"]))
         every_sex = in_year(chosen, request.year, starts=True)
         chosen = of_sex(every_sex, request.sex)
-        series = chosen.series()
-        check_complete(chosen, series.groups)
+        series = complete_series(chosen)
         series = series._replace(values=zero_outside(chosen, series, "population", young=False))
         counts = counted(chosen, series, measure, unit)
         as_given = ", in the table's own unit" * np.array_equal(counts, series.values)

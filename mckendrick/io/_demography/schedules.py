@@ -151,3 +151,9 @@ def check_complete(chosen: Selection, groups: Groups) -> None:
                 )
     if fault := broken_off(chosen, groups):
         raise InputError(f"{fault}. If it is not, put those rows in a table of their own")
+
+
+def complete_series(chosen: Selection) -> Series:
+    series = chosen.series()
+    check_complete(chosen, series.groups)
+    return series

@@ -13,7 +13,7 @@ from .choices import by_year, check_alike, of_sex, span, tables
 from .measure import MEASURES, candidates
 from .mortality import ADVICE, MORTALITY, DeathRates, repair, report_repairs
 from .plausible import check_counts, check_fertility, check_mortality
-from .schedules import check_complete, counted, zero_outside
+from .schedules import complete_series, counted, zero_outside
 from .unit import per_person, rate_unit
 
 _AS_PUBLISHED = ("deaths", "exposures", "population", "fertility")
@@ -117,8 +117,7 @@ def read_surface(
 
 
 def _published(chosen: Selection, measure: str, per: float | None, unit: float | None) -> Series:
-    series = chosen.series()
-    check_complete(chosen, series.groups)
+    series = complete_series(chosen)
     series = series._replace(values=zero_outside(chosen, series, MEASURES[measure], young=measure == "fertility"))
     if measure != "fertility":
         counts = counted(chosen, series, measure, unit)

@@ -9,18 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import InputError, finite_number
-from ..._model import SEXES, Counts, Model, Steps, Timeline, two_sexes
+from ..._model import Counts, Model, Steps, Timeline, counts_by_sex, two_sexes
 from ..._numerics import Indices
 from ..._numerics.curves import Piecewise, graduated
 from .._request import Request
 from .._tables.cells import folded, is_number, listing, text
 from .._tables.facets import COLUMNS, ROWS
-from .._tables.selection import Selection, Series
+from .._tables.selection import Selection
 from .._tables.table import Table
 from .choices import by_year, choose_year, span, tables
 from .migrants import USUAL_WORDS, Period, Shape, in_narrow_groups, shares_by_age, within_means
 from .mortality import repair, report_repairs
-from .schedules import check_complete, gap, zero_outside
+from .plausible import highest_rates
+from .schedules import complete_series, gap, zero_outside
 from .years import merged_notes
 
 THOUSAND = 1000.0
@@ -197,14 +198,12 @@ class _Country:
                 choices = listing(f"{year:g}" for year in years)
                 raise InputError(f"start is {start:g}, for which {name}.txt has no population; its years are {choices}")
             with years[start].request.blamed():
-                series = _series(years[start])
+                series = complete_series(years[start])
                 columns.append(THOUSAND * zero_outside(years[start], series, "population", young=False))
                 edges.append(series.groups.open())
         if not np.array_equal(edges[0], edges[1]):
             raise InputError(f"popF.txt and popM.txt have different age groups for {self.place.name}")
-        people = Counts(edges[0], np.column_stack(columns))
-        people._labels = SEXES
-        return people
+        return counts_by_sex(edges[0], np.column_stack(columns))
 
     def check_periods(self, start: float, **periods: dict[float, Selection]) -> None:
         wanted = {start: f"{start:g}"} | {time: chosen.year for time, chosen in periods["mxF"].items()}
@@ -243,17 +242,9 @@ def _initials(name: str) -> str:
     return "".join(word[0] for word in name.split() if word not in ("of", "the", "and"))
 
 
-def _series(chosen: Selection) -> Series:
-    series = chosen.series()
-    check_complete(chosen, series.groups)
-    return series
-
-
 def _figure(chosen: Selection, least: float, most: float) -> float:
     with chosen.request.blamed():
-        if len(chosen.index[ROWS]) > 1:
-            raise chosen.undecided(ROWS)
-        value = float(chosen.block()[0, 0])
+        value = chosen.figure()
         if not least < value < most:
             row = chosen.table.grid.row_name(chosen.table.rows[chosen.index[ROWS][0]])
             fault = "missing" if np.isnan(value) else f"{value:g}, and not between {least:g} and {most:g}"
@@ -263,7 +254,7 @@ def _figure(chosen: Selection, least: float, most: float) -> float:
 
 def _births(chosen: Selection, daughters: float) -> Steps:
     with chosen.request.blamed():
-        series = _series(chosen)
+        series = complete_series(chosen)
         for i in np.flatnonzero(np.isnan(series.values))[:1]:
             raise gap(chosen, series, int(i), "fertility")
         if abs(series.values.sum() - 100) > 1 or not np.isfinite(series.groups.edges[-1]):
@@ -275,11 +266,11 @@ def _births(chosen: Selection, daughters: float) -> Steps:
 
 def _deaths(chosen: Selection, smooth: bool) -> Steps:
     with chosen.request.blamed():
-        series = _series(chosen)
+        series = complete_series(chosen)
         rates, repaired = repair(chosen, series)
         report_repairs(chosen.request, {chosen.year: repaired})
         edges = series.groups.open()
-        for i in np.flatnonzero(rates > np.where(edges[:-1] < 80, 1, 50))[:1]:
+        for i in np.flatnonzero(rates > highest_rates(edges[:-1]))[:1]:
             raise gap(chosen, series, int(i), "mortality", f"{rates[i]:g}, which is no rate per person,")
     if not smooth:
         return Steps(edges, rates)
@@ -311,6 +302,5 @@ def _migrants(
                 say(
                     f"from {time:g}, {moved:.1%} of the emigrants were taken from other ages, since theirs have too few"
                 )
-            found.append(Counts(edges, migrants / period.years))
-            found[-1]._labels = SEXES
+            found.append(counts_by_sex(edges, migrants / period.years))
     return found

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from ..._errors import DataWarning, InputError, warn
+from ..._errors import DataWarning, warn
 from .._request import Request
 from .._tables.selection import Selection
 from .._tables.words import periods_in
@@ -42,16 +42,14 @@ def every_year(
     request: Request, years: dict[float, str], read: Callable[[], T], start: float | None, until: float = math.inf
 ) -> dict[float, T]:
     """What `read` gives for each year, from the one that holds at `start` to the last that begins before `until`."""
-    first = min(years)
-    if start is not None and start < first:
-        raise InputError(f"{request.name} begins in {first:g}, after the start at {start:g}; start later")
-    first = first if start is None else max(time for time in years if time <= start)
+    start = min(years) if start is None else start
+    first = max(time for time in years if time <= start)
     found = {}
     with merged_notes(request):
         for time, label in years.items():
             if time == first or first < time < until:
-                request.year, request.time = label or None, time if start is None else max(time, start)
-                found[time if start is None else max(time, start)] = read()
+                request.year, request.time = label or None, max(time, start)
+                found[request.time] = read()
     last = request.year or f"{max(found):g}"
     request.note(f"each year's values hold from its start until the next, and those of {last} hold on")
     return found

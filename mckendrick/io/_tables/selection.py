@@ -313,6 +313,13 @@ class Selection:
             self.request.warn(f"the age groups {left} overlap the others, and were set aside")
         return groups
 
+    def figure(self) -> float:
+        """The one value that is left, in a table without ages; NaN if it is missing."""
+        for axis in (ROWS, COLUMNS):
+            if len(self.index[axis]) > 1:
+                raise self.undecided(axis)
+        return float(self.block()[0, 0])
+
     def series(self) -> Series:
         """The one schedule that is left."""
         table = self.table

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from . import _storable, _stored  # noqa: F401
 from ._dynamics import Equilibrium, equilibrium
 from ._errors import AccuracyWarning, DataWarning, InputError, UndefinedError
-from ._model import Counts, Curve, DynamicModel, Model, Snapshot, Steps, Timeline, two_sexes
+from ._model import Counts, Curve, DynamicModel, Mixing, Model, Snapshot, Steps, Timeline, two_sexes
 from ._projection import Flows, Projection, Renewal, momentum, project, solve_renewal
 from ._stable import (
     ByGroup,
@@ -48,6 +48,7 @@ __all__ = [
     "Flows",
     "Generations",
     "InputError",
+    "Mixing",
     "Model",
     "Projection",
     "Renewal",

@@ -2,11 +2,13 @@
 
 from .combined import CombinedRate, Share, mean_model
 from .display import Tabular, group_columns, printable
-from .dynamic import DynamicModel
+from .dynamic import DynamicModel, Rates
+from .environment import Environment, checked_variables
 from .inflow import Inflow, inflows_by_period
 from .initial import Density, extent, initial_density
 from .labels import Labels, along, arranged, axis_labels, holds_labels, is_pandas, matched, named_points, read
 from .layout import Layout, Part, by_state, check_generator, check_no_move, slots
+from .mixing import Mixing
 from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error, too_young
 from .sexes import SEXES, counts_by_sex, men_among, two_sexes

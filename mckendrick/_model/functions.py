@@ -19,14 +19,15 @@ def meant(age: float, ages: Array) -> float:
 
 
 class Frozen(partial[Any]):
-    """A function of (t, a) or (t, a, E) as one of age. Its `args` are the function, t, and () or (E,)."""
+    """A function of time and more as one of age. Its `args` are the function, t, and (), (E,) or (E, y)."""
 
     def nearby(self, span: float) -> list["Frozen"]:
         """The same at other times and totals, on the scale of a life of this span."""
         function, t, totals = self.args
         earlier_and_later = [t + side * share * span for share in (1e-4, 1e-3, 1e-2, 0.1) for side in (-1, 1)]
         found = [Frozen(self.func, function, time, totals) for time in earlier_and_later]
-        return found + [Frozen(self.func, function, t, (factor * E,)) for E in totals for factor in (0.5, 0.9, 1.1, 2)]
+        others = [tuple(factor * x for x in totals) for factor in (0.5, 0.9, 1.1, 2) if totals]
+        return found + [Frozen(self.func, function, t, other) for other in others]
 
 
 class Vectorised:

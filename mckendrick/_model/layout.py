@@ -88,6 +88,8 @@ def slots(parts: list[Part], states: States, allowed: tuple[int, ...]) -> list[t
 class Layout:
     """Assembles values whose first axes are the same for every part: ages, or cells and terms."""
 
+    recruits: Sequence[tuple[int, ...]] = ()  # the state of each part of a dynamic model's recruitment
+
     def __init__(
         self,
         states: States,

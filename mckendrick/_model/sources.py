@@ -136,8 +136,16 @@ class TableSource(Source):
         return self.curve(ages)
 
 
+def far_ages(closed: float, count: int, seed: float = 0.0) -> Array:
+    """Ages in an open last group, from just inside it to very old. Each seed gives others."""
+    powers = (np.arange(count) + 1e3 * seed % 1) / count
+    return np.asarray(closed + closed * 10 ** (7 * powers - 4) if closed else 10 ** (10 * powers - 5))
+
+
 class FunctionSource(Source):
+    closed: float | None = None  # in a model without `max_age`: the age past which it must not change
     reach = 0.0  # the highest age at which it may be called, where that is known
+    _fitted_for: object = None
     undershoot = 0.0  # the most that has been found to be rounding
 
     def __init__(self, name: str, edges: Array | None, function: Callable[..., Any], signed: bool) -> None:
@@ -172,7 +180,41 @@ class FunctionSource(Source):
         self.undershoot = max(self.undershoot, UNDERSHOOT * size)
         return -lowest <= max(self.undershoot, UNDERSHOOT * self._size(values, last))
 
+    def check_open(self, ages: Array, values: Array) -> None:
+        """Raise if the values differ between these ages of the open group."""
+        flat = values.reshape(len(ages), -1)
+        differs = ~(np.abs(flat - flat[0]) <= 1e-12 * np.abs(flat[0])).all(1)
+        if differs.any() and np.isfinite(flat[0]).all():
+            where = f"past the last of breaks, {self.closed:g}" if self.closed else "and there are no breaks"
+            raise InputError(
+                f"{self.name} depends on age {where}: it differs between the ages {ages[0]:.6g} and "
+                f"{ages[differs][0]:.6g}. With max_age=inf, end breaks=[...] with an age from which it is constant, "
+                "or give a finite max_age"
+            )
+
+    def open_value(self) -> Array:
+        """Its value in the open group, on an axis of one age, once it is seen to be constant there."""
+        assert self.closed is not None
+        ages = np.append(self.closed * (1 + 1e-9) + 1e-9 * (not self.closed), far_ages(self.closed, 4000))
+        self.function.states = self.names
+        values = self.function(ages)
+        self.check_open(ages, values)
+        return self.validate(ages[:1], values[:1])
+
     def prepare(self, max_age: float, breaks: Array) -> None:
+        """Fit it, unless that has been done for these ages and states."""
+        if self._fitted_for != (key := (max_age, breaks.tobytes(), self.names)):
+            self._fit(max_age, breaks)
+            self._fitted_for = key
+
+    def _fit(self, max_age: float, breaks: Array) -> None:
+        if self.edges is None and self.closed is not None:
+            self.reach, curves = self.closed, [Piecewise(np.array([self.closed, np.inf]), self.open_value()[:, None])]
+            if self.closed:
+                self.fitted = fit(self.sample, mesh([breaks], 0.0, self.closed), scan=len(breaks) < 2)
+                curves.insert(0, self.fitted.curve)
+            self.curve = joined(curves)
+            return
         if self.edges is None:
             if max_age == np.inf:
                 raise InputError(
@@ -215,6 +257,8 @@ def source(name: str, rate: Any, *, signed: bool = False) -> Source:
         raise InputError(f"{name} is a Counts, which holds people; give a rate as Steps(edges, values)")
     if callable(rate):
         return FunctionSource(name, None, rate, signed)
+    if hasattr(rate, "_contacts"):
+        raise InputError(f"{name} is a Mixing, which can only be a mortality, fertility or transition of a DynamicModel")
     if isinstance(rate, str | bytes):
         raise InputError(f"{name} is the text {rate!r:.60}; give a number, an array, Steps or a function of age")
     if type(rate) in (np.ndarray, float, int):
@@ -256,6 +300,9 @@ def _listed(name: str, rate: Any, key: Key) -> list[tuple[Key, str, Any]]:
 
 def _holds_schedules(items: Sequence[Any]) -> bool:
     return any(
-        callable(item) or isinstance(item, Counts) or (isinstance(item, list | tuple) and _holds_schedules(item))
+        callable(item)
+        or isinstance(item, Counts)
+        or hasattr(item, "_contacts")
+        or (isinstance(item, list | tuple) and _holds_schedules(item))
         for item in items
     )

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable
 from copy import copy
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from .._model import Density, DynamicModel, Inflow, Layout, Rate, Schedule, check_no_move, reads
+from .._model import Density, DynamicModel, FunctionSource, Inflow, Layout, Rate, Schedule, by_state, check_no_move
 from .._numerics import EPS, Array, Indices, Mask
-from .._numerics.curves import AHEAD, NODES, Fit, Piecewise, fit, mesh, refine, sample_points
+from .._numerics.curves import AHEAD, NODES, Fit, Piecewise, fit, mesh, refine
 from .._numerics.lexis import DEATH, SLIGHT
 
 _ONES = Piecewise(np.array([0.0, np.inf]), np.ones((1, 1, 1)))
@@ -22,29 +21,40 @@ WATCHED_AGES = 300  # at least, at every time that a function is checked
 class Function:
     """A rate that varies, with what a run has learnt of its shape in age."""
 
-    def __init__(self, rate: Rate, reach: float, time: float, E: Any, breaks: Array, role: str) -> None:
-        assert rate.varying is not None
-        self.rate, self.reach, self.name = rate, reach, rate.source.name
-        self.is_given_totals = rate.varying.takes_totals
-        self.takes_totals = self.is_given_totals and reads(rate.varying.function, 2)
-        self.takes_time = reads(rate.varying.function, 0)
-        self.kind = self.takes_time, self.takes_totals, self.is_given_totals
-        values = partial(rate.sample, time, E)
-        fitted = partial(fit, values, mesh([breaks], 0.0, reach), scan=not len(breaks) or role == "inflow", tails=False)
-        found, self.floor = fitted(floor=SLIGHT), SLIGHT  # the share of its size below which tolerances are absolute
+    def __init__(self, rate: Rate, reach: float, time: float, totals: Array, breaks: Array, role: str) -> None:
+        """A rate with an open last group is sampled up to `reach`, and holds on from there."""
+        assert rate.varying is not None and isinstance(rate.source, FunctionSource)
+        self.rate, self.reach, self.name, self.is_open = rate, reach, rate.source.name, rate.source.closed is not None
+        self.takes_time, self.takes_totals = rate.takes_time, rate.takes_totals
+        self.switches = rate.takes_totals and not rate.is_smooth  # whether a jump in time may come from E
+        self.kind = self.takes_time, self.takes_totals, rate if rate.is_smooth else rate.as_given
+        self.floor = SLIGHT  # the share of its size below which tolerances are absolute
+        self.nodes, self.noise, self.cells = 2, 0.0, mesh([] if rate.cells is None else [rate.cells], 0.0, reach)
+        if rate.cells is None:
+            values = partial(rate.sample, time, rate.given(totals[None])[0])
+            if self.is_open:
+                values(np.array([reach]))
+                rate.source.open_value()
+            self._learn_shape(values, breaks, len(breaks) <= self.is_open or role == "inflow")
+        self.entries = math.prod(rate.shape)
+        self.moves = False  # whether a jump or a kink was last seen moving across ages
+        self.largest = 0.0
+        self.role = role  # "exit", "fertility", "inflow" or "recruitment"
+        self.is_rate = role in ("exit", "fertility")  # and so has the unit of one over time
+
+    def _learn_shape(self, values: Callable[[Array], Array], breaks: Array, scan: bool) -> None:
+        reach = self.reach
+        fitted = partial(fit, values, mesh([breaks], 0.0, reach), scan=scan, tails=False)
+        found = fitted(floor=SLIGHT)
         if _has_rounding(found):
             found, self.floor = fitted(floor=NOISY, ahead=1.0), NOISY
-        rate.shape, self.cells, terms = found.curve.shape, found.breaks, found.curve.coef.shape[1]
+        self.rate.shape, self.cells, terms = found.curve.shape, found.breaks, found.curve.coef.shape[1]
         if terms > 1:  # as few cells as will do, but for the narrow ones, which may hold a feature
             narrow = np.diff(found.curve.edges) < reach / 200
             kept = [found.breaks, found.curve.edges[:-1][narrow], found.curve.edges[1:][narrow]]
             coarse = refine(values, mesh(kept, 0.0, reach), found.breaks, floor=self.floor, ahead=self.ahead)
             self.cells, terms = coarse.curve.edges, coarse.curve.coef.shape[1]
-        self.nodes, self.entries = nodes_for(terms), math.prod(rate.shape)
-        self.noise = 3 * found.relative_error(singular_end=True)
-        self.moves = False  # whether a jump or a kink was last seen moving across ages
-        self.largest = 0.0
-        self.role = role  # "exit", "fertility" or "inflow"
+        self.nodes, self.noise = nodes_for(terms), 3 * found.relative_error(singular_end=True)
 
     @property
     def ahead(self) -> float:
@@ -66,7 +76,7 @@ def _has_rounding(found: Fit) -> bool:
     return bool((rough & (found.error < 100 * EPS * most)).sum() > 4)
 
 
-def _is_signed(curve: Piecewise) -> bool:
+def _falls_below_zero(curve: Piecewise) -> bool:
     """Whether it is below zero anywhere by more than its fit's error."""
     values = np.einsum("cke,qk->cqe", curve.flat, NODES[:, None] ** np.arange(curve.coef.shape[1]))
     return bool((values.min(1) < -1e-10 * np.abs(values).max(1)).any())
@@ -101,14 +111,19 @@ class Columns:
         self.states, self.max_age, self.error = states, max_age, 0.0
         self.curves: list[Piecewise] = []
         self.functions: list[Function] = []
-        self.totals: Callable[[Array], list[Any]] = lambda values: [None] * len(values)  # E as functions take it
         self.least = np.zeros(1)  # that each total can be
+        self.has_environment = False
         self.leaving = False  # whether the inflow is negative, or has been
         self.trending = np.empty(0, np.int64)  # fixed columns that, times t, are the varying ones
         self._links: list[Indices] = []
         every = np.arange(states)
         self.ones = int(self.add(_ONES)[0])
         self.link(self.ones, every, 2 * states + every)
+
+    @property
+    def feedback(self) -> bool:
+        """Whether the totals must be found by iteration."""
+        return self.has_environment or any(function.takes_totals for function in self.functions)
 
     def add(self, part: Piecewise | Function) -> Indices:
         """The part's new columns, in its own shape."""
@@ -135,7 +150,7 @@ class Columns:
         links[:, 0] = np.where(links[:, 0] > 0, links[:, 0] - 1, fixed - 1 - links[:, 0])
         return np.asarray(links[np.argsort(links[:, 2], kind="stable")])
 
-    def rate(self, rate: Rate, role: str, reach: float, start: tuple[float, Any, Array]) -> Array:
+    def rate(self, rate: Rate, role: str, reach: float, start: tuple[float, Array, Array]) -> Array:
         """Add a rate. Its columns come as floats on one age, which a `Layout` can arrange as it would values."""
         if rate.varying is not None:
             return self.add(Function(rate, reach, *start, role))[None].astype(float)
@@ -143,7 +158,7 @@ class Columns:
             self.error += rate.source.fitted.relative_error(singular_end=True)
         return self.add(rate.source.curve)[None].astype(float)
 
-    def _weigh(self, weights: Piecewise) -> None:
+    def weigh(self, weights: Piecewise) -> None:
         total, state = np.nonzero(weights.coef.any((0, 1)))
         self.link(self.add(Piecewise(weights.edges, weights.coef[:, :, total, state])), state, 3 * self.states + total)
 
@@ -157,10 +172,10 @@ class Columns:
             new.error += inflow.error
         else:
             for rate, where, reach in zip(inflow.rates, inflow.where, inflow.reaches, strict=True):
-                columns = new.rate(rate, "inflow", min(reach, self.max_age), (time, None, breaks))
+                columns = new.rate(rate, "inflow", min(reach, self.max_age), (time, self.least, breaks))
                 states = np.array(where) if where else every
                 new.link(np.resize(columns.astype(np.int64), len(states)), self.states, states)
-        new.leaving = any(_is_signed(curve) for curve in new.curves[len(self.curves) :])
+        new.leaving = any(_falls_below_zero(curve) for curve in new.curves[len(self.curves) :])
         return new
 
     @classmethod
@@ -180,25 +195,42 @@ class Columns:
         if weights is None:
             self.link(self.ones, every, 3 * n)
         else:
-            self._weigh(weights)
+            self.weigh(weights)
         self.error = schedule.fit_error()
         return self
 
     @classmethod
-    def of_dynamic(cls, model: DynamicModel, layout: Layout, time: float, totals: Array) -> "Columns":
-        n, start = layout.states.count, (time, model._as_given(totals), model._breaks)
+    def of_dynamic(cls, model: DynamicModel, layout: Layout, time: float, totals: Array, life: float) -> "Columns":
+        n, start, groups = layout.states.count, (time, totals, model._breaks), model._rates()
         self, every = cls(n, model.max_age), np.arange(n)
-        deaths, births, moves = (
-            [self.rate(rate, role, model.max_age, start) for _, rate in group]
-            for role, group in zip(("exit", "fertility", "exit"), model._rates(), strict=True)
+        model._layout(time, totals[model._count :], groups)  # it finds their shapes
+        deaths, births, moves, recruits = (
+            [self.rate(rate, role, reach_of(rate, model, life), start) for _, rate in group]
+            for role, group in zip(("exit", "fertility", "exit", "recruitment"), groups, strict=True)
         )
         self.link(layout.mortality(deaths, (1,))[0].astype(np.int64), every, DEATH)
         Q = layout.Q([0 * part for part in deaths], moves, (1,))[0].astype(np.int64)
         to, origin = np.nonzero(Q * (every != every[:, None]))
         self.link(Q[to, origin], origin, to)
         self.link(layout.M(births, (1,))[0].astype(np.int64), layout.columns, n + layout.rows)
+        if recruits:
+            self.link(by_state(recruits, list(layout.recruits), (1,), n)[0].astype(np.int64), n, n + every)
         weights = model._weight_curves(layout.states)[0]
-        self._weigh(weights)
-        signed = (weights(sample_points(weights.edges[:-1], weights.edges[1:], NODES).ravel()) < 0).any((0, 2))
-        self.totals, self.least = model._by_time, np.where(signed, -np.inf, 0.0)
+        self.weigh(weights)
+        self.has_environment = len(totals) > model._count
+        self.least = np.append(np.where(is_signed(weights), -np.inf, 0.0), np.full(len(totals) - model._count, -np.inf))
         return self
+
+
+def is_signed(weights: Piecewise) -> Mask:
+    """Whether each total has a negative weight."""
+    values = np.einsum("ck...,qk->cq...", weights.coef, NODES[:, None] ** np.arange(weights.coef.shape[1]))
+    return np.asarray((values < 0).any((0, 1, 3)))
+
+
+def reach_of(rate: Rate, model: DynamicModel, life: float) -> float:
+    """How far a rate is sampled. Of an open last group one piece will do, as wide as the group before."""
+    if model.max_age < np.inf:
+        return model.max_age
+    edges = mesh([model._breaks if rate.cells is None else rate.cells], 0.0, np.inf)[:-1]
+    return float(2 * edges[-1] - edges[-2]) if len(edges) > 1 else life

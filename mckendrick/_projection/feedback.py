@@ -20,6 +20,7 @@ from .._numerics.lexis import (
     improve,
     resolution,
 )
+from .environment import Variables
 from .retry import Shorten
 from .sampler import Sampler
 from .watch import find_break
@@ -38,6 +39,7 @@ class Attempt:
     error: float  # infinite if the iteration failed
     fewer: float  # the error with one term fewer
     lasting: Array  # by state: what the step adds to the error of the population
+    lasting_in_totals: Array
     iterations: int
     shared: float = 0.0  # what it adds to the error of every state
 
@@ -45,8 +47,8 @@ class Attempt:
 class Feedback:
     """`coupling` is how far each state's total moves for a change in E within a step, both relatively."""
 
-    def __init__(self, states: int, totals: Array, until: float) -> None:
-        self._n, self.E, self._until = states, totals, until
+    def __init__(self, states: int, totals: Array, until: float, environment: Variables | None) -> None:
+        self._n, self.E, self._until, self._environment = states, totals, until, environment
         self.coupling, self.strongest = np.ones(states), 1.0
         self._past, self._count, self._shape = np.empty((2, DEPTH + 1, 0)), 0, (0.0, 0)
 
@@ -80,7 +82,7 @@ class Feedback:
         scales, lasting = np.empty(len(series)), np.empty(len(series))
         # What an unfinished iteration leaves behind adds up over all steps.
         allowed = 0.3 * tolerance * max((end - start) / self._until, 1e-3)
-        passage, change, least, before, used = None, 0.0, np.inf, series, totals
+        passage, change, jump, least, before, used = None, 0.0, 0.0, np.inf, series, totals
         for iteration in range(MOST_ITERATIONS):
             used = totals.copy() if rates.feedback else totals
             field = rates.field(start, end, terms, used, not sliver)
@@ -93,7 +95,9 @@ class Feedback:
                     population, field, rates.kind, end, tolerance, fewest=(rates.kind.stages(n, terms), 0)
                 )
             unsettled = passage.outputs(field, series)
+            jump = self._environment.solve(field, series, used, tolerance) if self._environment else 0.0
             error, fewer = resolution(series, jitter, scales, lasting)
+            error, fewer = max(error, jump), max(fewer, 10 * jump)
             error = error if unsettled <= tolerance else np.inf
             if not rates.feedback or error == np.inf:
                 break
@@ -120,7 +124,8 @@ class Feedback:
         passed_on = lasting[:n] + lasting[n : 2 * n]
         if rates.feedback:
             passed_on += self.coupling * (change + max(lasting.tolist()[2 * n :]))
-        return Attempt(passage, field, series, used, scales, max(error, change), fewer, passed_on, iteration)
+        error, in_totals = max(error, change), lasting[2 * n :] + 0.01 * jump
+        return Attempt(passage, field, series, used, scales, error, fewer, passed_on, in_totals, iteration)
 
 
 class Twin:
@@ -129,8 +134,8 @@ class Twin:
     Its distance from the first shows what feedback and cancellation have made of those errors.
     """
 
-    def __init__(self, states: int, totals: int, life: float) -> None:
-        self._life = life
+    def __init__(self, states: int, totals: int, life: float, environment: Variables | None) -> None:
+        self._life, self._environment = life, environment
         self._n, self._gain, self._apart, self._ratios = states, 1e4, 0.0, np.ones(totals)
 
     def follow(self, attempt: Attempt, rates: Sampler, coupling: float, sliver: bool) -> Field:
@@ -146,6 +151,8 @@ class Twin:
                     other = rates.field(field.start, passage.window[1], terms, totals.copy(), field.edges.shape[1] > 1)
                     field = other if len(other.home) == len(field.home) else field
             passage.outputs(field, series, 1)
+            if self._environment:
+                self._environment.solve(field, series, totals, passage.window[2], 1)
             self._apart = distances(series, attempt.series, scales, gaps)
             if not rates.feedback or sliver:
                 break
@@ -164,9 +171,12 @@ class Twin:
     def disturb(self, population: Population, errors: Array, tolerance: float) -> float:
         """Add a step's errors by state, keep the distance small enough to be linear, and return the error so far."""
         error, level = self._apart / self._gain, min(max(1e-6, 1e3 * tolerance), 1e-3)
-        keep = min(1.0, level / max(self._apart, self._gain * max(errors.tolist())))
+        own = max(self._environment.errors.tolist()) if self._environment else 0.0
+        keep = min(1.0, level / max(self._apart, self._gain * max(own, *errors.tolist())))
         if keep < 1:
             self._gain, self._ratios = max(self._gain * keep, 1e-200), 1 + (self._ratios - 1) * keep
         oldest = max(self._life, population.edges[-1] + population.time)
         disturb(population.edges, population.people, keep, self._gain * errors, population.time, oldest)
+        if self._environment:
+            self._environment.disturb(keep, self._gain)
         return error

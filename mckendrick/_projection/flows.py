@@ -86,7 +86,7 @@ class Flows(Tabular):
 
     @property
     def arrivals(self) -> Values:
-        """The net inflow, of either sign."""
+        """The net inflow, of either sign, and recruits in the group that holds age 0."""
         return self._states.shaped(self._flows[:, :, _ARRIVALS])
 
     @property

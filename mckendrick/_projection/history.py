@@ -45,6 +45,7 @@ class History:
         self.initial, self.life, self.tolerance, self.size = initial, life, tolerance, 0
         self.faint = FAINT  # lower where an output comes from a small share of a state
         self.several = False  # whether E is an array
+        self.parts: tuple[int, int] | None = None  # how many of the first totals are E, and how many of the last y
         self.steps: list[Step] = []
         self.kept: dict[int, Population] = {}  # at the start of these steps
         self.sharp = 2**62  # up to this step the bands hold the density itself, and later only the people in any span

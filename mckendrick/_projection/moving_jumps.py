@@ -1,5 +1,6 @@
 """Jumps and kinks in age that a function brings during a run. Those that move become edges that are series in time."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +35,7 @@ def _breaks_at(rates: "Sampler", function: Function, time: float, E: Any) -> Arr
 def survey(rates: "Sampler", function: Function, totals: Array) -> None:
     """Find a function's jumps and kinks at each node. Those that stand still join the grid."""
     times, same = rates.times, SAME * function.reach
-    found = [_breaks_at(rates, function, *x) for x in zip(times, rates.columns.totals(totals), strict=True)]
+    found = [_breaks_at(rates, function, *x) for x in zip(times, function.rate.given(totals), strict=True)]
     pairs = zip(
         found[: len(found) // 2 - 1] + found[len(found) // 2 : -1],
         found[1 : len(found) // 2] + found[len(found) // 2 + 1 :],
@@ -64,7 +65,7 @@ def survey(rates: "Sampler", function: Function, totals: Array) -> None:
         rates.tracks[function] = np.array(times), rates.jumps[function]
 
 
-def track(rates: "Sampler", function: Function, given: list[Any]) -> None:
+def track(rates: "Sampler", function: Function, given: Sequence[Any]) -> None:
     """Close in on jumps where they are expected, which is quicker than a survey. The fit tells if it worked."""
     (before, ages), times = rates.tracks[function], np.array(rates.times)
     if not np.array_equal(before, times):

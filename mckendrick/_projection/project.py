@@ -4,11 +4,11 @@ from bisect import bisect_right
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_rtol
 from .._model import (
     ByState,
-    Counts,
     Density,
     DynamicModel,
     Inflow,
@@ -16,11 +16,11 @@ from .._model import (
     Schedule,
     Timeline,
     checked_span,
+    checked_variables,
     inflows_by_period,
     initial_density,
-    split,
 )
-from .._numerics.curves import FLOOR, inner_product
+from .._numerics import Array
 from .columns import Columns, fills_by_generations
 from .coverage import check_initial, check_later
 from .linear import solve_linear
@@ -36,6 +36,7 @@ def project(
     *,
     start: float | None = None,
     inflow: ByState | None = None,
+    environment: ArrayLike | None = None,
     rtol: float = RTOL,
 ) -> Projection:
     """Solve the McKendrick equation from the population `initial` at time `start` up to the time `until`.
@@ -54,6 +55,8 @@ def project(
     inflow
         Net arrivals per unit of age and time, of either sign: a rate, a function `f(t, a)`, `Counts` per
         unit of time, a dict of these by state, or a `Timeline` of them.
+    environment
+        The first y, for a `DynamicModel` with an environment.
     rtol
         The relative error to aim at, in each state against its own size.
 
@@ -74,8 +77,9 @@ def project(
         raise InputError(f"model is {model!r:.80}; give a mckendrick.Model, a Timeline of models or a DynamicModel")
     begin, end = checked_span(model, initial, start, until)
     if isinstance(model, DynamicModel):
-        future = _under_dynamic_model(model, initial, begin, end, inflow, rtol)
+        future = _under_dynamic_model(model, initial, begin, end, inflow, model._checked_y(environment), rtol)
     else:
+        checked_variables(environment, False)
         future = _under_schedules(model, initial, begin, end, inflow, rtol)
     check_accuracy("project", future.error, rtol)
     return future
@@ -129,32 +133,33 @@ def _under_schedules(
     return future
 
 
-def _under_dynamic_model(
-    model: DynamicModel, initial: ByState, begin: float, end: float, inflow: ByState | None, rtol: float
-) -> Projection:
-    layout = model._layout(begin)
-    frame = Model(0.0, max_age=model.max_age, states=layout.states.names or None)._schedule
-    frame.breaks = np.unique(np.clip([0.0, *model._breaks, model.max_age], 0, model.max_age))
-    floor = 1e-30 if model._several else FLOOR  # a weight may single out a thin tail
-    density, weights = initial_density(frame, initial, floor), model._weight_curves(layout.states)[0]
-    totals, first_age = inner_product(weights, density.curve), model._first_age
-    check_initial(density, first_age)
-    if any(isinstance(part, Counts) and part.edges[-1] == np.inf for _, _, part in split("initial", initial)):
-        for _ in range(50):  # an open age group is spread by a life table that depends on the totals
-            density, before = initial_density(model.at(begin, totals)._covered, initial), totals
-            totals = inner_product(weights, density.curve)
-            if np.allclose(totals, before, 1e-13, 0):
-                break
-    rates, periods = Columns.of_dynamic(model, layout, begin, totals), _by_period([begin], [frame], inflow, end)
+def life_of(model: DynamicModel, density: Density, until: float) -> float:
+    """The scale of a run's ages."""
+    oldest = max(density.curve.edges[-1], *model._breaks, 0.0)
+    if model.max_age < np.inf:
+        return float(min(model.max_age, oldest + 10 * until))
+    oldest = max(float(density.breaks[-1]), *model._breaks, *(x._edges[x._edges < np.inf][-1] for x in model._mixings), 0)
+    return float(max(oldest, until / 8) or 1.0)
 
+
+def _under_dynamic_model(
+    model: DynamicModel, initial: ByState, begin: float, end: float, inflow: ByState | None, y: Array, rtol: float
+) -> Projection:
+    layout, equations, first_age = model._layout(begin, y), model._equations, model._first_age
+    density, totals = model._population(initial, begin, y, layout.states)
+    check_initial(density, first_age)
+    if equations:
+        equations.slopes([begin], totals[None], y[None])
+    frame = model._frame(layout.states) if model.max_age < np.inf or inflow is None else model._at(begin, totals)._covered
+    periods = _by_period([begin], [frame], inflow, end)
     until, starts = _span(periods[-1][0], begin, end, density), [time for time, _, _ in periods]
+    life, breaks = life_of(model, density, until), (model._time_breaks - begin).tolist()
+    rates = Columns.of_dynamic(model, layout, begin, totals, life)
     makers = [partial(rates.with_inflow, arrivals, model._breaks) for _, _, arrivals in periods]
-    life = min(model.max_age, max(density.curve.edges[-1], *model._breaks, 0.0) + 10 * until)
-    breaks = (model._time_breaks - begin).tolist()
     history, error = solve_by_steps(
-        Problem(begin, until, layout.states, density, totals, starts, makers, breaks, life), rtol
+        Problem(begin, until, layout.states, density, totals, starts, makers, breaks, life, equations, len(y)), rtol
     )
-    history.several = model._several
+    history.several, history.parts = model._several, (len(model._weights), len(y))
     future = Projection(history, layout.states, begin, end, error, rtol)
     check_later(future, {begin: first_age}, end)
     return future

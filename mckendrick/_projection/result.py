@@ -86,7 +86,7 @@ class Projection(Tabular):
         return self._states.shaped(np.maximum(values, 0.0).reshape(*shape, self._states.count))
 
     def births(self, t: ArrayLike) -> Values:
-        """B(t): births per unit of time, by the newborn's state."""
+        """B(t): births per unit of time, by the newborn's state, with any recruits."""
         times = elapsed(t, self._start, self._until)
         return self._shaped(self._solution.births(times.ravel()), times.shape)
 
@@ -143,8 +143,34 @@ class Projection(Tabular):
         if isinstance(self._solution, LinearSolution):
             return read_only(self._counts(t, np.array([0.0, np.inf]))[0].sum(2).reshape(np.shape(t)))
         times, history = elapsed(t, self._start, self._until), self._recorded("E")
-        totals = history.outputs(times.ravel())[:, 2 * self._states.count :]
+        totals = history.outputs(times.ravel())[:, 2 * self._states.count :][:, : history.parts and history.parts[0]]
         return read_only(totals.reshape(times.shape + totals.shape[1:] * history.several))
+
+    def environment(self, t: ArrayLike) -> Values:
+        """The variables y of a `DynamicModel`'s environment.
+
+        Parameters
+        ----------
+        t
+            One time, or an array of them.
+
+        Returns
+        -------
+        ndarray
+            Its last axis runs over the variables.
+
+        Examples
+        --------
+        >>> import mckendrick as mk
+        >>> model = mk.DynamicModel(0, 0, max_age=80, environment=lambda t, E, y: [E])
+        >>> mk.project(model, mk.Counts([0, 20], [20]), 5, environment=[1]).environment(5).round(6).tolist()
+        [101.0]
+        """
+        history = self._solution
+        if not isinstance(history, History) or not history.parts or not history.parts[1]:
+            raise UndefinedError("environment is undefined: the model that was projected has none")
+        times = elapsed(t, self._start, self._until)
+        return read_only(history.outputs(times.ravel())[:, -history.parts[1] :].reshape(*times.shape, history.parts[1]))
 
     def flows(self, times: ArrayLike, edges: ArrayLike = (0.0, np.inf)) -> Flows:
         """Births, deaths, moves, arrivals and person-time between consecutive times.

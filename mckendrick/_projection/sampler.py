@@ -1,5 +1,6 @@
 """From a period's rates to the field of one step."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +50,7 @@ class Sampler:
     def __init__(self, columns: Columns, origin: float, tolerance: float) -> None:
         self.columns, self.functions, self.origin, self.tolerance = columns, columns.functions, origin, tolerance
         self.links = columns.links()
-        self.kind, self.feedback = Kind.of(self.links, columns.states), any(f.takes_totals for f in self.functions)
+        self.kind, self.feedback = Kind.of(self.links, columns.states), columns.feedback
         self.firsts = np.cumsum([0, *(function.entries for function in self.functions)]).tolist()
         self.verdicts: dict[Function, Verdict] = {}
         self._of_one_total = len(columns.least) == 1 and not any(function.takes_time for function in self.functions)
@@ -92,6 +93,7 @@ class Sampler:
 
     def standing(self, function: Function, watched: bool) -> Array:
         """The ages at which a function is sampled on the grid, or watched: each cell's ends, and often between."""
+        watched = watched and function.rate.cells is None
         key = function.reach, 0 if watched else function.nodes
         if key not in self._ages:
             ages = self._nodes(function, self.grid)
@@ -110,6 +112,7 @@ class Sampler:
 
     def field(self, start: float, end: float, terms: int, totals: Array, checked: bool = True) -> Field:
         """The rates, given totals[node, total] at the step's Gauss times. It may raise `Shorten`."""
+        self.totals = totals
         if not self.functions:
             field = self._blank(start, end, 1, *self._still)
             if len(self.columns.trending):
@@ -124,7 +127,7 @@ class Sampler:
             self.times = [begun + span * share for share in gauss(terms)[0].tolist()]
             self.values.clear()
             self.jumps.clear()
-        surveyed, tracked, self.totals = [], [], totals
+        surveyed, tracked = [], []
         if self._sampled is not None and self.values:  # this saves most calls, and `watch` checks the result
             sampled, field = self._sampled
             varying = at_other_totals(field.varying, sampled, totals, at_nodes(terms))
@@ -148,7 +151,7 @@ class Sampler:
                 function.nodes = MOST_NODES
             elif function not in tracked and function in self.tracks:
                 tracked.append(function)
-                track(self, function, self.columns.totals(totals))
+                track(self, function, function.rate.given(totals))
             elif function not in surveyed and (function.moves or verdict.in_age > 1e-7 or attempt > 2):
                 surveyed.append(function)
                 survey(self, function, totals)
@@ -172,17 +175,20 @@ class Sampler:
         self.regrid()
         raise Shorten(f"{function.name} is rough in age at more places than can be followed")
 
-    def _at_nodes(self, function: Function) -> list[Any]:
-        return self.columns.totals(self.totals) if function.is_given_totals else [None] * len(self.times)
-
-    def given(self, function: Function, times: Array) -> list[Any]:
+    def given(self, function: Function, times: Array) -> Sequence[Any]:
         """E as the function takes it, at any times in the step: the polynomial through that of the last field."""
-        assert self.step is not None
-        if not function.is_given_totals:
+        rate = function.rate
+        if rate.as_given is None:
             return [None] * len(times)
+        if rate.is_smooth:  # between the nodes, a ratio of totals may be noise over noise
+            force = np.asarray(rate.given(self.totals))
+            return self.between(force, times, np.zeros(force.shape[1]))  # type: ignore[return-value]
+        return rate.given(self.between(self.totals, times, self.columns.least))
+
+    def between(self, at_nodes: Array, times: Array, least: Array) -> Array:
+        assert self.step is not None
         start, end, terms = self.step
-        series = self.totals.T @ transform(terms, True)[:, :terms]
-        return self.columns.totals(evaluate(series, (times - start) / (end - start), self.columns.least))
+        return evaluate(at_nodes.T @ transform(terms, True)[:, :terms], (times - start) / (end - start), least)
 
     def _blank(self, start: float, end: float, terms: int, edges: Array, home: Any) -> Field:
         nodes = max([function.nodes for function in self.functions], default=2)
@@ -207,7 +213,7 @@ class Sampler:
                     if by_node is None
                     else np.array([self._nodes(function, x) for x in by_node])
                 )
-                values = function.rate.over(self.times, self._at_nodes(function), ages, checked=checked)
+                values = function.rate.over(self.times, function.rate.given(self.totals), ages, checked=checked)
                 self.values[function] = NONE if function.takes_totals else values
             verdict = Verdict(*fit_columns(values, *rules, field, first, (jitter, function.floor), by_cell))
             if (
@@ -217,6 +223,9 @@ class Sampler:
             ):
                 break
             field.varying[:, first : first + function.entries] = 0.0
+        if function.is_open:
+            own, sampled = field.varying[:, first : first + function.entries], values.shape[1] // function.nodes
+            own[sampled:] = own[sampled - 1]
         return verdict
 
     def error(self, sizes: Array, duration: float) -> tuple[float, Function | None]:
@@ -224,7 +233,7 @@ class Sampler:
         worst, culprit = 0.0, None
         for function, verdict in self.verdicts.items():
             error = verdict.exposure
-            if function.role == "fertility":
+            if function.role in ("fertility", "recruitment"):
                 error /= duration * max(verdict.largest, 0.01 * function.largest, 1e-290)
             elif function.role == "inflow":
                 error *= function.reach / 30 / (sizes.max() + verdict.largest * duration * function.reach / 30 + 1e-290)
@@ -237,7 +246,7 @@ class Sampler:
         error = 0.0
         for function, first in zip(self.functions, self.firsts, strict=False):
             change = np.abs(field.varying[:, first : first + function.entries, 0, 1:3]).max() * function.takes_time
-            if function.role == "inflow":
+            if not function.is_rate:
                 change /= self.verdicts[function].largest * (field.start + field.duration) + 1e-290
             error += change
         return float(error * EPS * abs(self.origin) / 2)

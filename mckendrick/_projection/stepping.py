@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import MEMORY_LIMIT, InputError, UndefinedError, check_memory, interruptible
-from .._model import WATCHES, Density, Inflow, Schedule, States
+from .._model import WATCHES, Density, Environment, Inflow, Schedule, States
 from .._numerics import EPS, Array
 from .._numerics.compiling import ROW, Progress
 from .._numerics.curves import gauss
 from .._numerics.lexis import FAINT, MILD, MOST_AGES, WEIGHTS, Population, faintest, pin
 from .columns import Columns, fills_by_generations
+from .environment import Variables
 from .feedback import Attempt, Feedback, Twin
 from .history import History, Step
 from .retry import Again, Shorten
@@ -42,6 +43,9 @@ class Problem(NamedTuple):
     periods: Sequence[Callable[[float], Columns]]
     time_breaks: list[float]
     life: float  # the scale of ages
+    environment: Environment | None = None  # whose variables are the last of the totals
+    variables: int = 0
+    gap: float | None = None  # between the times at which functions are checked, if not the usual share of the run
 
     @classmethod
     def linear(
@@ -69,8 +73,12 @@ class Stepper:
         self.history, self.error, self.noisy = History(problem.initial.curve, problem.life, tolerance), 0.0, False
         self._stops = sorted({*(t for t in problem.time_breaks if 0 < t < problem.until), problem.until})
         self._size = StepSize(min(problem.life / 8, problem.until), tolerance)
-        self._feedback = Feedback(self._n, problem.totals, problem.until)
-        self._twin = Twin(self._n, len(problem.totals), problem.life)
+        self._variables = problem.environment and Variables(
+            problem.environment, problem.totals, problem.variables, problem.origin
+        )
+        self._feedback = Feedback(self._n, problem.totals, problem.until, self._variables)
+        self._twin = Twin(self._n, len(problem.totals), problem.life, self._variables)
+        self.briefest = np.inf  # of the steps that the rates' own change in time kept short
         self._last: Attempt | None = None
         self._drift = 0.0  # the error of the population so far
         self._pending = problem.initial.error  # what is yet to be added to that
@@ -97,6 +105,8 @@ class Stepper:
         """Begin a period."""
         population = self._population.within(rates.last_edge, rates.columns.max_age)
         self._rates, self._population, self._sizes = rates, population, (population.people[0] @ WEIGHTS).sum(0)
+        if self._variables:
+            self._variables.least = rates.columns.least
         if self._last is None:
             totals = np.tile(self._problem.totals, (FEWEST_TERMS, 1))
             self._size.begin(rates, rates.field(0.0, self._instant(), FEWEST_TERMS, totals, False), self._problem.life)
@@ -111,9 +121,9 @@ class Stepper:
     def _instant(self) -> float:
         """A time too short to matter, within which a switch may be misplaced."""
         problem = self._problem
-        fastest = 1 / min(problem.life, problem.until)
+        fastest = max(1 / min(problem.life, problem.until), self._variables.pace if self._variables else 0.0)
         for function in self._rates.functions:
-            fastest = fastest if function.role == "inflow" else max(fastest, function.largest)
+            fastest = max(fastest, function.largest) if function.is_rate else fastest
         return max(0.03 * self._tolerance / fastest, 4 * self._shortest() + 4 * EPS * abs(problem.origin))
 
     def _advance(self, stop: float, shortest: float) -> None:
@@ -138,6 +148,9 @@ class Stepper:
                     continue
                 if end < first_end or error > 1e3 * self._tolerance:  # or a shorter step costs less than the search
                     find_break(rates, attempt.field, self._tolerance)
+                    if self._variables and self._variables.is_rough(attempt.series, self._tolerance):
+                        self._blame("the environment changes too fast")
+                        self._variables.find_break(attempt.field, attempt.totals)
                 if rates.functions and attempt.passage.reach <= MILD:  # a fast transient would look like noise
                     failures.append((span, error))
                     self._allow_for_noise(failures[-6:])
@@ -184,11 +197,13 @@ class Stepper:
             self._blame(f"{culprit.name} changes too fast in time, or is noisy")
         attempt.error, attempt.fewer = max(attempt.error, in_time), max(attempt.fewer, 30 * in_time)
         attempt.shared = 1e-3 * in_time
+        if self._tolerance / 1e3 < in_time <= self._tolerance and not sliver:
+            self.briefest = min(self.briefest, attempt.field.duration)
         if abs(self._problem.origin) > 1e3 * self._problem.until:
             attempt.shared += rates.blur(attempt.field)
         if sliver:
-            attempt.lasting[:] = 0.0
-            attempt.shared = sum(x.exposure for function, x in rates.verdicts.items() if function.role != "inflow") / 10
+            attempt.lasting[:] = attempt.lasting_in_totals[:] = 0.0
+            attempt.shared = sum(x.exposure for function, x in rates.verdicts.items() if function.is_rate) / 10
         return attempt
 
     def _finish(self, attempt: Attempt, sliver: bool, instant: float) -> tuple[Population, Array, float]:
@@ -196,15 +211,20 @@ class Stepper:
         passage, field, series, rates = attempt.passage, attempt.field, attempt.series, self._rates
         if sliver and not np.isfinite(series.sum()):
             raise self._failure()
-        if rates.functions and not sliver:
-            gap, moved = self._problem.until / WATCHES, 1e-30
+        if (rates.functions or self._variables) and not sliver:
+            gap, moved = self._problem.gap or self._problem.until / WATCHES, 1e-30
             for k in range(2 * self._n, len(series) if rates.feedback else 0):
                 moved = max(moved, 2 * sum(map(abs, series[k].tolist()[1:-1])) / float(attempt.scales[k]))
-            watch(rates, field, (gap, max(gap, field.duration * E_GAP / moved)), instant)
+            gaps = gap, max(gap, field.duration * E_GAP / moved)
+            watch(rates, field, gaps, instant)
+            if self._variables:
+                self._variables.watch(field, series, attempt.scales, gaps, (self._tolerance, instant))
         passage.give_birth(field, series, len(attempt.totals))
         fields = [field]
         if len(passage.people) > 1:
             fields.append(self._twin.follow(attempt, rates, self._feedback.strongest, sliver))
+        elif self._variables:
+            self._variables.share()
         history = self.history
         if len(history.steps) < 20 or len(history.steps) % 8 == 0 or history.faint < 1e-3 * FAINT:
             history.faint = min(history.faint, FAINT * faintest(field, attempt.scales))
@@ -223,6 +243,8 @@ class Stepper:
         inherited, rounding = rates.settle(), EPS * (2 + attempt.passage.reach / 4)
         errors = attempt.lasting + (attempt.shared + self._pending + rounding + inherited * 2 * span / problem.life)
         magnified = 1.0
+        if self._variables:
+            self._variables.settle(attempt.scales, attempt.lasting_in_totals + rounding, resolved)
         if rates.columns.leaving:  # errors were made on what was there before
             shrinking = np.maximum(self._sizes / np.where(sizes > 0, sizes, np.inf), 1.0)
             errors, magnified = errors * 2 * shrinking, max(float(shrinking.max()) / 30, 1.0)

@@ -1,8 +1,10 @@
 """Checking a step's functions between its nodes, and finding their jumps and kinks in time."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -44,8 +46,8 @@ def _locate(rates: Sampler, function: Function, field: Field, paths: Array, low:
 
     time = locate(signal, rates.origin + low, rates.origin + high)
     if time is not None:
-        cause = KEEPS_JUMPING if function.takes_totals else "jumps too often in time"
-        raise Shorten(f"{function.name} {cause}", time - rates.origin, not function.takes_totals)
+        cause = KEEPS_JUMPING if function.switches else "jumps too often in time"
+        raise Shorten(f"{function.name} {cause}", time - rates.origin, not function.switches)
 
 
 @lru_cache(maxsize=256)
@@ -61,10 +63,13 @@ def _between(count: float, terms: int) -> Array:
 def watch(rates: Sampler, field: Field, gaps: tuple[float, float], instant: float) -> None:
     """Check the step between its nodes, at most `gaps` apart for functions with and without t."""
     moving, rounding = field.edges.shape[1] > 1, 16 * EPS * (abs(rates.origin) + field.start + field.duration)
-    kind, times, clock, given = None, NONE, [0.0], [None]
+    kind, times, clock = None, NONE, [0.0]
+    given: Sequence[Any] = [None]
     for function, first in zip(rates.functions, rates.firsts, strict=False):
+        if not function.takes_time and function.rate.is_smooth:
+            continue
         if kind != function.kind:
-            kind, margin = function.kind, instant if function.takes_totals else rounding
+            kind, margin = function.kind, instant if function.switches else rounding
             count, terms = math.ceil(8 * field.duration / gaps[not function.takes_time]) / 8, field.varying.shape[3]
             shares = _between(count, terms if rates.is_dense and not moving else 0)
             times = shares * (field.duration - 2 * margin) + (field.start + margin)
@@ -91,7 +96,7 @@ def _explain(
 ) -> None:
     """Raise `Shorten` for a surprise: a feature in age if the nodes have it too, or else one in time."""
     nodes, ages = np.array(rates.times) - rates.origin, rates.standing(function, True)
-    values = function.rate.over(rates.times, rates.columns.totals(rates.totals), ages, checked=True)
+    values = function.rate.over(rates.times, function.rate.given(rates.totals), ages, checked=True)
     missed = max(
         first_surprise(values[j : j + 1], nodes[j : j + 1], ages, field, *limits)[1] for j in range(len(nodes))
     )

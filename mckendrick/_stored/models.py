@@ -1,8 +1,10 @@
 """Tables, models and timelines. A function is stored with its fit, so that loading does not call it."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from .._model import (
     CombinedRate,
@@ -11,6 +13,7 @@ from .._model import (
     DynamicModel,
     FunctionSource,
     Layout,
+    Mixing,
     Model,
     Position,
     Schedule,
@@ -44,7 +47,7 @@ def pair(curve: Piecewise) -> Pair:
 
 
 def _save_function(function: Callable[..., Any]) -> Data:
-    """`frozen` is the time, and E if it takes that, at which `DynamicModel.at` holds the user's function."""
+    """`frozen` is the time, and E and y if it takes those, at which `DynamicModel.at` holds the user's function."""
     if isinstance(function, partial) and getattr(function.func, "__module__", None) == Varying.__module__:
         given, t, totals = function.args
         return {"function": given, "frozen": (t, *totals)}
@@ -75,12 +78,13 @@ def _rate(data: Data, names: Names | None, signed: bool = False) -> Source:
     else:
         function, frozen, fit = data["function"], data["frozen"], data["fit"]
         if frozen is not None:
-            function = Varying(function, len(frozen) > 1).at(frozen[0], frozen[-1])
+            varying = Varying(function, len(frozen) > 1, len(frozen) > 2)
+            function = varying.at(frozen[0], frozen[1:] if varying.takes_environment else frozen[-1])
         rate = FunctionSource(data["name"], data["edges"], function, signed)
         rate.curve = Piecewise(*data["curve"])
         rate.fitted = None if fit is None else Fit(Piecewise(*fit[0]), *fit[1:])
         rate.function.age_axis, rate.function._shape = data["age_axis"], rate.curve.shape
-        rate.function.labels, rate.reach = data.get("labels"), float(rate.curve.edges[-1])
+        rate.function.labels, rate.reach = data.get("labels"), float(rate.curve.edges[rate.curve.edges < np.inf][-1])
     rate.names = names
     if isinstance(rate, FunctionSource):
         rate.function.states = names
@@ -142,14 +146,15 @@ def _key(key: tuple[Any, ...]) -> Names:
 
 
 def _save_given(key: Names, name: str, rate: Any) -> Data:
-    """`arguments` is 2 for f(t, a), 3 for f(t, a, E), and 1 for any rate of age alone."""
+    """`arguments` is 2 for f(t, a), 3 for f(t, a, E), 4 with y, and 1 for any rate of age alone."""
     if isinstance(rate, Varying):
-        return {"key": _save_key(key), "name": name, "rate": rate.function, "arguments": 3 if rate.takes_totals else 2}
+        count = 2 + rate.takes_totals + rate.takes_environment
+        return {"key": _save_key(key), "name": name, "rate": rate.function, "arguments": count}
     return {"key": _save_key(key), "name": name, "rate": rate, "arguments": 1}
 
 
 def _given(key: tuple[Any, ...], name: str, rate: Any, arguments: int) -> tuple[Names, str, Any]:
-    return _key(key), name, rate if arguments == 1 else Varying(rate, arguments == 3)
+    return _key(key), name, rate if arguments == 1 else Varying(rate, arguments > 2, arguments > 3)
 
 
 def _save_dynamic(model: DynamicModel) -> Data:
@@ -162,6 +167,8 @@ def _save_dynamic(model: DynamicModel) -> Data:
         "rates": [[_save_given(*part) for part in given] for given in model._given],
         "several": model._several,
         "weights": [[(_save_key(key), _save_rate(rate)) for key, rate in weight] for weight in model._weights],
+        "environment": model._environment,
+        "recruitment": [_save_given(*part) for part in model._recruitment],  # counted as if they took an age too
     }
 
 
@@ -175,7 +182,10 @@ def _load_dynamic(
     rates: list[list[Data]],
     several: bool,
     weights: list[list[tuple[tuple[Any, ...], Data]]],
+    environment: Callable[..., Any] | None = None,
+    recruitment: Sequence[Data] = (),
 ) -> None:
+    model._environment, model._recruitment = environment, [_given(**part) for part in recruitment]
     model._max_age, model._names, model._born_into = max_age, states, born_into
     model._breaks, model._time_breaks, model._several = breaks, time_breaks, several
     model._given = [[_given(**part) for part in given] for given in rates]
@@ -222,7 +232,8 @@ register(
     DynamicModel,
     _save_dynamic,
     _load_dynamic,
-    "_max_age _names _born_into _breaks _time_breaks _given _several _weights _found",
+    "_max_age _names _born_into _breaks _time_breaks _given _several _weights _found _environment _recruitment",
 )
+register_plain("Mixing", Mixing, "edges contacts infectious per_capita season")
 register("combined rate", CombinedRate, _save_combined, _load_combined, "shares kind n entries shape")
 register("examples.rate", object, vars, _load_example_rate)  # `_save_function` writes these

@@ -8,7 +8,7 @@ density is a curve, its breaks and its error. The `solution` has one of two form
 
 From a run by steps:
 
-    initial, life, tolerance, several, sharp, faint   as in `History`
+    initial, life, tolerance, several, sharp, faint, parts   as in `History`
     steps                     for each: the parts of its `Field` by name, its `end`, and its `series` of outputs
     kept                      by step, the (edges, people, ages) of the bands at its start
 """
@@ -49,7 +49,7 @@ def _save_solution(solution: LinearSolution | History) -> Data:
             "initial": _save_density(solution.initial),
             "births": pair(solution.birth_curve),
         }
-    return {name: getattr(solution, name) for name in ("life", "tolerance", "several", "sharp", "faint")} | {
+    return {name: getattr(solution, name) for name in ("life", "tolerance", "several", "sharp", "faint", "parts")} | {
         "initial": pair(solution.initial),
         "steps": [step.field._asdict() | {"end": step.end, "series": step.series} for step in solution.steps],
         "kept": {k: (x.edges, x.people, x.ages) for k, x in solution.kept.items()},
@@ -63,6 +63,7 @@ def _solution(data: Data, error: float) -> LinearSolution | History:
         return LinearSolution(periods, _density(data["initial"]), Piecewise(*data["births"]), error)
     history = History(Piecewise(*data["initial"]), data["life"], data["tolerance"])
     history.several, history.sharp, history.faint = data["several"], data["sharp"], data["faint"]
+    history.parts = data.get("parts")
     for step in data["steps"]:
         field = Field(*(step[name] for name in Field._fields))
         history.steps.append(Step(field, Kind.of(field.links, field.states), step["end"], step["series"]))

@@ -16,5 +16,5 @@ from .piecewise import (
     support_of,
     vanishes,
 )
-from .polynomials import from_powers, gauss, lagrange, lobatto, radau, running_integral, to_legendre, to_powers
+from .polynomials import from_powers, gauss, lagrange, lobatto, radau, running_integral, to_legendre, to_powers, upwind
 from .quadrature import integrate

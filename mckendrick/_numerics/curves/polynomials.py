@@ -78,3 +78,15 @@ def running_integral(nodes: Array) -> Array:
     """The matrix from a polynomial's values at the nodes to its integrals from 0 to each of them."""
     integrals = legendre.legint(to_legendre(nodes), lbnd=-1, scl=0.5)
     return np.ascontiguousarray(legendre.legvander(2 * nodes - 1, len(nodes)) @ integrals, float)
+
+
+@cache
+def upwind(count: int) -> tuple[Array, Array]:
+    """The discontinuous Galerkin rule for u′ = f: at the Gauss nodes u = u(0) + S f, and at the end u = e·u.
+
+    Returns S and e. It is as stable as Radau's, and of the same order, but never samples an end.
+    """
+    nodes, weights = gauss(count)
+    first, last = lagrange(nodes, np.array([0.0, 1.0]))
+    slopes = legendre.legvander(2 * nodes - 1, count - 2) @ legendre.legder(to_legendre(nodes), scl=2)
+    return np.linalg.inv(slopes + np.outer(first / weights, first)), last

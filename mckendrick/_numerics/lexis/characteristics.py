@@ -82,6 +82,7 @@ def follow(
     while terms > 0 and born < len(low) and low[born] + high[born] < -2 * window[0]:
         born += 1
     older, change = np.zeros(series.shape), 0.0
+    _recruit(field, older)
     for attempt in range(MOST_ROUNDS):
         first, last = (born, len(low)) if attempt == 0 else (0, born)
         for k in range(first, last):
@@ -109,6 +110,19 @@ def follow(
     return change
 
 
+@leaf
+def _recruit(field: Field, series: Array) -> None:
+    """Add the recruits to the births."""
+    n, links, fixed, terms = field.states, field.links, field.fixed.shape[1], series.shape[1] - 1
+    for k in range(len(links) if terms else 0):
+        if links[k, 1] == n <= links[k, 2]:
+            column, o = links[k, 0], links[k, 2] - n
+            for j in range(1 if column < fixed else terms):
+                part = field.fixed[0, column, 0] if column < fixed else field.varying[0, column - fixed, 0, j]
+                series[o, j] += part
+                series[o, terms] += part if j == 0 else 0.0
+
+
 @inner
 def _prepare(field: Field, pace: Array, window: Window, groups: Array, tallies: Array, series: Array) -> Work:
     n, links, cells, fixed = field.states, field.links, len(field.home), field.fixed.shape[1]
@@ -132,7 +146,8 @@ def _prepare(field: Field, pace: Array, window: Window, groups: Array, tallies: 
                         terms[c, column, i], terms[c, column, in_age] = j + 1, i + 1
             slots[column, 1] |= column >= fixed or terms[c, column, in_age] > 1
         for k in range(len(links)):
-            if terms[c, links[k, 0], in_age] > 0 and (links[k, 2] < n or series.shape[1] > 1 or len(groups) > 0):
+            counted = links[k, 1] < n and (series.shape[1] > 1 or len(groups) > 0)
+            if terms[c, links[k, 0], in_age] > 0 and (links[k, 2] < n or counted):
                 active[c, 2 + active[c, 0]] = k
                 active[c, 0] += 1
                 active[c, 1] += links[k, 2] < n

@@ -19,6 +19,7 @@ class Field(NamedTuple):
     A link (column, source, target) takes that column times the density in the state `source`, or times 1 if
     `source` is the number of states n. It moves that to the state `target`, or to `DEATH`. From n on, a target is
     an output instead, which is an integral over age and takes nobody away: n births, n totals, and then E.
+    A link from `source` n to the births is recruitment, whose column is the same at all ages.
     """
 
     start: float
@@ -95,7 +96,7 @@ def faintest(field: Field, scales: Array) -> float:
     """The least share of a state that some output comes from, given the outputs' sizes."""
     n, links, least = field.states, field.links, 1.0
     for k in range(len(links)):
-        if links[k, 2] >= 3 * n or n <= links[k, 2] < 2 * n:
+        if links[k, 1] < n and (links[k, 2] >= 3 * n or n <= links[k, 2] < 2 * n):
             most = 0.0
             for c in range(len(field.home)):
                 most = max(most, size_of(field, c, links[k, 0]))

@@ -123,7 +123,7 @@ class Kind(NamedTuple):
     @classmethod
     def of(cls, links: Indices, n: int) -> "Kind":
         inside = (links[:, 2] > DEATH) & (links[:, 2] < n)
-        return cls(bool((inside & (links[:, 1] < n)).any()), bool((links[:, 1] == n).any()))
+        return cls(bool((inside & (links[:, 1] < n)).any()), bool((inside & (links[:, 1] == n)).any()))
 
 
 class Passage:
@@ -190,6 +190,11 @@ class Passage:
         """By age group: the flow through each link, and then those who leave the last cell, by state."""
         out, strips = np.zeros((len(groups) - 1, len(field.links) + field.states)), self._strips
         follow(field, self.pace, self.window, strips[:-1], strips[1:], NONE, self._starts(0), _NO_SERIES, groups, out)
+        links, fixed, (start, end, *_) = field.links, field.fixed.shape[1], self.window
+        for k in np.flatnonzero((links[:, 1] == field.states) & (links[:, 2] >= field.states) & (groups[0] == 0)):
+            column, times = links[k, 0], (start - field.start + (end - start) * NODES) / field.duration
+            series = field.fixed[0, column, :1] if column < fixed else field.varying[0, column - fixed, 0]
+            out[0, k] = (end - start) * (legendre.legval(2 * times - 1, series) @ WEIGHTS)
         return out
 
     def _followed(self, field: Field, edges: Array, people: Array) -> Array:

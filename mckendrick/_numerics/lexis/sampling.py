@@ -180,7 +180,7 @@ def first_surprise(
                     for j in range(terms if size else 0):
                         total = total + series[0, j] * row(in_time, (r * ROW + j,))
                     put(expected, (r,), total)
-                done, allowed = c, (allowance + 200 * EPS * edges[c + 1] / width) * size + 10 * tail + floor
+                done, allowed = c, (allowance + 200 * EPS * (1 + edges[c] / width)) * size + 10 * tail + floor
             wrong, v = False, np.uint64(p * entries + e)
             for k in range(np.uint64(count)):
                 wrong |= not abs(seen[k, v] - flat[k]) <= allowed

@@ -88,6 +88,7 @@ def cross_tables(
                 if turn == cells - 1:
                     put(older, (part, o), row(outputs, (part, o)))
                 put(outputs, (part, o), row(older, (part, o)))
+        put(counts, (n,), 1.0 if c == 0 else 0.0)  # for recruits
         for link in range(n, len(links)):
             column, o, flow = links[link, 0], links[link, 2] - n, row(counts, (links[link, 1],))
             if column < fixed:

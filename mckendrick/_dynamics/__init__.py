@@ -1,3 +1,3 @@
 """What is built on dynamic models: equilibria and their stability."""
 
-from .equilibrium import Equilibrium, _Stationary, equilibrium
+from .equilibrium import Equilibrium, equilibrium

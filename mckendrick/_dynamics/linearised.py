@@ -1,127 +1,125 @@
-"""The leading root of a dynamic model, linearised about an equilibrium.
+"""A dynamic model, linearised about a population.
 
-Small changes b in births and e in the totals obey a renewal equation. Its kernel has a column for
-each state of birth, which follows a cohort through M and the weights, and one for each total, which
-follows those whom a change in that total removes or moves. A change in E also acts on births at once.
+Its unknowns are small changes in the births, the totals and y, and with an open group in the people there. Those
+that go as exp(z t) solve T(z) v = 0.
 """
 
-import math
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from .._model import Schedule
-from .._numerics import EPS, Array
-from .._numerics.cohorts import Weights, tabulate
-from .._numerics.curves import NODES, Piecewise, inner_product, mesh, on_common_cells, refine, sample_points
-from .._numerics.matrices import perron
-from .._numerics.renewal import Points, Transform, Zeros
-from .._projection import response
-
-STEP = 1e-3  # of a total, in the differences that give the rates' slopes
-SPREAD = 0.05  # of their height, between the first points on a line: a fast infection makes the lines very long
-MOST_STRIPS = 200
-MOST_ROOTS = 60  # in one strip
-CENTRAL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
-FORWARD = {0: -25 / 12, 1: 4.0, 2: -3.0, 3: 4 / 3, 4: -1 / 4}
+from .._numerics import Array, Indices, Mask
+from .._numerics.cohorts import Cells, Matrix, Transport
+from .._numerics.curves import Piecewise, mesh
+from .._numerics.matrices import Blocks
+from .._numerics.renewal import Points
+from .slopes import Slopes
+from .stationary import Point, Stationary, weighed
 
 
-def _stacked(curves: list[Piecewise], stop: float, axis: int) -> Piecewise:
-    edges, coefs, _ = on_common_cells(curves, stop)
-    return Piecewise(edges, np.concatenate(coefs, axis))
+def _part(curve: Piecewise, rows: Indices, columns: Indices) -> Piecewise:
+    return Piecewise(curve.edges, np.ascontiguousarray(curve.coef[..., rows[:, None], columns]))
 
 
-def _fertility(schedule: Schedule) -> Piecewise:
-    return Piecewise(schedule.Q.edges, schedule.M.dense(schedule.M.coef))
+class Linearised:
+    """Among the states `kept`, or all. `direct` is what the totals do to births at once, by [state, total]."""
 
+    def __init__(
+        self, stationary: Stationary, point: Point, kept: Indices | None = None, slopes: Slopes | None = None
+    ) -> None:
+        self.stationary, self.point, self.slopes = stationary, point, slopes or Slopes(stationary, point)
+        schedule, density, every = point.schedule, point.density, np.arange(stationary.n)
+        kept = every if kept is None else kept
+        self.n, self.k, last = len(kept), stationary.count, density.edges[-1]
+        rows = np.append(kept, stationary.n + np.arange(self.k + 1))
+        Q, C = _part(schedule.Q, kept, kept), _part(stationary.observed(schedule), rows, kept)
+        moves, fertility = _part(self.slopes.Q, kept, every), _part(self.slopes.M, kept, every)
+        self._curves, self._moves = (Q, C), moves
+        self.direct = weighed(fertility, density, point.older).T + self.slopes.recruits[kept]
 
-def renewal_kernel(
-    at: Callable[[Array], Schedule], totals: Array, sizes: Array, weights: Piecewise, density: Piecewise
-) -> Piecewise:
-    """The kernel, with births' rows and columns first. `sizes` are the scales of the totals."""
-    schedule, k = at(totals), len(totals)
-    n, stop = schedule.n, schedule.max_age
-    observed = _stacked([_fertility(schedule), weights], stop, 2)
-    Q, (rows, columns) = schedule.Q.on(observed.edges), np.nonzero(observed.coef.any((0, 1)))
-    W = Weights(rows.copy(), columns.copy(), np.ascontiguousarray(observed.coef[:, :, rows, columns]), n + k)
-    parts, at_once = [tabulate(Q, W, np.eye(n), np.array([0.0, stop])).curve], np.eye(n + k)
-    for j in range(k):
-        step, stencil = STEP * sizes[j], CENTRAL if totals[j] else FORWARD
-        nearby = [at(totals + offset * step * np.eye(k)[j]) for offset in stencil]
-        factors = np.array(list(stencil.values())) / step
-        at_once[:n, n + j] = factors @ [inner_product(_fertility(x), density) for x in nearby]
-        rates = _stacked([Piecewise(x.Q.edges, x.Q.coef[:, :, None]) for x in nearby], stop, 2)
-        slope = Piecewise(rates.edges, np.einsum("ckxij,x->ckij", rates.coef - rates.coef[:, :, :1], factors).copy())
-        if slope.coef.any():
-            # Its moments, which are all that the roots feel, have twice these digits.
-            curve = response(schedule, observed, _product(slope, density), 1e-7)
-            parts.append(Piecewise(curve.edges, curve.coef[..., None]))
-        else:
-            parts.append(Piecewise(np.array([0.0, stop]), np.zeros((1, 1, n + k, 1))))
-    kernel = _stacked(parts, stop, 3)
-    return Piecewise(kernel.edges, at_once @ kernel.coef)
+        def source(ages: Array) -> Array:
+            return np.swapaxes((moves(ages) @ density(ages)[..., None, :, None])[..., 0], -1, -2)
 
+        # Unless it is stationary, the population has edges of its own.
+        own = [] if point.births.any() else [density.edges]
+        breaks = mesh([*self.slopes.breaks, stationary.weight_breaks, *own], 0.0, last)
+        self.transport = Transport(Q, C, source, mesh([Q.edges, C.edges, moves.edges, breaks], 0.0, last), breaks)
+        self.open: tuple[Array, Array, Array] | None = None  # Q, C and the source there
+        if stationary.is_open:
+            self.open = Q.coef[-1, 0], C.coef[-1, 0], (moves.coef[-1, 0] @ point.older).T
 
-def _product(matrix: Piecewise, vector: Piecewise) -> Piecewise:
-    cells = mesh([matrix.edges, vector.edges], 0.0, vector.edges[-1])
-    return refine(
-        lambda a: (matrix(a) @ vector(a)[..., None])[..., 0], cells, cells, tolerance=1e-10, floor=1.0, ahead=1.0
-    ).curve
+    def effects(self) -> Mask:
+        """Whether a change in [column] acts on [row], among the states and then the totals."""
+        (Q, C), n, k, density = self._curves, self.n, self.k, self.point.density
+        present = density.coef.any((0, 1)) | (self.point.older > 0)
+        graph, seen = np.zeros((n + len(self.point.totals),) * 2, bool), C.coef.any((0, 1))
+        graph[: n + k, :n] = seen[:-1]
+        graph[:n, :n] |= Q.coef.any((0, 1)) & ~np.eye(n, dtype=bool)
+        graph[:n, n:] = (self._moves.coef.any((0, 1)) & present).any(2).T | (self.direct != 0)
+        graph[n + k :, n:] = self.slopes.environment != 0
+        return graph
 
+    @cached_property
+    def unit(self) -> float:
+        """A rate that is slow for this model."""
+        rates = [1 / self.transport.measure.integrals().sum()] if len(self.transport.edges) > 1 else []
+        if self.open is not None:
+            rates += np.abs(self.open[0].diagonal()).tolist()
+        return float(min([rate for rate in rates if rate > 0], default=1.0))
 
-def leading_root(kernel: Piecewise) -> complex:
-    """The zero of det(I - transform) with the largest real part and Im ≥ 0.
+    def matrix(self, cells: Cells, z: complex) -> Points:
+        """T and its derivative."""
+        n, k, m = self.n, self.k, len(self.point.totals)
+        transfer, size = self.transport.transfer(cells, z, True), n + m + n * (self.open is not None)
+        T, diagonal = np.zeros((2, size, size), complex), np.arange(size)
+        T[:, : n + k, : n + m] = -transfer[:, : n + k]
+        T[0, :n, n : n + m] -= self.direct
+        T[0, n + k : n + m, n : n + m] = -self.slopes.environment
+        if self.open is not None:
+            Q, C, S = self.open
+            T[:, n + m :, : n + m] = -transfer[:, -n:]
+            T[0, : n + k, n + m :], T[0, n + m :, n + m :] = -C[:-1], -Q
+            T[0, n + m :, n : n + m] -= S
+        T[0, diagonal, diagonal] += np.where(diagonal < n + k, 1.0, z)
+        T[1, diagonal[n + k :], diagonal[n + k :]] += 1.0
+        return T
 
-    If rounding hides it: minus infinity where it is known to lie on the left, and otherwise NaN.
-    """
-    size = kernel.shape[0]
-    ages = sample_points(kernel.edges[:-1], kernel.edges[1:], NODES).ravel()
-    values = kernel(ages)
-    transform = Transform(kernel)
+    def outputs(self, cells: Cells, z: float) -> Matrix:
+        """The people's own births, totals and number, for births and totals that go as exp(z t)."""
+        transfer = self.transport.transfer(cells, z)[0]
+        out, oldest = transfer[: -self.n], transfer[-self.n :]
+        if self.open is not None:
+            Q, C, S = self.open
+            oldest[:, self.n :] += S
+            try:
+                out += C @ np.linalg.solve(z * np.eye(self.n) - Q, oldest)
+            except np.linalg.LinAlgError:  # nobody is in the states that never die
+                out += C @ np.linalg.lstsq(z * np.eye(self.n) - Q, oldest)[0]
+        return out
 
-    def matrix(z: Points) -> Points:
-        plain, aged = transform(z)
-        return np.array([np.eye(size) - plain, aged])
+    def jacobian(self) -> Array:
+        """The slopes of `Point.image`, and last of the number of people, in the births and the totals."""
+        cells = self.transport.cells(0.0)
+        assert cells is not None
+        out = self.outputs(cells, 0.0)
+        out[: self.n, self.n :] += self.direct
+        variables = np.hstack([np.zeros((len(self.slopes.environment), self.n)), self.slopes.environment])
+        return np.vstack([out[:-1], variables, out[-1:]])
 
-    def discounted(x: float) -> Array:
-        return np.asarray(values * np.exp(np.minimum(-x * ages, 600.0))[:, None, None])
-
-    def mass(x: float) -> float:
-        return perron.radius(np.trapezoid(np.abs(discounted(x)), ages, axis=0))
-
-    def height(x: float) -> float:
-        """By parts, the transform is at most the total variation over the imaginary part."""
-        return 1.3 * perron.radius(np.abs(np.diff(discounted(x), axis=0, prepend=0.0, append=0.0)).sum(0))
-
-    if mass(0.0) == 0:
-        return -math.inf
-    generation = math.log(mass(0.0) / mass(1 / ages[-1])) * ages[-1]
-    right = 0.1 / generation
-    while mass(right) > 0.8:
-        right *= 1.5
-    stride = max(0.5 * right, right - 1 / generation)
-    for _ in range(MOST_STRIPS):
-        left = right - stride
-        top = max(height(left), height(right), 1 / generation)
-        # To the left the roots soon become very many, so the strips must not widen faster than they grow.
-        if top > 4 * max(height(right), 1 / generation):
-            stride *= 0.6
-            continue
-        if mass(left) > 1e8 * mass(0.0):
-            break
-        shares = np.abs(discounted(left)).reshape(len(ages), -1)
-        oldest = ages[(shares > 1e-9 * shares.max(0)).any(1)][-1]
-        zeros = Zeros(matrix, 1 / oldest, lambda x: 50 * EPS * mass(x), SPREAD)
-        box = complex(left, -0.37 / oldest), complex(right, top)
-        counted = zeros.count(*box)
-        if counted is not None and counted[0] == 0:
-            right, stride = left, min(1.3 * stride, max(0.5 * abs(left), 0.4871 / generation))
-            continue
-        if counted is not None and counted[0] <= MOST_ROOTS:
-            zeros.complete(*box, counted)
-            found = zeros.within(*box)
-            if len(found) == counted[0]:
-                root = found[found.real.argmax()]
-                return complex(root.real, abs(root.imag) if abs(root.imag) > 1e-9 / generation else 0.0)
-        stride *= 0.4871
-    return -math.inf if right < 0 else math.nan
+    def generator(self, nodes: int) -> tuple[Blocks, Array, Array]:
+        """A, B and F, where the eigenvalues of A + B F are near the roots that about so many nodes in age can hold."""
+        n, k, m, o = self.n, self.k, len(self.point.totals), self.transport.outputs
+        A, B, C = Blocks(), np.zeros((0, n + m)), np.zeros((o + n, 0))
+        if len(self.transport.edges) > 1:
+            A, B, C = self.transport.matrices(nodes)
+        aged, unaged = slice(0, len(B)), len(B) + m - k  # then come y and the open group
+        size = unaged + n * (self.open is not None)
+        feedback, driven, older = np.zeros((n + m, size)), np.zeros((size, n + m)), slice(unaged, size)
+        feedback[: n + k, aged], feedback[n + k :, len(B) : unaged] = C[: n + k], np.eye(m - k)
+        driven[aged], driven[len(B) : unaged, n:] = B, self.slopes.environment
+        if self.open is not None:
+            feedback[: n + k, older], driven[older, n:] = self.open[1][:-1], self.open[2]
+            driven[older, :n] = np.eye(n) * (not len(B))
+            A += [(older, older, self.open[0]), (older, aged, C[o:])]
+        feedback[:n] += self.direct @ feedback[n:]
+        return A, driven, feedback

@@ -1,5 +1,6 @@
 """The trajectory: births B(t) and the density p(t, a)."""
 
+from .columns import is_signed
 from .flows import Flows
 from .history import History, Step
 from .linear import LinearSolution
@@ -7,5 +8,4 @@ from .momentum import momentum
 from .periods import Period
 from .project import project
 from .renewal import Renewal, solve_renewal
-from .response import response
 from .result import Projection, elapsed

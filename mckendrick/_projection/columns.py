@@ -179,8 +179,8 @@ class Columns:
         return new
 
     @classmethod
-    def of_schedule(cls, schedule: Schedule, trend: Array | None = None, weights: Piecewise | None = None) -> "Columns":
-        """`trend` is how fast the coefficients of M change with time. Without `weights`, E is everyone."""
+    def of_schedule(cls, schedule: Schedule, trend: Array | None = None) -> "Columns":
+        """`trend` is how fast the coefficients of M change with time. E is everyone."""
         n, Q, M = schedule.n, schedule.Q, schedule.M
         self, every = cls(n, schedule.max_age), np.arange(n)
         to, origin = np.nonzero(Q.coef.any((0, 1)) & (every != every[:, None]))
@@ -192,10 +192,7 @@ class Columns:
         self.link(columns[:n], every, DEATH)
         self.link(columns[n:], origin, to)
         self.link(born, M.columns, n + M.rows)
-        if weights is None:
-            self.link(self.ones, every, 3 * n)
-        else:
-            self.weigh(weights)
+        self.link(self.ones, every, 3 * n)
         self.error = schedule.fit_error()
         return self
 

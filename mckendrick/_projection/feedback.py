@@ -26,7 +26,6 @@ from .sampler import Sampler
 from .watch import find_break
 
 MOST_ITERATIONS = 30
-WEAK = 0.1  # the coupling below which one step's slopes serve the next
 
 
 @dataclass(slots=True)
@@ -52,6 +51,10 @@ class Feedback:
         self.coupling, self.strongest = np.ones(states), 1.0
         self._past, self._count, self._shape = np.empty((2, DEPTH + 1, 0)), 0, (0.0, 0)
 
+    def slopes(self) -> tuple[Array, int]:
+        """What the last iteration learnt, which serves a nearby population as well."""
+        return self._past.copy(), self._count
+
     def _guess(self, last: Attempt | None, rates: Sampler, span: float, terms: int) -> Array:
         totals = np.empty((terms, len(self.E)))
         if last is None or not rates.feedback:
@@ -61,9 +64,9 @@ class Feedback:
         else:
             times = 1 + span / last.field.duration * gauss(terms)[0]
             extrapolate(last.series[2 * self._n :], at_nodes(len(last.totals)), times, rates.columns.least, totals)
-        if rates.feedback and (
-            self.strongest > WEAK or terms != self._shape[1] or not 0.9 < span / self._shape[0] < 1.1
-        ):
+        # One step's slopes serve the next, unless they have just proved stale.
+        stale = last is None or last.iterations > DEPTH
+        if rates.feedback and (stale or terms != self._shape[1] or not 0.9 < span / self._shape[0] < 1.1):
             self._past, self._count, self._shape = np.empty((2, DEPTH + 1, totals.size)), 0, (span, terms)
         return totals
 
@@ -138,11 +141,11 @@ class Twin:
         self._life, self._environment = life, environment
         self._n, self._gain, self._apart, self._ratios = states, 1e4, 0.0, np.ones(totals)
 
-    def follow(self, attempt: Attempt, rates: Sampler, coupling: float, sliver: bool) -> Field:
+    def follow(self, attempt: Attempt, rates: Sampler, feedback: Feedback, sliver: bool) -> Field:
         """Take its step, and return its field. Its distance from the first is needed to two digits."""
         passage, field, n = attempt.passage, attempt.field, self._n
         series, terms, gaps = attempt.series.copy(), len(attempt.totals), np.empty(len(attempt.series))
-        totals, past = attempt.totals * self._ratios, np.empty((2, DEPTH + 1, attempt.totals.size))
+        totals, (past, count), coupling = attempt.totals * self._ratios, feedback.slopes(), feedback.strongest
         verdicts, scales = rates.verdicts.copy(), attempt.scales.copy()
         scales[:n] += scales[n : 2 * n] * (0.01 / self._life)  # births that have all but ceased are judged as densities
         for iteration in range(MOST_ITERATIONS // 2):
@@ -156,7 +159,7 @@ class Twin:
             self._apart = distances(series, attempt.series, scales, gaps)
             if not rates.feedback or sliver:
                 break
-            history = past, max(iteration - 1, 0), iteration == 0
+            history = past, count + max(iteration - 1, 0), iteration == 0
             change = improve(
                 series[2 * n :], at_nodes(terms), attempt.scales[2 * n :], rates.columns.least, totals, *history
             )

@@ -222,7 +222,7 @@ class Stepper:
         passage.give_birth(field, series, len(attempt.totals))
         fields = [field]
         if len(passage.people) > 1:
-            fields.append(self._twin.follow(attempt, rates, self._feedback.strongest, sliver))
+            fields.append(self._twin.follow(attempt, rates, self._feedback, sliver))
         elif self._variables:
             self._variables.share()
         history = self.history

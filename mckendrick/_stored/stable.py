@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._dynamics import Equilibrium, _Stationary
+from .._dynamics import Equilibrium
 from .._model import DynamicModel, Model, States
 from .._numerics import Array
 from .._numerics.curves import Piecewise
@@ -88,12 +88,13 @@ def _load_generations(_: None, values: Array, error: float, states: Names) -> Ge
 
 def _save_equilibrium(result: Equilibrium) -> Data:
     return {
-        "model": result._stationary.model,
-        "t": result._stationary.t,
-        "states": result._stationary.states.names,
+        "model": result._model,
+        "t": result._t,
+        "states": result._states.names,
         "totals": result._totals,
         "density": pair(result._density),
         "error": result._error,
+        "neutral": result._neutral,
         "known": computed(result, root="_root"),
     }
 
@@ -107,11 +108,9 @@ def _load_equilibrium(
     density: Pair,
     error: float,
     known: Data,
+    neutral: int = 0,
 ) -> None:
-    stationary = _Stationary.__new__(_Stationary)  # its constructor calls the rates, to find the states
-    stationary.model, stationary.t, stationary.states = model, t, States(states)
-    stationary.weights = model._weight_curves(stationary.states)[0]
-    Equilibrium.__init__(result, stationary, totals, Piecewise(*density), error)
+    Equilibrium.__init__(result, model, t, States(states), totals, Piecewise(*density), error, neutral)
     set_computed(result, known, root="_root")
 
 
@@ -130,4 +129,4 @@ register(
 register("ByGroup", ByGroup, _save_by_group, _load_by_group, "_what _states _edges _parts _error")
 register("Roots", Roots, _save_roots, _load_roots, "error _asked")
 register("Generations", Generations, _save_generations, _load_generations, "error _states")
-register("Equilibrium", Equilibrium, _save_equilibrium, _load_equilibrium, "_stationary _totals _density _error")
+register("Equilibrium", Equilibrium, _save_equilibrium, _load_equilibrium, "_model _t _states _totals _density _error _neutral")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import positive_number
-from .._model import States, Timeline, broadcast, checked_ages, initial_density
+from .._errors import InputError, positive_number
+from .._model import DynamicModel, States, Timeline, broadcast, checked_ages, initial_density
 from .._numerics import Array, Values
 from .._numerics.curves import gauss
 from .._projection import elapsed, project
@@ -38,6 +38,11 @@ class Problem(Storable):
 
     def __init__(self, model: Any, initial: Any, until: float, *, name: str = "own model") -> None:
         until = positive_number("until", until)
+        if isinstance(model, DynamicModel) and model._is_coupled:
+            raise InputError(
+                "model has an environment, recruitment, a Mixing or no max_age, which the schemes here do not take; "
+                "compare your own results with those of mckendrick.project"
+            )
         solution = project(model, initial, until, start=0.0)
         models = list(model.values()) if isinstance(model, Timeline) else [model]
         oldest = max(x.max_age for x in models)

@@ -197,7 +197,7 @@ def test_a_rate_that_goes_wrong_gives_its_time(rate, fault):
     [
         (lambda: mk.Timeline({0: mk.Model(1), 1: mk.Model([1, 1])}), "same states"),
         (lambda: mk.project(mk.Timeline({5: mk.Model(1)}), {}, 9, start=1), "before the timeline"),
-        (lambda: DynamicModel(1, 1, max_age=inf), "max_age"),
+        (lambda: DynamicModel(1, 1, max_age=-inf), "max_age"),
         (lambda: DynamicModel(-1, 1, max_age=1), "mortality is negative"),
         (lambda: DynamicModel(lambda w, x, y, z: 1, 1, max_age=1), "4 arguments"),
         (lambda: DynamicModel(1, 1, max_age=1, weights=[1, 1]).at(0, 1), "2 finite numbers"),

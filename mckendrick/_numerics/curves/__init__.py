@@ -1,5 +1,6 @@
 """Piecewise polynomials, fitting and quadrature."""
 
+from .differences import derivative
 from .fitting import AHEAD, CUT, FLOOR, NODES, SLIVER, SMALLEST, Fit, fit, locate, refine, sample_points
 from .graduation import Spline, graduated
 from .piecewise import (

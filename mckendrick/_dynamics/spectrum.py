@@ -1,0 +1,119 @@
+"""The rightmost roots of a linearised model: a matrix's eigenvalues show where they are, and Newton's method finds them."""
+
+import math
+
+import numpy as np
+
+from .._numerics.matrices import all_eigenvalues, eigenvalues_near, reachable
+from .._numerics.renewal import Points, steps
+from .linearised import Linearised
+
+UNKNOWNS, FEWEST_NODES = 110, 44  # of the matrix at its smallest, and for each state
+MOST_UNKNOWNS = 20_000  # of the sparse matrix for one band of frequencies
+RESOLVED = 0.85  # the radians of an oscillation in age that one node can hold
+DAMPING = 0.08  # of its frequency: how far too few nodes may move a root to the left
+MOST_PEAKS = 8
+MOST_TRIES = 14  # eigenvalues to follow
+
+
+class Spectrum:
+    """Roots have Im ≥ 0. The `neutral` ones nearest 0 only lead to other equilibria, and are left out."""
+
+    def __init__(self, linearised: Linearised, neutral: int = 0) -> None:
+        graph, n = linearised.effects(), linearised.n
+        returns = (graph & reachable(graph.astype(float)).T).any(1)[:n]
+        # Other states have no roots but those of the open group, and their rounding errors would hide the rest.
+        rest = np.zeros((0, 0)) if linearised.open is None else linearised.open[0][np.ix_(~returns, ~returns)]
+        self._exact: Points = np.linalg.eigvals(rest).astype(complex)
+        if not returns.any():
+            self._exact = np.append(self._exact, np.linalg.eigvals(linearised.slopes.environment[:, linearised.k :]))
+        elif not returns.all():
+            linearised = Linearised(linearised.stationary, linearised.point, np.flatnonzero(returns), linearised.slopes)
+        self._has_ages = bool(returns.any()) and len(linearised.transport.edges) > 1
+        if returns.any() and not self._has_ages:
+            self._exact = np.append(self._exact, all_eigenvalues(*linearised.generator(0)))
+        self._linearised, self._neutral, self.unit = linearised, neutral, linearised.unit
+        self._nodes = max(UNKNOWNS // linearised.n, min(FEWEST_NODES, max(600 // linearised.n, 16)))
+        self.doubtful: list[complex] = []  # roots of too high a frequency to be sure of
+
+    def _sorted(self, values: Points) -> Points:
+        values = values[np.argsort(np.abs(values))[self._neutral :]]
+        values = values[values.imag >= 0]
+        return values[np.argsort(-values.real)]
+
+    def _guesses(self, nodes: int, bar: float | None = None) -> Points:
+        """From right to left, and well placed where they may lie right of the `bar`, which by default is the first."""
+        if not self._has_ages:
+            return self._sorted(self._exact)
+        values = self._sorted(np.append(self._exact, all_eigenvalues(*self._linearised.generator(nodes))))
+        span, bar = self._linearised.transport.measure.integrals().sum(), values[0].real if bar is None else bar
+        # Echoes through the ages are damped where there are too few nodes, but a resonance still stands out.
+        beside = np.abs(values.imag[:, None] - values.imag) < 0.25 * values.imag[:, None]
+        peaks = values[(beside.argmax(1) == np.arange(len(values))) & (values.imag * span > RESOLVED * nodes)]
+        for peak in peaks[peaks.real + DAMPING * peaks.imag > bar][:MOST_PEAKS].tolist():
+            for _ in range(MOST_PEAKS):  # climb along the chain of roots
+                finer = min(math.ceil(1.3 * peak.imag * span / RESOLVED), MOST_UNKNOWNS // self._linearised.n)
+                near = eigenvalues_near(*self._linearised.generator(finer), peak + 1 / span, 7)
+                if not len(near):
+                    break
+                top, reach = near[near.real.argmax()], np.abs(near.imag - peak.imag).max()
+                stale = (np.abs(values.imag - peak.imag) <= reach + 1e-3 / span) | (values == peak)
+                values = np.append(values[~stale], near[near.imag > 0])
+                if abs(top.imag - peak.imag) < 0.6 * reach or len(near) < 3 or top.imag < 0.5 * peak.imag:
+                    break
+                peak = complex(top.real, top.imag + 0.5 * (top.imag - peak.imag))
+        return values[np.argsort(-values.real)]
+
+    def polished(self, guess: complex) -> complex | None:
+        """The root near a guess, if there is one."""
+        if not self._has_ages:
+            return min(self._guesses(0).tolist(), key=lambda z: abs(z - guess), default=None)
+        if guess in self._exact:
+            return guess
+        scale, z, before = max(abs(guess), self.unit), guess, math.inf
+        cells = self._linearised.transport.cells(complex(guess.real, 1.1 * guess.imag))
+        for _ in range(12 if cells else 0):
+            assert cells is not None
+            with np.errstate(all="ignore"):
+                T = self._linearised.matrix(cells, z)
+                move = complex(steps(T[:1], T[1:])[0, 0]) if np.isfinite(T).all() else math.inf
+            z, size = z + move, abs(move) / scale
+            z = complex(z.real, abs(z.imag) if abs(z.imag) > 1e-9 * scale else 0.0)
+            if not abs(z - guess) < 0.5 * scale + self.unit:
+                break
+            if size < 1e-12 or size * size < 1e-12 * before < math.inf or before / 2 < size < 1e-6:
+                self.doubtful += [] if cells.resolved else [z]
+                return z if abs(z - guess) < 0.2 * scale else self.polished(z)
+            before = size
+        return None
+
+    def leading(self) -> complex:
+        """Minus infinity if there is none to be found."""
+        guesses = self._guesses(2 * self._nodes)
+        best, doubt, lost, tries, coarser = complex(-math.inf), 0.0, 0, 0, guesses[:0]
+        for guess in guesses.tolist():
+            if guess.real < best.real - doubt or tries == MOST_TRIES:
+                break
+            if lost > 1 and guess.real < 0:  # rounding makes clouds of eigenvalues, which no other size repeats
+                coarser = coarser if len(coarser) else self._guesses(self._nodes, math.inf)
+                if np.abs(coarser - guess).min() > 0.01 * abs(guess):
+                    continue
+            root, tries = self.polished(guess), tries + 1
+            if root is None or (self._neutral and abs(root) < 1e-7 * self.unit):
+                lost += 1
+                self.doubtful += [guess] if guess.real > 0 and root is None else []
+            else:
+                best, doubt = max(best, root, key=lambda z: z.real), max(doubt, 3 * abs(root - guess))
+        return best
+
+    def critical(self) -> list[complex]:
+        """The roots that are unstable or nearly so, and at least the first. Only those near the axis are polished."""
+        roots = []
+        for k, guess in enumerate(self._guesses(self._nodes, 0.0).tolist()):
+            margin = 0.01 * max(abs(guess), self.unit)
+            if k and guess.real < -margin:
+                break
+            root = self.polished(guess) if abs(guess.real) < margin else guess
+            if root is not None and all(abs(root - other) > 1e-7 * margin or guess in self._exact for other in roots):
+                roots.append(root)
+        return sorted(roots, key=lambda z: -z.real)

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import _storable, _stored  # noqa: F401
-from ._dynamics import Equilibrium, equilibrium
+from ._dynamics import Branch, Equilibrium, Invasion, Periodic, branch, equilibrium, invasion, periodic
 from ._errors import AccuracyWarning, DataWarning, InputError, UndefinedError
 from ._model import Counts, Curve, DynamicModel, Mixing, Model, Snapshot, Steps, Timeline, two_sexes
 from ._projection import Flows, Projection, Renewal, momentum, project, solve_renewal
@@ -39,6 +39,7 @@ _SUBPACKAGES = ("discrete", "examples", "forecast", "io", "laws", "plot", "verif
 
 __all__ = [
     "AccuracyWarning",
+    "Branch",
     "ByGroup",
     "Counts",
     "Curve",
@@ -48,8 +49,10 @@ __all__ = [
     "Flows",
     "Generations",
     "InputError",
+    "Invasion",
     "Mixing",
     "Model",
+    "Periodic",
     "Projection",
     "Renewal",
     "Roots",
@@ -62,6 +65,7 @@ __all__ = [
     "SweepError",
     "Timeline",
     "UndefinedError",
+    "branch",
     "contributions",
     "discrete",
     "elasticity",
@@ -69,9 +73,11 @@ __all__ = [
     "examples",
     "forecast",
     "generations",
+    "invasion",
     "io",
     "laws",
     "momentum",
+    "periodic",
     "plot",
     "project",
     "replacement_factor",

@@ -49,7 +49,11 @@ class Equations:
         self._rows = np.where(rows > 0, rows, 1.0)
         self.free = self.matrix = (matrix / self._rows[:, None])[np.ix_(self.active, self.active)]
         if pin is not None:
-            row = self.slopes[-1] / point.people.sum() if pin.unknown == EVERYONE else np.eye(len(u))[pin.unknown] / u[pin.unknown]
+            row = (
+                self.slopes[-1] / point.people.sum()
+                if pin.unknown == EVERYONE
+                else np.eye(len(u))[pin.unknown] / u[pin.unknown]
+            )
             self.matrix = np.vstack([self.free, (row * self.sizes)[self.active]])
 
     def residual(self, point: Point) -> Array:

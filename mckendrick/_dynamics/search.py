@@ -91,7 +91,13 @@ class Search:
         """With some infection in every group, which a few generations then bring near its level."""
         stationary, n = self._stationary, self._stationary.n
         own, point = slice(n + k, n + stationary.count), stationary.point(unknowns)
-        in_groups = np.concatenate([point.density.totals(x._edges).sum(1) + (x._edges[1:] == np.inf) * point.older.sum() for x in stationary.model._mixings for _ in range(1 + x._per_capita)])
+        in_groups = np.concatenate(
+            [
+                point.density.totals(x._edges).sum(1) + (x._edges[1:] == np.inf) * point.older.sum()
+                for x in stationary.model._mixings
+                for _ in range(1 + x._per_capita)
+            ]
+        )
         shares = np.where(self._weighs[k:].all(1), 1.0, PREVALENCE)
         unknowns[own] = in_groups * shares * self._present[k:]
         for _ in range(6):

@@ -79,9 +79,15 @@ class Stationary:
 
     def recruits(self, totals: Array) -> Array:
         parts = [
-            rate.sample(self.t, rate.given(totals[None])[0], _AT_BIRTH) if rate.varying else rate.source.exact(_AT_BIRTH)
+            rate.sample(self.t, rate.given(totals[None])[0], _AT_BIRTH)
+            if rate.varying
+            else rate.source.exact(_AT_BIRTH)
             for _, rate in self.groups[3]
         ]
+        return self.recruited(parts)
+
+    def recruited(self, parts: list[Array]) -> Array:
+        """By state, from each part of the recruitment at one age."""
         return np.asarray(by_state(parts, list(self.layout.recruits), (1,), self.n)[0])
 
     def survivors(self, schedule: Schedule, births: Array, stop: float) -> tuple[Piecewise, Array]:

@@ -91,7 +91,10 @@ class DynamicModel(Storable):
         self._time_breaks = np.array([finite_number("time_breaks", t) for t in floats("time_breaks", time_breaks).flat])
         self._environment = checked_equations(environment)
         self._recruitment = recruits(recruitment, environment is not None)
-        named, most = {"mortality": mortality, "fertility": fertility, "transitions": transitions}, 3 + bool(environment)
+        named, most = (
+            {"mortality": mortality, "fertility": fertility, "transitions": transitions},
+            3 + bool(environment),
+        )
         self._given: list[Given] = [
             [] if rate is None and name == "transitions" else _classified(name, rate, most)
             for name, rate in named.items()
@@ -218,7 +221,11 @@ class DynamicModel(Storable):
                     return rate.shape
                 except InputError as error:
                     errors.append(error)
-        if y is not None and rate.varying.takes_environment and isinstance(errors[0].__cause__, IndexError | ValueError):
+        if (
+            y is not None
+            and rate.varying.takes_environment
+            and isinstance(errors[0].__cause__, IndexError | ValueError)
+        ):
             raise InputError(f"{errors[0]}; is y, of length {len(y)}, as long as the function expects?")
         raise errors[0]
 

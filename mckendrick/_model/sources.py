@@ -258,7 +258,9 @@ def source(name: str, rate: Any, *, signed: bool = False) -> Source:
     if callable(rate):
         return FunctionSource(name, None, rate, signed)
     if hasattr(rate, "_contacts"):
-        raise InputError(f"{name} is a Mixing, which can only be a mortality, fertility or transition of a DynamicModel")
+        raise InputError(
+            f"{name} is a Mixing, which can only be a mortality, fertility or transition of a DynamicModel"
+        )
     if isinstance(rate, str | bytes):
         raise InputError(f"{name} is the text {rate!r:.60}; give a number, an array, Steps or a function of age")
     if type(rate) in (np.ndarray, float, int):

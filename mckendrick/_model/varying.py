@@ -102,6 +102,7 @@ class Rate:
 
     cells: Array | None = None  # the ages between which it is known to be constant
     is_smooth = False  # whether it is known to have no switch in the totals
+    is_linear = False  # in the totals
     own = slice(None)  # the totals that it can feel
 
     def __init__(self, name: str, rate: Any, *, signed: bool = False) -> None:

@@ -7,7 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from .._model import Density, DynamicModel, FunctionSource, Inflow, Layout, Rate, Schedule, by_state, check_no_move
+from .._model import (
+    Density,
+    DynamicModel,
+    FunctionSource,
+    Inflow,
+    Layout,
+    Rate,
+    Rates,
+    Schedule,
+    by_state,
+    check_no_move,
+)
 from .._numerics import EPS, Array, Indices, Mask
 from .._numerics.curves import AHEAD, NODES, Fit, Piecewise, fit, mesh, refine
 from .._numerics.lexis import DEATH, SLIGHT
@@ -26,7 +37,9 @@ class Function:
         assert rate.varying is not None and isinstance(rate.source, FunctionSource)
         self.rate, self.reach, self.name, self.is_open = rate, reach, rate.source.name, rate.source.closed is not None
         self.takes_time, self.takes_totals = rate.takes_time, rate.takes_totals
-        self.switches = rate.takes_totals and not rate.is_smooth  # whether a jump in time may come from E
+        self.switches = rate.takes_totals and not (
+            rate.is_smooth or rate.is_linear
+        )  # whether a jump in time may come from E
         self.kind = self.takes_time, self.takes_totals, rate if rate.is_smooth else rate.as_given
         self.floor = SLIGHT  # the share of its size below which tolerances are absolute
         self.nodes, self.noise, self.cells = 2, 0.0, mesh([] if rate.cells is None else [rate.cells], 0.0, reach)
@@ -112,7 +125,7 @@ class Columns:
         self.curves: list[Piecewise] = []
         self.functions: list[Function] = []
         self.least = np.zeros(1)  # that each total can be
-        self.has_environment = False
+        self.variables = 0  # of the environment, which are the last totals
         self.leaving = False  # whether the inflow is negative, or has been
         self.trending = np.empty(0, np.int64)  # fixed columns that, times t, are the varying ones
         self._links: list[Indices] = []
@@ -123,7 +136,7 @@ class Columns:
     @property
     def feedback(self) -> bool:
         """Whether the totals must be found by iteration."""
-        return self.has_environment or any(function.takes_totals for function in self.functions)
+        return self.variables > 0 or any(function.takes_totals for function in self.functions)
 
     def add(self, part: Piecewise | Function) -> Indices:
         """The part's new columns, in its own shape."""
@@ -162,6 +175,23 @@ class Columns:
         total, state = np.nonzero(weights.coef.any((0, 1)))
         self.link(self.add(Piecewise(weights.edges, weights.coef[:, :, total, state])), state, 3 * self.states + total)
 
+    def among(self, kept: Indices, felt: Mask) -> "Columns":
+        """For these states alone, which those who move elsewhere leave for good, and only the totals that are `felt`."""
+        n, m, (columns, sources, targets) = self.states, len(kept), np.concatenate(self._links).T
+        new, places = copy(self), np.full(n + 1, -1)
+        places[kept] = np.arange(m)
+        kinds, states = np.divmod(np.minimum(targets, 3 * n), n)
+        inside = np.where(kinds == 3, felt[np.maximum(targets - 3 * n, 0)], (places[states] >= 0) | (kinds <= 0))
+        moved = np.where(kinds == 3, targets - 3 * (n - m), np.where(kinds < 0, DEATH, kinds * m + places[states]))
+        new.states, new._links = (
+            m,
+            [np.column_stack([columns, places[sources], moved])[inside & (places[sources] >= 0)]],
+        )
+        first = len(felt) - self.variables
+        new.variables = self.variables * bool(felt[first:].any())
+        new.least = self.least[: first + new.variables].copy()
+        return new
+
     def with_inflow(self, inflow: Inflow | Density | None, breaks: Array, time: float) -> "Columns":
         if inflow is None:
             return self
@@ -197,10 +227,12 @@ class Columns:
         return self
 
     @classmethod
-    def of_dynamic(cls, model: DynamicModel, layout: Layout, time: float, totals: Array, life: float) -> "Columns":
-        n, start, groups = layout.states.count, (time, totals, model._breaks), model._rates()
+    def of_dynamic(
+        cls, model: DynamicModel, layout: Layout, time: float, totals: Array, life: float, groups: list[Rates]
+    ) -> "Columns":
+        """`groups` are the model's rates, whose shapes the layout has found."""
+        n, start = layout.states.count, (time, totals, model._breaks)
         self, every = cls(n, model.max_age), np.arange(n)
-        model._layout(time, totals[model._count :], groups)  # it finds their shapes
         deaths, births, moves, recruits = (
             [self.rate(rate, role, reach_of(rate, model, life), start) for _, rate in group]
             for role, group in zip(("exit", "fertility", "exit", "recruitment"), groups, strict=True)
@@ -214,8 +246,8 @@ class Columns:
             self.link(by_state(recruits, list(layout.recruits), (1,), n)[0].astype(np.int64), n, n + every)
         weights = model._weight_curves(layout.states)[0]
         self.weigh(weights)
-        self.has_environment = len(totals) > model._count
-        self.least = np.append(np.where(is_signed(weights), -np.inf, 0.0), np.full(len(totals) - model._count, -np.inf))
+        self.variables = len(totals) - model._count
+        self.least = np.append(np.where(is_signed(weights), -np.inf, 0.0), np.full(self.variables, -np.inf))
         return self
 
 

@@ -124,7 +124,9 @@ class Variables:
         if self._jump == math.inf:  # there is no y to look along, so take its tangent
             slopes = self._equations.slopes([self._origin + field.start], totals[:1], self._y[:1])[0]
             series[-self._count :] = 0.0
-            series[-self._count :, :2] = np.column_stack([self._y[0], 0 * slopes]) + field.duration / 2 * slopes[:, None]
+            series[-self._count :, :2] = (
+                np.column_stack([self._y[0], 0 * slopes]) + field.duration / 2 * slopes[:, None]
+            )
         self._locate(field, series, field.start, field.start + field.duration)
 
     def watch(
@@ -139,7 +141,9 @@ class Variables:
         expected = evaluate(slopes, (times - field.start) / span, np.full(self._count, -np.inf))
         tolerance = max(tolerance, 1e-12) + 32 * EPS * (abs(self._origin) + field.start) / span
         doubt = tolerance * scales[-self._count :]
-        allowed = 10 * np.abs(slopes[:, -2:]).sum(1) + 30 * (doubt / span + self._largest @ doubt + tolerance * self._felt)
+        allowed = 10 * np.abs(slopes[:, -2:]).sum(1) + 30 * (
+            doubt / span + self._largest @ doubt + tolerance * self._felt
+        )
         wrong = np.flatnonzero((np.abs(found - expected) > allowed).any(1))
         if len(wrong):
             k, nodes = wrong[0], field.start + span * gauss(terms)[0]

@@ -46,6 +46,8 @@ class History:
         self.faint = FAINT  # lower where an output comes from a small share of a state
         self.several = False  # whether E is an array
         self.parts: tuple[int, int] | None = None  # how many of the first totals are E, and how many of the last y
+        self.breaks: list[float] = []  # the times at which functions were found to jump
+        self.briefest = np.inf  # of the steps in which they changed about as fast as could be followed
         self.steps: list[Step] = []
         self.kept: dict[int, Population] = {}  # at the start of these steps
         self.sharp = 2**62  # up to this step the bands hold the density itself, and later only the people in any span
@@ -109,7 +111,7 @@ class History:
         means = curve.integrals()[:, n : 2 * n] / np.diff(curve.edges)[:, None]
         faint = (found < means[np.searchsorted(self.starts, times, "right") - 1] / 30).any(1)
         if faint.any():
-            found[faint] = self._counted(times[faint], np.array([0.0, np.inf]))[:, 0]
+            found[faint] = self.counted(times[faint], np.array([0.0, np.inf]))[:, 0]
         return found
 
     def carried(
@@ -171,10 +173,10 @@ class History:
     def counts(self, times: Array, groups: Array) -> Array:
         if self.complete and len(groups) == 2 and groups[0] == 0 and groups[1] == np.inf:
             return self._totals(times)[:, None]
-        return self._counted(times, groups)
+        return self.counted(times, groups)
 
     @interruptible()
-    def _counted(self, times: Array, groups: Array) -> Array:
+    def counted(self, times: Array, groups: Array) -> Array:
         distinct, back = np.unique(times, return_inverse=True)
         found = [population.counts(groups) for population, _ in self.replay(distinct)]
         return np.array(found).reshape(len(distinct), len(groups) - 1, self.steps[0].field.states)[back]

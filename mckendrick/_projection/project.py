@@ -138,23 +138,28 @@ def life_of(model: DynamicModel, density: Density, until: float) -> float:
     oldest = max(density.curve.edges[-1], *model._breaks, 0.0)
     if model.max_age < np.inf:
         return float(min(model.max_age, oldest + 10 * until))
-    oldest = max(float(density.breaks[-1]), *model._breaks, *(x._edges[x._edges < np.inf][-1] for x in model._mixings), 0)
+    oldest = max(
+        float(density.breaks[-1]), *model._breaks, *(x._edges[x._edges < np.inf][-1] for x in model._mixings), 0
+    )
     return float(max(oldest, until / 8) or 1.0)
 
 
 def _under_dynamic_model(
     model: DynamicModel, initial: ByState, begin: float, end: float, inflow: ByState | None, y: Array, rtol: float
 ) -> Projection:
-    layout, equations, first_age = model._layout(begin, y), model._equations, model._first_age
+    groups = model._rates()
+    layout, equations, first_age = model._layout(begin, y, groups), model._equations, model._first_age
     density, totals = model._population(initial, begin, y, layout.states)
     check_initial(density, first_age)
     if equations:
         equations.slopes([begin], totals[None], y[None])
-    frame = model._frame(layout.states) if model.max_age < np.inf or inflow is None else model._at(begin, totals)._covered
+    frame = (
+        model._frame(layout.states) if model.max_age < np.inf or inflow is None else model._at(begin, totals)._covered
+    )
     periods = _by_period([begin], [frame], inflow, end)
     until, starts = _span(periods[-1][0], begin, end, density), [time for time, _, _ in periods]
     life, breaks = life_of(model, density, until), (model._time_breaks - begin).tolist()
-    rates = Columns.of_dynamic(model, layout, begin, totals, life)
+    rates = Columns.of_dynamic(model, layout, begin, totals, life, groups)
     makers = [partial(rates.with_inflow, arrivals, model._breaks) for _, _, arrivals in periods]
     history, error = solve_by_steps(
         Problem(begin, until, layout.states, density, totals, starts, makers, breaks, life, equations, len(y)), rtol

@@ -78,7 +78,6 @@ class Stepper:
         )
         self._feedback = Feedback(self._n, problem.totals, problem.until, self._variables)
         self._twin = Twin(self._n, len(problem.totals), problem.life, self._variables)
-        self.briefest = np.inf  # of the steps that the rates' own change in time kept short
         self._last: Attempt | None = None
         self._drift = 0.0  # the error of the population so far
         self._pending = problem.initial.error  # what is yet to be added to that
@@ -171,6 +170,7 @@ class Stepper:
                     end = max(reason.time, time + instant)
                     if reason.lasting:
                         insort(self._stops, reason.time)
+                        self.history.breaks.append(reason.time)
 
     def _blame(self, cause: str) -> None:
         """A switch in E shows all the other symptoms too, so it stays the cause until a long step succeeds."""
@@ -198,7 +198,7 @@ class Stepper:
         attempt.error, attempt.fewer = max(attempt.error, in_time), max(attempt.fewer, 30 * in_time)
         attempt.shared = 1e-3 * in_time
         if self._tolerance / 1e3 < in_time <= self._tolerance and not sliver:
-            self.briefest = min(self.briefest, attempt.field.duration)
+            self.history.briefest = min(self.history.briefest, attempt.field.duration)
         if abs(self._problem.origin) > 1e3 * self._problem.until:
             attempt.shared += rates.blur(attempt.field)
         if sliver:

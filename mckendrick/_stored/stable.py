@@ -129,4 +129,10 @@ register(
 register("ByGroup", ByGroup, _save_by_group, _load_by_group, "_what _states _edges _parts _error")
 register("Roots", Roots, _save_roots, _load_roots, "error _asked")
 register("Generations", Generations, _save_generations, _load_generations, "error _states")
-register("Equilibrium", Equilibrium, _save_equilibrium, _load_equilibrium, "_model _t _states _totals _density _error _neutral")
+register(
+    "Equilibrium",
+    Equilibrium,
+    _save_equilibrium,
+    _load_equilibrium,
+    "_model _t _states _totals _density _error _neutral",
+)

@@ -123,7 +123,8 @@ class Kind(NamedTuple):
     @classmethod
     def of(cls, links: Indices, n: int) -> "Kind":
         inside = (links[:, 2] > DEATH) & (links[:, 2] < n)
-        return cls(bool((inside & (links[:, 1] < n)).any()), bool((inside & (links[:, 1] == n)).any()))
+        exits = (links[:, 2] == DEATH).sum() != n  # the way of tables takes just one for each state
+        return cls(bool((inside & (links[:, 1] < n)).any() or exits), bool((inside & (links[:, 1] == n)).any()))
 
 
 class Passage:

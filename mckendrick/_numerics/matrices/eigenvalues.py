@@ -22,7 +22,9 @@ def eigenvalues_near(A: Blocks, B: Array, F: Array, shift: complex, count: int) 
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 
     size, entries = len(B), [(values.nonzero(), rows.start, columns.start, values) for rows, columns, values in A]
-    rows, columns, values = map(np.concatenate, zip(*[(i + r, j + c, x[i, j]) for (i, j), r, c, x in entries], strict=True))
+    rows, columns, values = map(
+        np.concatenate, zip(*[(i + r, j + c, x[i, j]) for (i, j), r, c, x in entries], strict=True)
+    )
     factors = splu((coo_array((values, (rows, columns)), (size, size)) - shift * eye_array(size)).tocsc(), "NATURAL")
     felt = B.any(0) & F.any(1)
     spread, F = factors.solve(B[:, felt].astype(complex)), F[felt]

@@ -44,6 +44,8 @@ def stacked(curves: list[Piecewise], stop: float, axis: int) -> Piecewise:
 def weighed(weights: Piecewise, density: Piecewise, older: Array) -> Array:
     """The integral of weights[..., state] over a population."""
     total = weights.coef[-1, 0] @ older
+    if weights.coef.shape[1] == 1 and len(density.coef):
+        return np.asarray(total + np.einsum("c...s,cs->...", weights.coef[:, 0], density.totals(weights.edges)))
     return np.asarray(total + inner_product(weights, density) if len(density.coef) else total)
 
 

@@ -23,7 +23,7 @@ from .schedule import Schedule, first_age
 from .sources import ByState, FunctionSource, Key, Source, source, split
 from .states import States, checked_names
 from .tables import Counts, checked_ages
-from .varying import Rate, Varying, classified
+from .varying import Rate, Varying, classified, reads
 
 Given = list[tuple[Key, str, Any]]
 Rates = list[tuple[Key, Rate]]
@@ -170,6 +170,8 @@ class DynamicModel(Storable):
             elif isinstance(rate.source, FunctionSource):
                 rate.source.closed = self._closed
                 rate.source.reach = self._max_age if self._closed is None else self._closed
+                if not reads(rate.varying.function, 1):
+                    rate.ignore_ages()
                 if rate.varying.takes_totals:
                     rate.as_given = with_y if rate.varying.takes_environment else by_time
         return groups

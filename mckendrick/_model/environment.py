@@ -114,7 +114,8 @@ def recruitment_rate(name: str, part: Any) -> Rate:
     if not isinstance(part, Varying):
         return Rate(name, part)
     rate = Rate(name, part._replace(function=partial(_ageless, part.function)))
-    rate.cells, rate.takes_time = np.empty(0), reads(part.function, 0)
+    rate.ignore_ages()
+    rate.takes_time = reads(part.function, 0)
     rate.takes_totals = part.takes_totals and (
         reads(part.function, 1) or (part.takes_environment and reads(part.function, 2))
     )

@@ -39,6 +39,7 @@ class Vectorised:
 
     states: Sequence[Hashable] | None = None
     labels: Labels | None = None
+    ignores_ages = False  # as its code shows
 
     def __init__(self, name: str, function: Callable[..., Any], variable: str = "age") -> None:
         self.name, self.function, self.variable = name, function, variable
@@ -75,6 +76,9 @@ class Vectorised:
                 self.age_axis = -1
                 return np.ascontiguousarray(values)
             return self._singly(ages)
+        if values is not None and self.ignores_ages:
+            self.age_axis, self._shape = 0, values.shape
+            return np.broadcast_to(values, (len(ages), *values.shape)).copy()
         singles = self._singly(ages)
         if values is not None and values.shape == singles.shape[1:] and (singles == values).all():
             self.age_axis = 0  # it takes arrays, and ignores them

@@ -3,9 +3,9 @@
 import dis
 import inspect
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from itertools import repeat
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,7 +91,11 @@ def reads(function: Any, place: int) -> bool:
     """False only if the function's own code never looks at its argument in this place."""
     if type(function) is not FunctionType or function.__code__.co_argcount <= place:
         return True
-    code = function.__code__
+    return _code_reads(function.__code__, place)
+
+
+@lru_cache(maxsize=1024)
+def _code_reads(code: CodeType, place: int) -> bool:
     name, named = code.co_varnames[place], [x.argval for x in dis.get_instructions(code)]
     indirect = {"locals", "vars", "eval", "exec", "evaluate", "_getframe", "currentframe"} & set(code.co_names)
     return bool(indirect) or name in named or any(name in x for x in named if isinstance(x, tuple))
@@ -125,8 +129,16 @@ class Rate:
 
     def frozen(self, t: float, E: Any) -> Any:
         """As a rate of age alone."""
-        assert self.varying is not None
+        assert self.varying is not None and isinstance(self.source, FunctionSource)
+        if self.source.function.ignores_ages:
+            values = self.sample(t, E, np.zeros(1))[0]
+            if not self.source.labels:
+                return values
         return self.varying.at(t, E)
+
+    def ignore_ages(self) -> None:
+        assert isinstance(self.source, FunctionSource)
+        self.cells, self.source.function.ignores_ages = np.empty(0), True
 
     def sample(self, t: float, E: Any, ages: Array, *, checked: bool = True) -> Array:
         rate = self.source

@@ -17,26 +17,37 @@ def all_eigenvalues(A: Blocks, B: Array, F: Array) -> Complex:
 
 
 def eigenvalues_near(A: Blocks, B: Array, F: Array, shift: complex, count: int) -> Complex:
-    """So many of those nearest the shift, which must be no eigenvalue of A. Fewer if some are ill-defined."""
-    from scipy.sparse import coo_array, eye_array
-    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
+    """Up to so many of those nearest the shift, by Arnoldi's method. A's blocks come in order, none above the diagonal.
 
-    size, entries = len(B), [(values.nonzero(), rows.start, columns.start, values) for rows, columns, values in A]
-    rows, columns, values = map(
-        np.concatenate, zip(*[(i + r, j + c, x[i, j]) for (i, j), r, c, x in entries], strict=True)
-    )
-    factors = splu((coo_array((values, (rows, columns)), (size, size)) - shift * eye_array(size)).tocsc(), "NATURAL")
+    SciPy's ARPACK would take ten times as long, as its BLAS threads and NumPy's keep each other waiting.
+    """
     felt = B.any(0) & F.any(1)
-    spread, F = factors.solve(B[:, felt].astype(complex)), F[felt]
-    correction = np.linalg.solve(np.eye(len(F)) + F @ spread, F)  # Woodbury's
+    diagonal = {
+        rows.start: (rows, np.linalg.inv(values - shift * np.eye(len(values))))
+        for rows, columns, values in A
+        if rows == columns
+    }
+    below = {rows.start: (columns, values) for rows, columns, values in A if rows != columns}
 
     def solved(x: Complex) -> Complex:
-        plain = factors.solve(x)
-        return np.asarray(plain - spread @ (correction @ plain))
+        out = x / -shift
+        for start, (rows, inverse) in diagonal.items():
+            out[rows] = inverse @ (x[rows] - below[start][1] @ out[below[start][0]] if start in below else x[rows])
+        return out
 
-    inverse, first = LinearOperator((size, size), solved, dtype=complex), spread @ (1 + 0.618 * np.arange(len(F)) % 1)
-    try:
-        found = eigs(inverse, count, v0=first, ncv=min(4 * count, size), maxiter=4, tol=1e-6, return_eigenvectors=False)
-    except ArpackNoConvergence as partly:
-        found = partly.eigenvalues
-    return np.asarray(shift + 1 / found)
+    spread, size = solved(B[:, felt].astype(complex)), min(5 * count, len(B) - 1)
+    correction = np.linalg.solve(np.eye(felt.sum()) + F[felt] @ spread, F[felt])  # Woodbury's
+    basis, H = np.zeros((size + 1, len(B)), complex), np.zeros((size + 1, size), complex)
+    x = spread @ (1 + 0.618 * np.arange(felt.sum()) % 1)
+    for k in range(size):
+        basis[k] = x / np.linalg.norm(x)
+        x = solved(basis[k])
+        x -= spread @ (correction @ x)
+        for _ in range(2):
+            shares = basis[: k + 1].conj() @ x
+            H[: k + 1, k], x = H[: k + 1, k] + shares, x - shares @ basis[: k + 1]
+        H[k + 1, k] = np.linalg.norm(x)
+    values, vectors = np.linalg.eig(H[:-1])
+    order = np.argsort(-np.abs(values))[:count]
+    found = np.logical_and.accumulate(np.abs(H[-1, -1] * vectors[-1, order]) < 1e-4 * np.abs(values[order]))
+    return np.asarray(shift + 1 / values[order[found]])

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 # The pages that describe each part.
 MANUAL = {
-    "": ["interface.md", "model.md", "changing.md", "reproduction.md", "parallel.md", "nations.md"],
+    "": ["interface.md", "model.md", "changing.md", "coupled.md", "reproduction.md", "parallel.md", "nations.md"],
     "discrete": ["matrices.md", "nations.md"],
     "examples": ["interface.md"],
     "forecast": ["forecasts.md"],

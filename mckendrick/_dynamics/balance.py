@@ -62,7 +62,7 @@ class Equations:
             relative = np.where(self.is_y, image / u * self.sizes / self._rows, np.log(image / u))
             gaps = np.where(self.logs, np.where(u > 0, relative, 0.0), (image - u * ~self.is_y) / self._rows)
             if self.pin is None:
-                return gaps[self.active]
+                return np.asarray(gaps[self.active])
             pinned = point.people.sum() if self.pin.unknown == EVERYONE else u[self.pin.unknown]
             return np.append(gaps[self.active], np.log(pinned / self.pin.value))
 

@@ -187,7 +187,7 @@ def branch(
     without: Chosen | None = None,
     total: float | None = None,
 ) -> Branch:
-    """Follow equilibria as a parameter goes from `start` towards `stop`, and round folds, until they leave that interval.
+    """Follow equilibria from the parameter `start` towards `stop`, and round folds, until they leave that interval.
 
     Where some states die out, at a transcritical point, it goes on with the equilibria that lack them. Where absent
     ones become able to invade, it notes that point and goes on without them. If it cannot go on, it returns what it

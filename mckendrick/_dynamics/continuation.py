@@ -204,7 +204,7 @@ class Curve:
         return self.events(first, middle, scales, depth + 1) + self.events(middle, last, scales, depth + 1)
 
     def boundary(self, station: Station, vanishing: Mask, parameter: float) -> tuple[Station, Station] | None:
-        """Where the curve meets one on which these unknowns are zero, if it does near the parameter; and a station beyond."""
+        """Where the curve meets one that lacks these unknowns, if it does near the parameter; and a station beyond."""
         place, here = np.where(np.append(vanishing, False), 0.0, station.place), station.parameter
         beyond = min(max(here + 3 * (parameter - here), self.low), self.high)
 

@@ -20,7 +20,7 @@ from .._errors import (
     positive_number,
     warn,
 )
-from .._model import DynamicModel, States, Tabular, checked_ages, checked_edges
+from .._model import DynamicModel, Snapshot, Standing, States, Tabular, checked_ages, checked_edges
 from .._numerics import Array, Values, read_only
 from .._numerics.curves import Piecewise
 from .balance import EVERYONE, Equations, Pin, balance
@@ -39,7 +39,7 @@ FAMILY = (
 )
 
 
-class Equilibrium(Tabular):
+class Equilibrium(Tabular, Standing):
     """A population that does not change, from `equilibrium`.
 
     Examples
@@ -102,6 +102,18 @@ class Equilibrium(Tabular):
         """The people in each age group, by state. The last edge may be `inf`."""
         return self._states.shaped(np.maximum(self._density.totals(checked_edges(edges)), 0.0))
 
+    def snapshot(self) -> Snapshot:
+        """The population alone, without its model or environment.
+
+        Examples
+        --------
+        >>> import mckendrick as mk
+        >>> stocked = mk.DynamicModel(0.5, 0, max_age=float("inf"), recruitment=10)
+        >>> round(mk.equilibrium(stocked, guess=1).snapshot()(0), 9)
+        10.0
+        """
+        return Snapshot(self._t, self._density, self._states, self._error)
+
     @cached_property
     def _root(self) -> complex:
         spectrum = Spectrum(Linearised(*self._point), self._neutral)
@@ -162,7 +174,7 @@ def solved(
     y, E = model._checked_y(environment), model._checked_totals(guess, "guess")
     pin = None if total is None else Pin(EVERYONE, positive_number("total", total))
     stationary = Stationary(model, finite_number("t", t), y)
-    empty, weighs = np.zeros(stationary.n, bool), stationary.weights.coef[:, :, : len(E)].any((0, 1))
+    empty, weighs = np.zeros(stationary.n, bool), np.any(stationary.weights.coef[:, :, : len(E)], (0, 1))
     if without is not None:
         empty[stationary.states.indices(without, "without")] = True
     zeros, found, invadable = empty | weighs[E == 0].any(0), None, False

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ class Growth(NamedTuple):
     shares: Array  # of those, in the population that only grows
 
 
+def _constant(columns: Columns, time: float) -> Columns:
+    return columns
+
+
 def _dominant(vectors: Array) -> tuple[float, Array] | None:
     """The positive multiplier among columns that follow one another, and the shares of the later ones in its vector."""
     left, values, right = np.linalg.svd(vectors[:, :-1], full_matrices=False)
@@ -85,11 +90,10 @@ class Floquet:
         self._gap = max(self._gap, min(seasons.period / 8, *(run.history.briefest / 3 for run in runs)))
         leads, self._last = np.zeros((n + 1, n + 1)), 0.0
         for field in (step.field for run in runs for step in run.history.steps):
-            cells = np.hstack([field.fixed.any(2)[field.home], field.varying.any((2, 3))])[:, field.links[:, 0]]
+            cells = np.hstack([np.any(field.fixed, 2)[field.home], field.varying.any((2, 3))])[:, field.links[:, 0]]
             _, source, target = field.links.T
-            bears = ((n <= target) & (target < 2 * n) | (target >= 3 * n) & (seasons.weights is not None)) & (
-                source < n
-            )
+            gives_birth, is_felt = (n <= target) & (target < 2 * n), (target >= 3 * n) & (seasons.weights is not None)
+            bears = (gives_birth | is_felt) & (source < n)
             acts = cells.any(0) & (bears | (target >= 0) & (target < n) & (source < n))
             leads[np.minimum(target[acts], n), source[acts]] = 1.0
             self._last = max(self._last, field.grid[field.home + 1][cells[:, bears].any(1)].max(initial=0.0))
@@ -98,10 +102,8 @@ class Floquet:
             raise UndefinedError("growth is undefined: nobody is ever born")
         top = min(self._last, seasons.oldest)
         edges = [np.linspace(0, top, 33), top * np.geomspace(1e-3, 0.1, 12), np.array([self._last])]
-        self._groups, self._people = (
-            mesh(edges, 0.0, self._last),
-            self._trimmed(*(self._people if self._size(self._people) else people)),
-        )
+        self._groups = mesh(edges, 0.0, self._last)
+        self._people = self._trimmed(*(self._people if self._size(self._people) else people))
 
     def _trimmed(self, density: Piecewise, y: Array) -> tuple[Piecewise, Array]:
         """Without those who can have no offspring, and with the open group as one block."""
@@ -131,7 +133,7 @@ class Floquet:
             Density(density, density.edges, 0.0),
             np.append(totals, y),
             [0.0, *starts[owners[1:]].tolist()],
-            [lambda _, x=columns[k % len(columns)]: x for k in owners],  # type: ignore[misc]
+            [partial(_constant, columns[k % len(columns)]) for k in owners],
             [t for t in (turns + self._breaks).ravel().tolist() if slack < t < span - slack],
             self._life,
             seasons.environment,
@@ -145,7 +147,7 @@ class Floquet:
         return self._trimmed(history.snapshot(time), outputs[len(outputs) - len(self.seasons.y) :])
 
     def runs(self, columns: list[Columns], span: float, rtol: float) -> tuple[list[Moment], float]:
-        """Go on for a span, in as many runs as keep the numbers in range. Returns each with its start, and the error."""
+        """Go on for a span, in as many runs as keep the numbers in range. Returns their starts, and the error."""
         found, time, log, error, period = [], 0.0, 0.0, 0.0, self.seasons.period
         while time < span:
             size, (density, y) = self._size(self._people), self._people
@@ -188,7 +190,7 @@ class Floquet:
     def _round(self, columns: list[Columns], stride: int, count: int, rtol: float) -> Growth:
         step, states = stride * self.seasons.period, int(self._fertile.sum())
         runs, error = self.runs(columns, count * step, rtol)
-        vectors, moments = self._features(runs, step * np.arange(count + 1))
+        vectors, moments = self._features(runs, step * np.arange(count + 1.0))
         sizes = np.abs(vectors).sum(0) + 1e-300
         logs = np.log(sizes) + [moment.log for moment in moments]
         rough = (logs[-1] - logs[count // 2]) / (count - count // 2)
@@ -204,14 +206,8 @@ class Floquet:
         )
         windows = [_dominant(part) for part in (vectors, vectors[:, 1:], vectors[:, :-1])] if count > 3 else [None]
         if whole := all(windows) and windows[0]:
-            mode, others = (
-                vectors[:, 1:] @ whole[1],
-                [
-                    (x[0], part @ x[1])
-                    for x, part in zip(windows[1:], (vectors[:, 2:], vectors[:, 1:-1]), strict=True)
-                    if x
-                ],
-            )
+            mode, parts = vectors[:, 1:] @ whole[1], (vectors[:, 2:], vectors[:, 1:-1])
+            others = [(x[0], part @ x[1]) for x, part in zip(windows[1:], parts, strict=True) if x]
             apart = 2 * max(abs(math.log(other / whole[0])) for other, _ in others)
             if apart < gap:
                 (multiplier, shares), gap = whole, apart
@@ -276,10 +272,10 @@ class Floquet:
             if (tolerance <= self._rtol and doubt < self._rtol / 3) or (logs[-1] > 14 and step > 0.9):
                 break
         R0 = math.inf if logs[-1] > 14 and step > 0.9 else math.exp(logs[-1] + step)
-        generation = -1 / slope if R0 < math.inf else 1 / abs(first.rate)
+        generation = -1 / slope if math.inf > R0 else 1 / abs(first.rate)
         growth = self.growth(1.0, self._rtol / 2, generation, shaped)
         own = max(growth.error / max(1 / generation, abs(growth.rate)), growth.shape_error * shaped)
-        return growth, R0, max(own, error if R0 < math.inf else 0.0)
+        return growth, R0, max(own, error if math.inf > R0 else 0.0)
 
 
 def _next_step(logs: list[float], rates: list[float], slope: float) -> tuple[float, float]:

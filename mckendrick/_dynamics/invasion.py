@@ -101,7 +101,7 @@ class NextGeneration:
             K = linearised.outputs(cells, z)[self._rows] @ inputs
         if not np.isfinite(K).all():
             return math.inf
-        return radius(np.maximum(K, 0.0)) if (K >= -1e-14 * K.max(0)).all() else max(_abscissa(K), 0.0)
+        return radius(np.maximum(K, 0.0)) if (-1e-14 * K.max(0) <= K).all() else max(_abscissa(K), 0.0)
 
     def growth_rate(self, R0: float) -> float:
         from scipy.optimize import brentq
@@ -144,7 +144,7 @@ def _check_closed(stationary: Stationary, point: Point, kept: Indices) -> None:
             state = f"the state {names[kept[flux.argmax()]]!r}" if names else "the population"
             raise InputError(
                 f"at time {stationary.t:g}, {flux.max():.3g} people per unit of time {how} {state} while it is empty, "
-                "so it cannot be rare; leave out what brings them, and give a resident without the invader's other states"
+                "so it cannot be rare; leave out what brings them, or take the invader's other states from the resident"
             )
 
 

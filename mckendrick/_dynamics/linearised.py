@@ -52,7 +52,7 @@ class Linearised:
         """Whether a change in [column] acts on [row], among the states and then the totals."""
         (Q, C), n, k, density = self._curves, self.n, self.k, self.point.density
         present = density.coef.any((0, 1)) | (self.point.older > 0)
-        graph, seen = np.zeros((n + len(self.point.totals),) * 2, bool), C.coef.any((0, 1))
+        graph, seen = np.zeros((n + len(self.point.totals),) * 2, bool), np.any(C.coef, (0, 1))
         graph[: n + k, :n] = seen[:-1]
         graph[:n, :n] |= Q.coef.any((0, 1)) & ~np.eye(n, dtype=bool)
         graph[:n, n:] = (self._moves.coef.any((0, 1)) & present).any(2).T | (self.direct != 0)
@@ -95,7 +95,7 @@ class Linearised:
                 out += C @ np.linalg.solve(z * np.eye(self.n) - Q, oldest)
             except np.linalg.LinAlgError:  # nobody is in the states that never die
                 out += C @ np.linalg.lstsq(z * np.eye(self.n) - Q, oldest)[0]
-        return out
+        return np.asarray(out)
 
     def jacobian(self) -> Array:
         """The slopes of `Point.image`, and last of the number of people, in the births and the totals."""

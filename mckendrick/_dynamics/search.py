@@ -52,8 +52,8 @@ class Search:
 
     def __init__(self, stationary: Stationary, guess: Array, y: Array, empty: Mask, pin: Pin | None) -> None:
         self._stationary, self._y, self._empty, self._pin = stationary, y, empty, pin
-        self._weighs = stationary.weights.coef.any((0, 1))  # [total, state]
-        self._present = (self._weighs & ~empty).any(1)
+        self._weighs = np.any(stationary.weights.coef, (0, 1))  # [total, state]
+        self._present = np.any(self._weighs & ~empty, 1)
         self._guess, self._searches = guess * self._present[: len(guess)], 0
         self._classes: list[Indices] = []
         self.why = "the population may be unable to persist; if it can, try a closer guess"

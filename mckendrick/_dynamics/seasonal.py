@@ -71,7 +71,7 @@ class Held(Rate):
     def sample(self, t: float, E: Any, ages: Array, *, checked: bool = True) -> Array:
         values = self._rate.sample(t, self._given, ages, checked=checked)
         self._rate.shape = values.shape[1:]
-        return self._factor * values
+        return np.asarray(self._factor * values)
 
     def over(self, times: list[float], totals: Sequence[Any], ages: Array, *, checked: bool) -> Array:
         return self._factor * self._rate.over(times, [self._given] * len(times), ages, checked=checked)
@@ -120,7 +120,7 @@ class Entries(Rate):
         self.as_given, self.is_linear = lambda totals: totals, True  # type: ignore[assignment,return-value]
 
     def _by_age(self, t: float, ages: Array, totals: Array) -> Array:
-        return self._values([t], totals[None], np.ravel(ages))[0].reshape(*np.shape(ages), -1)
+        return np.reshape(self._values([t], totals[None], np.ravel(ages)), (*np.shape(ages), -1))
 
     def over(self, times: list[float], totals: Sequence[Any], ages: Array, *, checked: bool) -> Array:
         return self._values(times, np.asarray(totals), ages)
@@ -138,7 +138,7 @@ class Passing(Environment):
         self._slope = partial(slope.tried(values, times), values)
 
     def slopes(self, times: list[float], totals: Array, y: Array) -> Array:
-        return self._slope(times, np.hstack([totals[:, : self._first], y]))
+        return np.asarray(self._slope(times, np.hstack([totals[:, : self._first], y])))
 
 
 class Invader:
@@ -164,7 +164,7 @@ class Invader:
             numbers = [np.zeros(shape) for shape in shapes]
             numbers[k] += 1 + np.arange(numbers[k].size).reshape(shapes[k])
             if group == 3:
-                entries = stationary.recruited(numbers)[:, None] * np.eye(1, n, self._present.argmax())
+                entries = stationary.recruited(numbers)[:, None] * np.eye(1, n, int(self._present.argmax()))
             elif group == 2:
                 entries = layout.Q([np.zeros(1)] * len(stationary.groups[0]), numbers, (1,))[0] * (1 - np.eye(n))
             else:

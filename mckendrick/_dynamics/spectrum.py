@@ -1,4 +1,4 @@
-"""The rightmost roots of a linearised model: a matrix's eigenvalues show where they are, and Newton's method finds them."""
+"""The rightmost roots of a linearised model: eigenvalues show where they are, and Newton's method finds them."""
 
 import math
 
@@ -21,7 +21,7 @@ class Spectrum:
 
     def __init__(self, linearised: Linearised, neutral: int = 0) -> None:
         graph, n = linearised.effects(), linearised.n
-        returns = (graph & reachable(graph.astype(float)).T).any(1)[:n]
+        returns = np.any(graph & reachable(graph.astype(float)).T, 1)[:n]
         # Other states have no roots but those of the open group, and their rounding errors would hide the rest.
         rest = np.zeros((0, 0)) if linearised.open is None else linearised.open[0][np.ix_(~returns, ~returns)]
         self._exact: Points = np.linalg.eigvals(rest).astype(complex)
@@ -108,7 +108,7 @@ class Spectrum:
 
     def critical(self) -> list[complex]:
         """The roots that are unstable or nearly so, and at least the first. Only those near the axis are polished."""
-        roots = []
+        roots: list[complex] = []
         for k, guess in enumerate(self._guesses(self._nodes, 0.0).tolist()):
             margin = 0.01 * max(abs(guess), self.unit)
             if k and guess.real < -margin:

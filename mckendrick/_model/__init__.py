@@ -13,7 +13,7 @@ from .model import Model, checked_model, checked_transitions
 from .schedule import LIFETIMES, Schedule, rounding_error, too_young
 from .sexes import SEXES, counts_by_sex, men_among, two_sexes
 from .singular import DensitySource, mended
-from .snapshot import Snapshot
+from .snapshot import Snapshot, Standing
 from .sources import ByState, FunctionSource, Position, Source, TableSource, source, split
 from .states import NO_STATES, States, checked_names
 from .tables import SEX_RATIO, Counts, Curve, Steps, broadcast, checked_ages, checked_edges

@@ -23,7 +23,7 @@ from .schedule import Schedule, first_age
 from .sources import ByState, FunctionSource, Key, Source, source, split
 from .states import States, checked_names
 from .tables import Counts, checked_ages
-from .varying import Rate, Varying, classified, reads
+from .varying import Rate, classified, reads
 
 Given = list[tuple[Key, str, Any]]
 Rates = list[tuple[Key, Rate]]
@@ -91,10 +91,8 @@ class DynamicModel(Storable):
         self._time_breaks = np.array([finite_number("time_breaks", t) for t in floats("time_breaks", time_breaks).flat])
         self._environment = checked_equations(environment)
         self._recruitment = recruits(recruitment, environment is not None)
-        named, most = (
-            {"mortality": mortality, "fertility": fertility, "transitions": transitions},
-            3 + bool(environment),
-        )
+        named = {"mortality": mortality, "fertility": fertility, "transitions": transitions}
+        most = 4 if environment else 3  # arguments of a function
         self._given: list[Given] = [
             [] if rate is None and name == "transitions" else _classified(name, rate, most)
             for name, rate in named.items()
@@ -178,7 +176,7 @@ class DynamicModel(Storable):
 
     @property
     def _equations(self) -> Environment | None:
-        return self._environment and Environment(self._environment, self._by_time)  # type: ignore[return-value]
+        return self._environment and Environment(self._environment, self._by_time)
 
     def _checked_y(self, y: ArrayLike | None, name: str = "environment") -> Array:
         return checked_variables(y, self._environment is not None, name)
@@ -237,7 +235,7 @@ class DynamicModel(Storable):
 
     def _by_time(self, totals: Array) -> list[Any]:
         """The same for a row of totals at each time."""
-        return list(read_only(totals[:, : len(self._weights)].copy())) if self._several else totals[:, 0].tolist()  # type: ignore[no-any-return]
+        return list(read_only(totals[:, : len(self._weights)].copy())) if self._several else totals[:, 0].tolist()
 
     def _weight_curves(self, states: States) -> tuple[Piecewise, Array]:
         """The weights as one function of shape (totals, states), and its breaks."""

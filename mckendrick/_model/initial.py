@@ -14,7 +14,7 @@ from .layout import Part, by_state, slots
 from .rounding import UNDERSHOOT, size_of
 from .schedule import LIFETIMES, Schedule
 from .singular import DensitySource, mended
-from .snapshot import Snapshot
+from .snapshot import Snapshot, Standing
 from .sources import FunctionSource, source, split
 from .tables import Counts, Curve
 
@@ -31,8 +31,8 @@ class Density(NamedTuple):
 def initial_density(schedule: Schedule, initial: Any, floor: float = FLOOR, name: str = "initial") -> Density:
     """A function is fitted to relative accuracy down to `floor` times its values at younger ages."""
     states, n = schedule.states, schedule.n
-    if isinstance(initial, Snapshot):
-        return _from_snapshot(schedule, initial)
+    if isinstance(initial, Snapshot | Standing):
+        return _from_snapshot(schedule, initial if isinstance(initial, Snapshot) else initial.snapshot())
     given = split(name, initial)
     densities = []
     for key, name, part in given:

@@ -45,3 +45,14 @@ class Snapshot(Storable):
 
     def __repr__(self) -> str:
         return f"Snapshot(at {self._time:g}, {self._curve.integrals().sum():.10g} people, error={self._error:.0e})"
+
+
+class Standing:
+    """An `Equilibrium`, as the floors below its own know it."""
+
+    @property
+    def environment(self) -> Values:
+        raise NotImplementedError
+
+    def snapshot(self) -> Snapshot:
+        raise NotImplementedError

@@ -1,4 +1,4 @@
-"""Rates and inflows that are functions of time, and perhaps of the totals E and the environment y, as well as of age."""
+"""Rates and inflows that are functions of time and age, and perhaps of the totals E and the environment y."""
 
 import dis
 import inspect

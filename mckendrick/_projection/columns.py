@@ -176,7 +176,7 @@ class Columns:
         self.link(self.add(Piecewise(weights.edges, weights.coef[:, :, total, state])), state, 3 * self.states + total)
 
     def among(self, kept: Indices, felt: Mask) -> "Columns":
-        """For these states alone, which those who move elsewhere leave for good, and only the totals that are `felt`."""
+        """For these states alone, which those who move elsewhere leave for good, and the totals that are `felt`."""
         n, m, (columns, sources, targets) = self.states, len(kept), np.concatenate(self._links).T
         new, places = copy(self), np.full(n + 1, -1)
         places[kept] = np.arange(m)

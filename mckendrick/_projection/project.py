@@ -14,6 +14,7 @@ from .._model import (
     Inflow,
     Model,
     Schedule,
+    Standing,
     Timeline,
     checked_span,
     checked_variables,
@@ -31,7 +32,7 @@ from .stepping import INSTANT, Problem, solve_by_steps
 
 def project(
     model: Model | Timeline[Model] | DynamicModel,
-    initial: ByState,
+    initial: ByState | Standing,
     until: float,
     *,
     start: float | None = None,
@@ -47,7 +48,8 @@ def project(
         The rates: constant, by period, or as functions of time and of the population's totals. If a mortality table
         starts above age 0, and anyone is younger than that or is born, `UndefinedError` is raised.
     initial
-        A `Counts`, a density as `Steps` or a function of age, a dict of these by state, or a `Snapshot`.
+        A `Counts`, a density as `Steps` or a function of age, a dict of these by state, a `Snapshot` or an
+        `Equilibrium`.
     until
         The last time, and not a duration.
     start
@@ -56,7 +58,7 @@ def project(
         Net arrivals per unit of age and time, of either sign: a rate, a function `f(t, a)`, `Counts` per
         unit of time, a dict of these by state, or a `Timeline` of them.
     environment
-        The first y, for a `DynamicModel` with an environment.
+        The first y, for a `DynamicModel` with an environment. By default, that of an `Equilibrium`.
     rtol
         The relative error to aim at, in each state against its own size.
 
@@ -75,6 +77,10 @@ def project(
     check_rtol(rtol)
     if not isinstance(model, Model | Timeline | DynamicModel) or (isinstance(model, Timeline) and not model._of_models):
         raise InputError(f"model is {model!r:.80}; give a mckendrick.Model, a Timeline of models or a DynamicModel")
+    if isinstance(initial, Standing):
+        if environment is None and isinstance(model, DynamicModel) and model._environment and len(initial.environment):
+            environment = initial.environment
+        initial = initial.snapshot()
     begin, end = checked_span(model, initial, start, until)
     if isinstance(model, DynamicModel):
         future = _under_dynamic_model(model, initial, begin, end, inflow, model._checked_y(environment), rtol)

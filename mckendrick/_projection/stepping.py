@@ -73,9 +73,9 @@ class Stepper:
         self.history, self.error, self.noisy = History(problem.initial.curve, problem.life, tolerance), 0.0, False
         self._stops = sorted({*(t for t in problem.time_breaks if 0 < t < problem.until), problem.until})
         self._size = StepSize(min(problem.life / 8, problem.until), tolerance)
-        self._variables = problem.environment and Variables(
-            problem.environment, problem.totals, problem.variables, problem.origin
-        )
+        self._variables: Variables | None = None
+        if problem.environment:
+            self._variables = Variables(problem.environment, problem.totals, problem.variables, problem.origin)
         self._feedback = Feedback(self._n, problem.totals, problem.until, self._variables)
         self._twin = Twin(self._n, len(problem.totals), problem.life, self._variables)
         self._last: Attempt | None = None

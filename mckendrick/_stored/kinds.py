@@ -15,7 +15,7 @@ Data = dict[str, Any]
 
 # The files that register kinds, by the public package that a kind's name starts with. Each loads when first needed.
 _FILES = {
-    "": ("errors", "models", "projections", "stable"),
+    "": ("dynamics", "errors", "models", "projections", "stable"),
     "discrete": ("discrete",),
     "examples": ("models",),
     "forecast": ("forecast",),

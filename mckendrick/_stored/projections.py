@@ -38,6 +38,15 @@ def _density(data: Any) -> Any:
     return data and Density(Piecewise(*data[0]), *data[1:])
 
 
+def save_step(step: Step) -> Data:
+    return step.field._asdict() | {"end": step.end, "series": step.series}
+
+
+def load_step(data: Data) -> Step:
+    field = Field(*(data[name] for name in Field._fields))
+    return Step(field, Kind.of(field.links, field.states), data["end"], data["series"])
+
+
 def _save_solution(solution: LinearSolution | History) -> Data:
     if isinstance(solution, LinearSolution):
         starts, schedules, inflows = zip(*solution.periods, strict=True)
@@ -51,7 +60,7 @@ def _save_solution(solution: LinearSolution | History) -> Data:
         }
     return {name: getattr(solution, name) for name in ("life", "tolerance", "several", "sharp", "faint", "parts")} | {
         "initial": pair(solution.initial),
-        "steps": [step.field._asdict() | {"end": step.end, "series": step.series} for step in solution.steps],
+        "steps": [save_step(step) for step in solution.steps],
         "kept": {k: (x.edges, x.people, x.ages) for k, x in solution.kept.items()},
     }
 
@@ -64,9 +73,7 @@ def _solution(data: Data, error: float) -> LinearSolution | History:
     history = History(Piecewise(*data["initial"]), data["life"], data["tolerance"])
     history.several, history.sharp, history.faint = data["several"], data["sharp"], data["faint"]
     history.parts = data.get("parts")
-    for step in data["steps"]:
-        field = Field(*(step[name] for name in Field._fields))
-        history.steps.append(Step(field, Kind.of(field.links, field.states), step["end"], step["series"]))
+    history.steps += map(load_step, data["steps"])
     history.kept = {k: Population(history.steps[k].field.start, *bands) for k, bands in data["kept"].items()}
     return history
 

@@ -1,13 +1,11 @@
-"""Results of the stable theory, and equilibria. They keep what was solved for, and find the rest on demand."""
+"""Results of the stable theory. They keep what was solved for, and find the rest on demand."""
 
 from typing import Any
 
 import numpy as np
 
-from .._dynamics import Equilibrium
-from .._model import DynamicModel, Model, States
+from .._model import Model, States
 from .._numerics import Array
-from .._numerics.curves import Piecewise
 from .._numerics.matrices import Mode
 from .._stable import (
     ByGroup,
@@ -22,8 +20,8 @@ from .._stable import (
     Survival,
     leading,
 )
-from .kinds import Data, computed, register, register_plain, set_computed
-from .models import Names, Pair, pair
+from .kinds import Data, register, register_plain
+from .models import Names
 
 
 def _save_survival(result: Survival) -> Data:
@@ -86,34 +84,6 @@ def _load_generations(_: None, values: Array, error: float, states: Names) -> Ge
     return Generations._of(values, error=error, _states=States(states))
 
 
-def _save_equilibrium(result: Equilibrium) -> Data:
-    return {
-        "model": result._model,
-        "t": result._t,
-        "states": result._states.names,
-        "totals": result._totals,
-        "density": pair(result._density),
-        "error": result._error,
-        "neutral": result._neutral,
-        "known": computed(result, root="_root"),
-    }
-
-
-def _load_equilibrium(
-    result: Equilibrium,
-    model: DynamicModel,
-    t: float,
-    states: Names,
-    totals: Array,
-    density: Pair,
-    error: float,
-    known: Data,
-    neutral: int = 0,
-) -> None:
-    Equilibrium.__init__(result, model, t, States(states), totals, Piecewise(*density), error, neutral)
-    set_computed(result, known, root="_root")
-
-
 register("Survival", Survival, _save_survival, Survival.__init__, "_model _schedule")
 register(
     "Stable",
@@ -129,10 +99,3 @@ register(
 register("ByGroup", ByGroup, _save_by_group, _load_by_group, "_what _states _edges _parts _error")
 register("Roots", Roots, _save_roots, _load_roots, "error _asked")
 register("Generations", Generations, _save_generations, _load_generations, "error _states")
-register(
-    "Equilibrium",
-    Equilibrium,
-    _save_equilibrium,
-    _load_equilibrium,
-    "_model _t _states _totals _density _error _neutral",
-)

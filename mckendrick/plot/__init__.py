@@ -1,6 +1,7 @@
 """One function for each picture. Each takes `ax=None` and returns the axes; matplotlib loads on first use."""
 
 from ._ages import net_maternity, sensitivity, survival
+from ._branch import branch
 from ._convergence import convergence, work_precision
 from ._fan import fan
 from ._pyramid import pyramid
@@ -8,6 +9,7 @@ from ._roots import roots
 from ._time import lexis, surface, trajectory
 
 __all__ = [
+    "branch",
     "convergence",
     "fan",
     "lexis",

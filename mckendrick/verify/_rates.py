@@ -35,7 +35,7 @@ class Grid:
         self._last: dict[bytes, tuple[Any, Array, Array]] = {}
         model = problem.model
         if isinstance(model, DynamicModel):
-            self._layout, self._rates = model._layout(0.0), model._rates()
+            self._layout, self._rates = model._layout(0.0), model._rates()[:3]
             self._weights = model._weight_curves(self._layout.states)[0]
 
     def initial(self, ages: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The examples in the docstrings of models, tables, matrices and nations run."""
+"""The examples in the docstrings of models, tables, matrices, nations and coupled models run."""
 
 import doctest
 
@@ -14,11 +14,13 @@ NATIONS = [
     *(discrete.cohort_component, discrete.from_schedule, discrete.survival, discrete.Survival),
     *(mk.io.read_migration, mk.io.read_timeline, mk.plot.pyramid, mk.examples.nation),
 ]
+COUPLED = [mk.Mixing, mk.equilibrium, mk.Equilibrium, mk.invasion, mk.Invasion, mk.periodic, mk.Periodic]
+COUPLED += [mk.branch, mk.Branch, mk.plot.branch, mk.Projection.environment]
 
 matplotlib.use("Agg")
 
 
-@pytest.mark.parametrize("item", [mk.Model, mk.DynamicModel, mk.Steps, mk.survival, *MATRICES, *NATIONS])
+@pytest.mark.parametrize("item", [mk.Model, mk.DynamicModel, mk.Steps, mk.survival, *MATRICES, *NATIONS, *COUPLED])
 def test_the_examples_run(item):
     results = [doctest.DocTestRunner().run(example) for example in doctest.DocTestFinder().find(item)]
     assert sum(result.attempted for result in results) > 0

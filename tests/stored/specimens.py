@@ -108,6 +108,30 @@ def weighted():
     return mk.DynamicModel(*rates, max_age=4, states=["young", "old"], weights=weights, **options)
 
 
+def grazing(t, a, E, y):
+    return y[0] / (1 + y[0])
+
+
+def regrowth(t, E, y):
+    return y * (1 - y / 2) - E * y / (1 + y)
+
+
+def consumer(mortality=0.5):
+    return mk.DynamicModel(mortality, grazing, max_age=np.inf, environment=regrowth)
+
+
+def term(t):
+    return 1 + 0.2 * math.cos(2 * math.pi * t)
+
+
+def contacts():
+    return mk.Mixing([0, 1, np.inf], [[3, 1], [1, 2]], {"I": 1}, per_capita=True, season=term)
+
+
+def infection():
+    return mk.DynamicModel(0.5, 0, {("S", "I"): contacts()}, max_age=np.inf, recruitment={"S": 5})
+
+
 def leslie():
     return discrete.leslie([0, 1.1, 0.8], [0.8, 0.6], step=2)
 
@@ -167,6 +191,13 @@ MAKERS = {
     "roots": lambda: mk.roots(table(), 3),
     "generations": lambda: mk.generations(regions(), BY_REGION, 3),
     "equilibrium": lambda: mk.equilibrium(dynamic(), 10),
+    "equilibrium-consumer": lambda: mk.equilibrium(consumer(), 1, environment=[1.5]),
+    "mixing": contacts,
+    "infection": infection,
+    "projection-consumer": lambda: mk.project(consumer(), PEOPLE, 0.5, environment=[1]),
+    "invasion": lambda: mk.invasion(infection(), "I", {"S": PEOPLE}, t=0),
+    "periodic": lambda: mk.periodic(mk.Timeline({0: mk.Model(0.5, 3.0), 0.25: mk.Model(0.5)}), 1),
+    "branch": lambda: mk.branch(consumer, 0.6, 0.7, 1, environment=[1.5]),
     "renewal": lambda: mk.solve_renewal(BIRTHS, 1.0, 3),
     "projection-lattice": lambda: mk.project(regions(), BY_REGION, 12, start=10),
     "projection-own-mesh": lambda: mk.project(mk.Model(DEATHS, mk.Steps([1, math.e], [0.8])), PEOPLE, 2),
@@ -241,8 +272,14 @@ READERS = {
     "roots": [np.asarray],
     "generations": [np.asarray, lambda x: x.to_frame().state.tolist()],
     "equilibrium": [lambda x: [x.density(AGES), x.counts(EDGES)]],
+    "mixing": [repr],
+    "infection": [lambda x: x.at(0.3, 22, population={"S": PEOPLE, "I": PEOPLE}).Q(AGES), repr],
+    "periodic": [lambda x: [x.births(AGES), x.density(0.4, AGES)]],
     "renewal": [lambda x: x(_times(x))],
-    "projection": [lambda x: [x.births(t := _times(x)), x.total(t), x.counts(t, EDGES), x.density(t[:, None], AGES)]],
+    "projection": [
+        lambda x: [x.births(t := _times(x)), x.total(t), x.counts(t, EDGES), x.density(t[:, None], AGES)],
+        lambda x: x.environment(_times(x)),
+    ],
     "matrix": [lambda x: discrete.project(x, BY_REGION, 2) if getattr(x, "states", ()) else None],
     "modes": [lambda x: x([0, 1, 5])],
     "lee": [_forecast],

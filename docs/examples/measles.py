@@ -9,7 +9,7 @@ import numpy as np
 import mckendrick as mk
 
 GROUPS = np.array([0, 5, 15, 40, np.inf])
-CONTACTS = np.array([[260, 170, 170, 50], [90, 950, 170, 60], [40, 80, 330, 120], [10, 20, 90, 170]])  # a year
+CONTACTS = np.array([[60, 70, 130, 40], [35, 950, 170, 60], [25, 80, 330, 120], [5, 20, 90, 170]])  # a year
 HOLIDAYS = np.array([0, 6, 100, 115, 200, 251, 356, 365]) / 365  # each one's first and last day
 BIRTHS = 15_000
 

@@ -1,6 +1,7 @@
 """Whether `.error` can be trusted, on the generated models of tests/generated.py.
 
 Run: python benchmarks/honesty.py [[FIRST] STOP], for the seeds from FIRST up to STOP; by default a thousand.
+Every fourth seed also gives a coupled model.
 """
 
 import signal
@@ -8,6 +9,7 @@ import sys
 import time
 import warnings
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,13 +17,14 @@ import mckendrick as mk
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from generated import FAMILIES, Case, case  # noqa: E402
+from generated_coupled import Coupled  # noqa: E402
 
 SEEDS = 1000
 PATIENCE = 120  # seconds for one model, compiling included
 
 
 class Outcome(NamedTuple):
-    drawn: Case
+    drawn: Case | Coupled
     seconds: float
     refusal: str = ""
     warned: bool = False
@@ -48,7 +51,7 @@ def alarm(seconds: int) -> None:
         signal.alarm(seconds)
 
 
-def outcome(drawn: Case) -> Outcome:
+def outcome(drawn: Case | Coupled) -> Outcome:
     """The time is that of building the model, projecting it and asking for the results."""
     begun = time.process_time()
     alarm(PATIENCE)
@@ -70,14 +73,14 @@ def main(arguments: list[str]) -> bool:
     for seed in seeds[: 2 * len(FAMILIES)]:  # so that compiling is not timed
         outcome(case(seed))
     outcomes = []
-    for seed in seeds:
-        outcomes.append(found := outcome(case(seed)))
+    for drawn in chain(map(case, seeds), (Coupled(seed // 4) for seed in seeds if seed % 4 == 0)):
+        outcomes.append(found := outcome(drawn))
         if found.refusal or found.warned or found.ratio > 10:
             print(found, flush=True)
     print("\nThe ratio is the true error over max(.error, rtol).")
     headings = ("models", "refused", "warned", "over rtol", "ratio > 10", "worst ratio", "slowest")
     print(f"{'family':14}" + "".join(f"{heading:>13}" for heading in headings))
-    for family in (*FAMILIES, "all"):
+    for family in (*FAMILIES, Coupled.family, "all"):
         if group := [x for x in outcomes if family in (x.drawn.family, "all")]:
             flags = [(True, bool(x.refusal), x.warned, x.true > x.drawn.rtol, x.ratio > 10) for x in group]
             counts = "".join(f"{sum(column):13}" for column in zip(*flags, strict=True))

@@ -183,7 +183,7 @@ def _under_seasons(
         error += float(
             np.abs(found - exact).max() / (max(np.abs(x.direct[kept] @ sizes).max() for x in linear) + 1e-300)
         )
-    return R0, growth.rate, error
+    return float(R0), float(growth.rate), float(error)
 
 
 def invasion(

@@ -214,7 +214,7 @@ def periodic(
         ]
     births, (nodes, shares) = joined(curves), gauss(24)
     births.edges[-1], widths = span, np.diff(births.edges)[:, None]
-    result = Periodic((growth.rate, R0, error + own), seasons.start, states, births, steps)
+    result = Periodic((float(growth.rate), float(R0), float(error + own)), seasons.start, states, births, steps)
     births.coef /= (result._born(births.edges[:-1, None] + widths * nodes).sum(2) * widths * shares).sum() / span
     check_accuracy("periodic", result.error, rtol)
     return result

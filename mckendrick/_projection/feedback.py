@@ -25,6 +25,7 @@ from .retry import Shorten
 from .sampler import Sampler
 from .watch import find_break
 
+MARGIN = 2.0  # the twin is disturbed in one direction, and the true errors may lie in a worse one
 MOST_ITERATIONS = 30
 
 
@@ -173,7 +174,7 @@ class Twin:
 
     def disturb(self, population: Population, errors: Array, tolerance: float) -> float:
         """Add a step's errors by state, keep the distance small enough to be linear, and return the error so far."""
-        error, level = self._apart / self._gain, min(max(1e-6, 1e3 * tolerance), 1e-3)
+        error, level = MARGIN * self._apart / self._gain, min(max(1e-6, 1e3 * tolerance), 1e-3)
         own = max(self._environment.errors.tolist()) if self._environment else 0.0
         keep = min(1.0, level / max(self._apart, self._gain * max(own, *errors.tolist())))
         if keep < 1:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from generated import case
 from generated_answers import Line, Plan, Table, Term, by_cohorts, by_lattice, by_ode, generator
+from generated_coupled import Coupled
 from numpy import inf
 from numpy.testing import assert_allclose
 
@@ -15,9 +16,9 @@ OFF_LATTICE = {"odd ages", "odd times", "stiff", "rare leads", "pulse", "brief i
 OFF_LATTICE |= {"switch in E", "jump across ages"}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_error_is_honest_in_every_state(seed):
-    drawn = case(seed)
+@pytest.mark.parametrize(("draw", "seed"), [*((case, x) for x in SEEDS), *((Coupled, x) for x in range(12))])
+def test_the_error_is_honest_in_every_state(draw, seed):
+    drawn = draw(seed)
     future = drawn.run()
     assert drawn.true_error(future) <= 10 * max(future.error, drawn.rtol), f"{drawn}; {drawn.errors(future)}"
 

@@ -56,7 +56,7 @@ class Transport:
         resolved = True
         if len(edges) > 1:
             pace = np.maximum.reduceat(fastest, np.searchsorted(edges, breaks[:-1])) + abs(z)
-            depths = REACH * GRADING ** np.arange(45) / np.maximum(pace, 1e-300)[:, None]
+            depths = REACH * GRADING ** np.arange(45) / np.maximum(pace, 1e-200)[:, None]
             edges = mesh([edges, (breaks[:-1, None] + depths)[1.3 * depths < np.diff(breaks)[:, None]]], 0.0, edges[-1])
             home, widths = np.searchsorted(self.edges, edges[:-1], "right") - 1, np.diff(edges)
             gains = np.maximum((slowest[home] - z.real) * widths, -2 * SPENT)

@@ -52,7 +52,7 @@ def test_bacaers_chikungunya():
     model = mk.DynamicModel(deaths, 0, moves, max_age=inf, states=list("seiSEIR"), weights=[{"I": 1}, {"i": 1}])
     found = mk.invasion(model, ["e", "i", "E", "I"], dict.fromkeys("sS", mk.Counts([0, 1], [1])), period=365)
     assert found.growth_rate == pytest.approx(0.0326102086, abs=1e-10)
-    assert found.R0 == pytest.approx(1.8408860209, abs=3e-10)
+    assert pytest.approx(1.8408860209, abs=3e-10) == found.R0
 
 
 def drawn_infection(seed):

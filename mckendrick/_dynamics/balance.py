@@ -3,6 +3,7 @@
 What is positive is solved for in logarithms, so that the solutions in which it is zero lie infinitely far away.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ FLAT = 1e-9  # of the largest singular value: a direction with less changes noth
 MOST_ROUNDS = 160
 MOST_IDLE = 12  # rounds that gain next to nothing
 EVERYONE = -1
+FAINT = 1e-7  # of `at_most`: below it, a total's slopes come from differences
 
 
 class Pin(NamedTuple):
@@ -39,6 +41,9 @@ class Equations:
         u, image, slopes = point.unknowns, point.image, self.slopes[:-1]
         self.is_y, self.active = np.arange(len(u)) >= self.first_y, (u != 0) | (image != 0)
         self.logs = np.append(~stationary.signed, positive) & (u > 0)
+        # What each total would be if its largest weights held at all ages.
+        self.at_most = np.abs(stationary.weights.coef[:, 0]).max(0) @ point.people
+        self._mend_faint_slopes(stationary)
         # What was subtracted to make an unknown limits its digits.
         own = np.where(self.is_y, np.abs(slopes.diagonal()), 1.0)
         gross = (np.abs(slopes) @ np.abs(u) + np.abs(image)) / np.where(own > 0, own, np.inf)
@@ -55,6 +60,18 @@ class Equations:
                 else np.eye(len(u))[pin.unknown] / u[pin.unknown]
             )
             self.matrix = np.vstack([self.free, (row * self.sizes)[self.active]])
+
+    def _mend_faint_slopes(self, stationary: Stationary) -> None:
+        """The linearised model holds each state only against its largest density, and so not a total over ages that
+        next to nobody in that state reaches.
+        """
+        point, u = self.point, self.point.unknowns
+        made = point.image[stationary.n : self.first_y]
+        rows = stationary.n + np.flatnonzero((made > 0) & (made < FAINT * self.at_most))
+        for j in np.flatnonzero(u) if len(rows) else ():
+            with suppress(InputError, UndefinedError):
+                moved = stationary.point(u * (1 + 1e-7 * (np.arange(len(u)) == j))).image[rows]
+                self.slopes[rows, j] = (moved - point.image[rows]) / (1e-7 * u[j])
 
     def residual(self, point: Point) -> Array:
         u, image = point.unknowns, point.image

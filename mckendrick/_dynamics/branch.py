@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 LONGEST = 0.02  # step, as a share of the interval or of the range of the unknowns
 SHORTEST = 1e-8
+WARY = LONGEST / 40  # the shortest step that is taken only to look for events
 MOST_POINTS = 1500
 BEND = 0.3  # radians, by which the curve may turn in a step
 
@@ -96,9 +97,13 @@ class Walk:
         # Something that starts near zero is judged by where it is going.
         ahead = np.abs(tangent) * span / (abs(tangent[-1]) + 1e-300) if len(self.stations) == 1 else 0.0
         sizes = np.abs(self.stations[-1].place)
+        equations = self.stations[-1].equations
+        # A total over ages that few reach may change many times over while nothing else does.
+        totals = slice(equations.first_y - len(equations.at_most), equations.first_y)
+        sizes[totals] = np.maximum(sizes[totals], 1e-3 * equations.at_most * (sizes[totals] > 0))
         self._largest = np.maximum(self._largest, np.maximum(sizes, np.minimum(0.1 * ahead, 1e3 * sizes)))
-        scales = np.where(self._largest > 0, self._largest, np.append(self.stations[-1].equations.sizes, 1.0))
-        return np.append(1.5 * scales[:-1] * math.sqrt(max(self.stations[-1].equations.active.sum(), 1)), span)
+        scales = np.where(self._largest > 0, self._largest, np.append(equations.sizes, 1.0))
+        return np.append(1.5 * scales[:-1] * math.sqrt(max(equations.active.sum(), 1)), span)
 
     def _until_crossing(self) -> float:
         """How far the leading root may go, so that a short stretch of the other stability is not passed over."""
@@ -107,6 +112,16 @@ class Walk:
         before, now = (min(x.roots, key=lambda z: abs(z.real)).real for x in self.stations[-2:])
         ahead = self._distances[-1] * now / (before - now) if before != now else -1.0
         return max(1.3 * ahead, LONGEST / 16) if ahead > 0 else math.inf
+
+    def _is_surprise(self, found: Station, distance: float) -> bool:
+        """Whether the root nearest the axis has left its course by enough to have crossed and come back."""
+        stations = [*self.stations[-2:], found]
+        if not all(x.roots for x in stations):
+            return False
+        *before, now, then = (min(x.roots, key=lambda z: abs(z.real)).real for x in stations)
+        trend = (now - before[0]) * distance / self._distances[-1] if before and self._distances[-1] else 0.0
+        share = 0.3 if found.spectrum.has_ages else 0.03  # with ages, roots far from the axis are known only roughly
+        return now * then > 0 and abs(then - now - trend) > share * max(abs(now), abs(then), abs(trend))
 
     def _vanished(self, station: Station, tangent: Array, ahead: Array) -> bool:
         """Cross over to the equilibria that lack what is about to reach zero, if something is."""
@@ -130,6 +145,8 @@ class Walk:
         if ahead.min() < LONGEST / 8 and ahead.min() < 1.5 * left and self._vanished(station, tangent, ahead):
             return
         step = min(self._step, self._until_crossing(), math.inf if left < 1.001 * ahead.min() else 0.75 * ahead.min())
+        if tangent[-1]:  # in an interval of many orders of magnitude, much may happen among the small values
+            step = min(step, 0.6 * (abs(station.parameter) / abs(tangent[-1]) + WARY))
         while True:
             lands = left < 1.2 * step and left < 1.001 * ahead.min()
             guess = station.place + (left if lands else step) * tangent
@@ -142,6 +159,8 @@ class Walk:
                 bend = float(np.linalg.norm(((found.place - guess) / scales)[known]) / np.linalg.norm(moved))
                 if bend > BEND / 2 and (step > 1e-5 or np.linalg.norm(moved) > 1e-3):
                     raise Lost("the equilibrium jumps")
+                if step > WARY and self._is_surprise(found, float(np.linalg.norm(moved))):
+                    raise Lost("a root changes too fast")
                 events = curve.events(station, found, scales)
                 break
             except Lost:

@@ -149,8 +149,11 @@ class Curve:
             stationary, point = self._point(equations.moved(step[:-1], point.unknowns), parameter)
         raise Lost("Newton's method finds no equilibrium nearby")
 
-    def crossing(self, at: Callable[[float], Station], roots: tuple[complex, complex]) -> Station:
-        """Where a root that has these values at the shares 0 and 1 of a step reaches the imaginary axis."""
+    def crossing(self, at: Callable[[float], Station], roots: tuple[complex, complex]) -> Station | None:
+        """Where a root that has these values at the shares 0 and 1 of a step reaches the imaginary axis.
+
+        None if the search was led to another root on the way, so that the sign changed by a jump.
+        """
         from scipy.optimize import brentq
 
         stations: dict[float, Station] = {}
@@ -158,7 +161,7 @@ class Curve:
         def real_part(share: float) -> float:
             if share in (0, 1):
                 return roots[int(share)].real
-            stations[share] = at(share)
+            stations[share] = stations.get(share) or at(share)
             root = stations[share].spectrum.polished((1 - share) * roots[0] + share * roots[1])
             if root is None:
                 raise Lost("a root was lost on its way to the imaginary axis")
@@ -167,6 +170,8 @@ class Curve:
         if roots[0].real * roots[1].real >= 0:
             return at(float(abs(roots[1].real) < abs(roots[0].real)))
         share = brentq(real_part, 0.0, 1.0, xtol=1e-10)
+        if abs(real_part(share)) > 1e-4 * abs(roots[0].real - roots[1].real) + 1e-9 * abs(roots[0]):
+            return None
         return stations.get(share) or at(share)
 
     def events(self, first: Station, last: Station, scales: Array, depth: int = 0) -> list[tuple[str, Station]]:
@@ -192,8 +197,8 @@ class Curve:
                 and bool(other.imag) == bool(pairs)
                 and all(abs(other - z) > 1e-3 * abs(other - kind[-1]) for z in fewer.unstable)
                 and other.real < 0
+                and (station := self.crossing(at, (kind[-1], other) if more is first else (other, kind[-1])))
             ):
-                station = self.crossing(at, (kind[-1], other) if more is first else (other, kind[-1]))
                 if pairs:
                     return [("hopf", station)]
                 turns = math.prod(x[-1] * (x @ (chord / scales**2)) for x in map(self.tangent, (first, last))) < 0
@@ -218,6 +223,7 @@ class Curve:
                 return None
             if roots[0].imag or (roots[0].real * roots[1].real > 0 and abs(roots[1]) > 1e-6 * abs(roots[0])):
                 return None
-            return self.crossing(at, (roots[0], roots[1])), ends[1]
+            crossing = self.crossing(at, (roots[0], roots[1]))
+            return None if crossing is None else (crossing, ends[1])
         except Lost:
             return None

@@ -175,6 +175,9 @@ def solved(
     pin = None if total is None else Pin(EVERYONE, positive_number("total", total))
     stationary = Stationary(model, finite_number("t", t), y)
     empty, weighs = np.zeros(stationary.n, bool), np.any(stationary.weights.coef[:, :, : len(E)], (0, 1))
+    if stationary.equations:  # the search would take a fault in the function for a bad place to look
+        totals = np.concatenate([E if E.any() else E + 1.0, np.zeros(stationary.count - len(E)), y])
+        stationary.equations.slopes([stationary.t], totals[None], y[None])
     if without is not None:
         empty[stationary.states.indices(without, "without")] = True
     zeros, found, invadable = empty | weighs[E == 0].any(0), None, False
@@ -190,7 +193,7 @@ def solved(
     if invadable:
         warn(
             "no equilibrium was found with everything present, though what this one lacks could invade it; "
-            "try a closer guess, such as the end of a projection",
+            "try a closer guess, such as E at the end of a projection",
             DataWarning,
         )
     return stationary, found

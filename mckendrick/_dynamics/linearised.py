@@ -43,7 +43,8 @@ class Linearised:
         # Unless it is stationary, the population has edges of its own.
         own = [] if point.births.any() else [density.edges]
         breaks = mesh([*self.slopes.breaks, stationary.weight_breaks, *own], 0.0, last)
-        self.transport = Transport(Q, C, source, mesh([Q.edges, C.edges, moves.edges, breaks], 0.0, last), breaks)
+        edges = mesh([Q.edges, C.edges, moves.edges, breaks], 0.0, last)
+        self.transport = Transport(Q, C, source, edges, breaks, schedule.fertile_ages[0])
         self.open: tuple[Array, Array, Array] | None = None  # Q, C and the source there
         if stationary.is_open:
             self.open = Q.coef[-1, 0], C.coef[-1, 0], (moves.coef[-1, 0] @ point.older).T

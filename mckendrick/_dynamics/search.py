@@ -107,11 +107,34 @@ class Search:
             unknowns[own] = made**0.7 * now**0.3
         return unknowns
 
+    def _without_carriers(self, start: Array) -> Array:
+        """With zero for whatever would fill the empty states, such as infected vectors, and for what would fill that."""
+        stationary, n = self._stationary, self._stationary.n
+        start, absent = start.copy(), np.zeros(len(start), bool)
+        absent[n : n + stationary.count] = ~self._present
+
+        def leaks(unknowns: Array) -> Array:
+            try:
+                point = stationary.point(unknowns)
+            except (InputError, UndefinedError):
+                return np.full(1, np.inf)
+            return np.append(point.people[self._empty], np.abs(point.image[absent]))
+
+        while (before := leaks(start)).any():
+            others = n + np.flatnonzero(start[n:])
+            carriers = [j for j in others if (leaks(start * (np.arange(len(start)) != j)) < 0.999 * before).any()]
+            if not carriers:
+                break
+            start[carriers], absent[carriers] = 0.0, True
+        return start
+
     def _starts(self) -> Iterator[Array]:
         stationary, guess, model = self._stationary, self._guess, self._stationary.model
         direct = bool(model._environment or model._recruitment or model._mixings or self._empty.any())
         if direct:
-            yield self._start(guess)
+            yield (first := self._start(guess))
+            if self._empty.any() and not np.array_equal(fewer := self._without_carriers(first), first):
+                yield fewer
         if not model._recruitment:
             shift = _along_ray(lambda x: excess(stationary.schedule(self._totals(guess * math.exp(x)))))
             if shift is None and not model._environment:

@@ -29,8 +29,8 @@ class Spectrum:
             self._exact = np.append(self._exact, np.linalg.eigvals(linearised.slopes.environment[:, linearised.k :]))
         elif not returns.all():
             linearised = Linearised(linearised.stationary, linearised.point, np.flatnonzero(returns), linearised.slopes)
-        self._has_ages = bool(returns.any()) and len(linearised.transport.edges) > 1
-        if returns.any() and not self._has_ages:
+        self.has_ages = bool(returns.any()) and len(linearised.transport.edges) > 1
+        if returns.any() and not self.has_ages:
             self._exact = np.append(self._exact, all_eigenvalues(*linearised.generator(0)))
         self._linearised, self._neutral, self.unit = linearised, neutral, linearised.unit
         self._nodes = max(UNKNOWNS // linearised.n, min(FEWEST_NODES, max(600 // linearised.n, 16)))
@@ -43,7 +43,7 @@ class Spectrum:
 
     def _guesses(self, nodes: int, bar: float | None = None) -> Points:
         """From right to left, and well placed where they may lie right of the `bar`, which by default is the first."""
-        if not self._has_ages:
+        if not self.has_ages:
             return self._sorted(self._exact)
         values = self._sorted(np.append(self._exact, all_eigenvalues(*self._linearised.generator(nodes))))
         span, bar = self._linearised.transport.measure.integrals().sum(), values[0].real if bar is None else bar
@@ -66,7 +66,7 @@ class Spectrum:
 
     def polished(self, guess: complex) -> complex | None:
         """The root near a guess, if there is one."""
-        if not self._has_ages:
+        if not self.has_ages:
             return min(self._guesses(0).tolist(), key=lambda z: abs(z - guess), default=None)
         if guess in self._exact:
             return guess

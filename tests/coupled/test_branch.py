@@ -76,3 +76,20 @@ def test_the_diagram(enrichment):
 def test_bad_input(call, cause):
     with pytest.raises(mk.InputError, match=cause):
         call()
+
+
+def sis(contact, extra_deaths=0.0):
+    moves = {("S", "I"): mk.Mixing([0, inf], [[contact]], "I"), ("I", "S"): 0.9}
+    return mk.DynamicModel({"S": 0.1, "I": 0.1 + extra_deaths}, 0, moves, max_age=inf, recruitment={"S": 0.1})
+
+
+@pytest.mark.parametrize("middle", [0.213, 0.377, 0.52])
+def test_a_brief_stretch_of_invasion(middle):
+    found = mk.branch(lambda x: sis(0.5 + np.exp(-(((x - middle) / 0.012) ** 2))), 0, 1, 1)
+    assert found.events == [near("transcritical", middle + side * 0.012 * np.log(2) ** 0.5) for side in (-1, 1)]
+
+
+@pytest.mark.parametrize("ends", [(0, 1000), (1000, 0)])
+def test_events_among_the_small_values_of_a_wide_interval(ends):
+    found = mk.branch(lambda v: sis(6 * v / (1 + v), v), *ends, 1)
+    assert_allclose(sorted(x for _, x in found.events), [2 - 3**0.5, 2 + 3**0.5], 1e-8)

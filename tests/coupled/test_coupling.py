@@ -139,3 +139,43 @@ def fed(**options):
 def test_bad_input(call, cause):
     with pytest.raises(mk.InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("R0", [50, 80])
+def test_an_infection_that_hardly_reaches_the_old(R0):
+    force = mk.Mixing([0, 5, 15, 65, inf], np.full((4, 4), R0 * (26 + 1 / 70) / 7e4), "I")
+    model = mk.DynamicModel(1 / 70, 0, {("S", "I"): force, ("I", "R"): 26}, max_age=inf, recruitment={"S": 1000})
+    assert mk.equilibrium(model, 7e4).counts([0, inf])[0, 1] == pytest.approx(
+        1000 * (1 - 1 / R0) / (26 + 1 / 70), 1e-10
+    )
+
+
+@pytest.mark.parametrize("shape", [np.square, lambda x: x**2 / (1 + x**2)])
+def test_incidence_with_no_slope_at_zero(shape):
+    moves = {("S", "I"): lambda t, a, E: 9 * shape(E[0]), ("I", "S"): 1}
+    model = mk.DynamicModel(0.1, 0, moves, max_age=inf, recruitment={"S": 0.1}, weights=[{"I": 1}])
+    found = mk.invasion(model, "I", mk.equilibrium(model, [0], without="I"))
+    assert (found.R0, found.growth_rate) == (0, pytest.approx(-1.1, 1e-10))
+
+
+def test_without_empties_the_vectors_too():
+    model = mk.DynamicModel(
+        0.1,
+        0,
+        {("S", "I"): lambda t, a, E, y: 3 * y[1], ("I", "S"): 1},
+        max_age=inf,
+        recruitment={"S": 0.1},
+        weights=[{"I": 1}],
+        environment=lambda t, E, y: [4 * E[0] * y[2] - y[0], y[0] - y[1], 1 - y[2] - E[0] * y[2]],
+    )
+    assert_allclose(mk.equilibrium(model, [0.5], environment=[0.1, 0.1, 0.5], without="I").environment, [0, 0, 1])
+
+
+@pytest.mark.parametrize("hazard", [1, 30])
+def test_the_root_does_not_depend_on_how_few_larvae_survive(hazard):
+    def births(t, a, E):
+        return 60 * np.exp(hazard - E[0]) * (a >= 1)
+
+    deaths, adults = mk.Steps([0, 1, inf], [hazard, 0.9]), [mk.Steps([1, inf], [1])]
+    root = mk.equilibrium(mk.DynamicModel(deaths, births, max_age=inf, breaks=[1], weights=adults), [1]).leading_root
+    assert root.real > 0 and abs(root + 0.9 - 0.9 * (1 - np.log(60 / 0.9)) * np.exp(-root)) < 1e-9

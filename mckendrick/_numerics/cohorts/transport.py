@@ -21,6 +21,7 @@ NODES = 12
 REACH = 5.0  # a rate times a width, up to which a cell of so many nodes keeps twelve digits
 GRADING = 2.5  # between the depths of the cuts after a break, which hold the layer that fast rates leave there
 SPENT = 40.0  # the hazard after which what a break set off is below rounding error
+STEEP = 6.0  # powers of e
 MOST_CELLS = 30_000
 VALUES_AT_ONCE = 2_000_000
 
@@ -38,10 +39,15 @@ class Cells(NamedTuple):
 
 
 class Transport:
-    """All three coefficients are smooth between `edges`, which are finite, and jump or kink only at `breaks`."""
+    """All three coefficients are smooth between `edges`, which are finite, and jump or kink only at `breaks`.
 
-    def __init__(self, Q: Piecewise, C: Piecewise, S: Callable[[Array], Array], edges: Array, breaks: Array) -> None:
-        self._Q, self._C, self._S, self.edges, self._breaks = Q, C, S, edges, breaks
+    The ages up to `needed` count however little of u is left at them.
+    """
+
+    def __init__(
+        self, Q: Piecewise, C: Piecewise, S: Callable[[Array], Array], edges: Array, breaks: Array, needed: float
+    ) -> None:
+        self._Q, self._C, self._S, self.edges, self._breaks, self._needed = Q, C, S, edges, breaks, needed
         self.n, self.outputs = Q.shape[0], C.shape[0]
 
     @cached_property
@@ -49,6 +55,12 @@ class Transport:
         """By cell, among the eigenvalues of Q: the largest real part, imaginary part and modulus."""
         values = np.linalg.eigvals(self._Q((self.edges[:-1] + self.edges[1:]) / 2))
         return values.real.max(1), values.imag.max(1), np.abs(values).max(1)
+
+    @cached_property
+    def _discounts(self) -> Array:
+        """By cell, a steep decay that the coarse form takes out of u, since its polynomials could not hold it."""
+        rates = np.minimum(self._rates[0], 0.0) * (self.edges[:-1] < self._needed)
+        return np.asarray(rates * (rates @ np.diff(self.edges) < -STEEP))
 
     def cells(self, z: complex, nodes: int = NODES) -> Cells | None:
         """Fine enough for any z near this one. None if solutions would overflow."""
@@ -63,7 +75,15 @@ class Transport:
             before = gains.cumsum() - gains
             since = before - before[np.searchsorted(edges, breaks)[np.searchsorted(breaks, edges[:-1], "right") - 1]]
             speed = np.abs(slowest[home] - z) + turning[home]
-            parts = np.where(since > -SPENT, np.ceil(np.minimum(speed * widths, 1e6) / REACH), 1).clip(1).astype(int)
+            parts = (
+                np.where(
+                    (since > -SPENT) | (edges[:-1] < self._needed * self._discounts.any()),
+                    np.ceil(np.minimum(speed * widths, 1e6) / REACH),
+                    1,
+                )
+                .clip(1)
+                .astype(int)
+            )
             parts = np.minimum(parts, np.where(gains == -2 * SPENT, 50 + abs(z.imag) * widths, np.inf)).astype(int)
             if gains.cumsum().max() > 600:
                 return None
@@ -112,7 +132,8 @@ class Transport:
         widths = np.diff(self.edges)
         cuts = (self.edges[:-1, None] + widths[:, None] * np.array([0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7])).ravel()
         edges = mesh([cuts], 0.0, self.edges[-1])
-        gains = np.minimum(self._rates[0][np.searchsorted(self.edges, edges[:-1], "right") - 1], 0) * np.diff(edges)
+        gains = np.minimum(self._rates[0] - self._discounts, 0)[np.searchsorted(self.edges, edges[:-1], "right") - 1]
+        gains *= np.diff(edges)
         return Piecewise(edges, (np.exp((gains.cumsum() - gains / 2) / 10) + 0.03)[:, None])
 
     def _panels(self, nodes: int) -> tuple[Array, list[int]]:
@@ -137,6 +158,10 @@ class Transport:
         n, o, firsts = self.n, self.outputs, self.n * np.cumsum([0, *terms])
         edges = mesh([self.edges, panels], 0.0, self.edges[-1])
         ages, cells = self._sampled(edges, max(terms) + 2)
+        logs = np.append(0.0, (self._discounts * np.diff(self.edges)).cumsum())
+        rates = self._discounts[np.searchsorted(self.edges, edges[:-1], "right") - 1, None, None, None]
+        left_over = np.exp(np.interp(ages, self.edges, logs))[..., None, None]
+        cells = cells._replace(Q=cells.Q - rates * np.eye(n), C=cells.C * left_over, S=cells.S / left_over)
         shares, bounds = cells.widths[:, None] * gauss(ages.shape[1])[1], np.searchsorted(edges, panels)
         A, B = Blocks(), np.zeros((firsts[-1], n + cells.S.shape[3]))
         C, leaving, same = np.zeros((o + n, firsts[-1])), np.eye(n), np.eye(n)
@@ -159,5 +184,5 @@ class Transport:
             else:
                 B[own, :n] = entering
             leaving = (right[:, None] * same[:, None]).reshape(n, m * n)
-        C[o:, firsts[-2] :] = leaving
+        C[o:, firsts[-2] :] = leaving * math.exp(logs[-1])
         return A, B, C

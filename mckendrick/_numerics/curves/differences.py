@@ -40,8 +40,8 @@ def derivative(
         if least < 1e-11 or (least < 1e-5 and since > 2):
             # Long steps may pass over a feature near 0 altogether.
             short = 1e-6 * step
-            near = (function(short) - base) / short
-            if not (np.abs(near - best) > 0.01 * np.abs(best).max(0) + 1e7 * noise).any():
+            near, bent = (function(short) - base) / short, np.abs(row[0] - best)
+            if not (np.abs(near - best) > 0.01 * np.abs(best).max(0) + 1e-4 * bent + 1e7 * noise).any():
                 break
             least, row, step = np.inf, [], 1e-3 * step
     return best, least

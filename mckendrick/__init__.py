@@ -31,11 +31,11 @@ from ._stable import (
 from ._sweep import SweepError, sweep
 
 if TYPE_CHECKING:
-    from . import discrete, examples, forecast, io, laws, plot, verify
+    from . import chance, discrete, examples, forecast, io, laws, plot, verify
 
 __version__ = "0.1.0"
 
-_SUBPACKAGES = ("discrete", "examples", "forecast", "io", "laws", "plot", "verify")
+_SUBPACKAGES = ("chance", "discrete", "examples", "forecast", "io", "laws", "plot", "verify")
 
 __all__ = [
     "AccuracyWarning",
@@ -66,6 +66,7 @@ __all__ = [
     "Timeline",
     "UndefinedError",
     "branch",
+    "chance",
     "contributions",
     "discrete",
     "elasticity",

@@ -18,6 +18,7 @@ PAGES = {path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *RO
 # The pages that describe each part.
 MANUAL = {
     "": ["interface.md", "model.md", "changing.md", "coupled.md", "reproduction.md", "parallel.md", "nations.md"],
+    "chance": ["chance.md"],
     "discrete": ["matrices.md", "nations.md"],
     "examples": ["interface.md"],
     "forecast": ["forecasts.md"],

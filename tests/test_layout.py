@@ -11,7 +11,7 @@ FLOORS = [
     {"_numerics", "_errors", "_storable"},
     {"_model"},
     {"_stable", "_projection"},
-    {"discrete", "verify", "forecast", "laws", "_sweep", "_dynamics"},
+    {"chance", "discrete", "verify", "forecast", "laws", "_sweep", "_dynamics"},
     {"_cli", "_report", "_stored", "plot", "io", "examples", "__init__", "__main__", "__version__"},
 ]
 FLOOR = {name: level for level, names in enumerate(FLOORS) for name in names}

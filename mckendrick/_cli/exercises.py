@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import discrete
+from .. import chance, discrete
 from .._model import Counts, DynamicModel, Model, Steps
 from .._numerics import Array
 from .._projection import momentum, project, solve_renewal
@@ -80,6 +80,15 @@ def _batches() -> None:
     solve_renewal(lambda a: np.exp(-a) * (a < 1), 1, 3)
 
 
+def _chance() -> None:
+    matrix = discrete.leslie([0, 2], [0.9])
+    for model in (_table(1), _table(2), _smooth(2), matrix):
+        chance.offspring(model)
+        chance.extinction(model, [50, np.inf], rtol=1e-6)
+    chance.simulate(_table(1), _people(1), [10])
+    chance.growth_rate([[[2.0]], [[1e-200]]], steps=1)
+
+
 # The longest come first.
 EXERCISES: dict[str, Callable[[], None]] = {
     "projections by steps": _steps,
@@ -87,6 +96,7 @@ EXERCISES: dict[str, Callable[[], None]] = {
     "projections on a lattice": _lattice,
     "cohorts, matrices and roots": _cohorts,
     "crowding": _crowding,
+    "chance": _chance,
     "many states": _blocks,
     "batches and renewal equations": _batches,
 }

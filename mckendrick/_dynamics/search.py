@@ -108,7 +108,7 @@ class Search:
         return unknowns
 
     def _without_carriers(self, start: Array) -> Array:
-        """With zero for whatever would fill the empty states, such as infected vectors, and for what would fill that."""
+        """With zero for whatever would fill the empty states, such as infected vectors, and for what fills that."""
         stationary, n = self._stationary, self._stationary.n
         start, absent = start.copy(), np.zeros(len(start), bool)
         absent[n : n + stationary.count] = ~self._present

@@ -2,17 +2,21 @@
 
 import json
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._errors import UndefinedError
+from .._errors import DataWarning, InputError, UndefinedError
 from .._model import Model, initial_density
 from .._numerics import Array
 from .._projection import momentum
 from .._stable import Control, Reproduction, Stable, stable, survival
+
+if TYPE_CHECKING:
+    from ..discrete import MatrixModel
 
 DIGITS = 4  # significant ones, in text and on the page
 
@@ -20,6 +24,7 @@ _OF_STABLE = (
     *("K", "R0", "net_reproduction_rate", "growth_rate", "irreducible", "birth_shares", "birth_values"),
     *("birth_rate", "generation_time", "cohort_generation_time", "mean_age_of_mothers"),
 )
+_OF_CHANCE = ("lifespan_standard_deviation", "extinction")
 
 
 @dataclass
@@ -78,6 +83,27 @@ def _add_control(findings: Findings, result: Stable) -> None:
         findings.undefined |= factors.undefined
 
 
+def _add_chance(findings: Findings, model: "Model | MatrixModel", founders: slice | int) -> None:
+    from .. import chance
+
+    def of_founders(values: Any) -> Any:
+        return np.asarray(values)[founders] if np.ndim(values) else float(values)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # about those who never die, which the life expectancy shows
+        try:
+            life, extinction = chance.lifespan(model, rtol=1e-6), chance.extinction(model, rtol=1e-6)
+        except InputError as reason:
+            findings.figures |= dict.fromkeys(_OF_CHANCE)
+            findings.undefined |= dict.fromkeys(
+                _OF_CHANCE, f"the spread of lifespan and extinction are undefined: {reason}"
+            )
+        else:
+            findings.figures |= dict(
+                zip(_OF_CHANCE, map(of_founders, (life.standard_deviation, extinction)), strict=True)
+            )
+
+
 def examine(title: str, model: Model, initial: Any, notes: tuple[str, ...] = ()) -> Findings:
     findings = Findings(title, {"states": list(model.states)}, notes=notes)
     result, life = stable(model), survival(model)
@@ -88,6 +114,7 @@ def examine(title: str, model: Model, initial: Any, notes: tuple[str, ...] = ())
     if len(model.states) > 1:
         _add_control(findings, result)
     findings.add("life_expectancy", life.life_expectancy)
+    _add_chance(findings, model, slice(None))
     if initial is None:
         findings.figures |= {"population": None, "momentum": None}
         findings.undefined["momentum"] = "momentum needs a population, and the source has none"
@@ -116,6 +143,10 @@ def examine_pulses(title: str, lx: Array, mx: Array, step: float, notes: tuple[s
             findings.add(name, getattr, result, name)
     findings.figures |= {"birth_rate": None, "replacement_factor": 1 / result.R0 if result.R0 else None}
     findings.figures |= {"life_expectancy": step * (lx.sum() - 0.5), "population": None, "momentum": None}
+    # Those who reach an age bear at it, and then take their chance of reaching the next.
+    survivors = np.divide(lx[1:], lx[:-1], out=np.zeros(len(lx) - 1), where=lx[:-1] > 0)
+    births = np.outer(np.eye(len(lx))[0], mx)
+    _add_chance(findings, discrete.MatrixModel(np.diag(survivors, -1), births, step=step), 0)
     findings.figures["error"] = result.error
     findings.undefined["birth_rate"] = "the birth rate is undefined: births come in pulses"
     findings.undefined["momentum"] = "momentum needs a population, which a table of lx and mx does not give"

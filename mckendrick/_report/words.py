@@ -14,6 +14,7 @@ PULSE_ASSUMPTIONS = [
     "The schedule stays as it is, and nobody enters or leaves the population except by birth and death.",
     "One sex is followed: mx counts only the children of the parent's own sex.",
     "Births come in one pulse at each age. For life expectancy, deaths fall halfway between two ages.",
+    "For the chance that a line dies out, the size of each brood has a Poisson distribution.",
 ]
 
 
@@ -115,6 +116,10 @@ def tables(findings: Findings) -> list[Table]:
     rows.append(["Intrinsic growth rate", _quantity(findings, figures["growth_rate"], per_unit)])
     if not states:
         rows.append(["Life expectancy at birth", _quantity(findings, figures["life_expectancy"], unit)])
+        rows.append(
+            ["Standard deviation of lifespan", _quantity(findings, figures["lifespan_standard_deviation"], unit)]
+        )
+        rows.append(["Chance that a newborn's line dies out", number(figures["extinction"], digits)])
     rows += [
         ["Mean age of mothers", _quantity(findings, figures["mean_age_of_mothers"], unit)],
         ["Generation time", _quantity(findings, figures["generation_time"], unit)],
@@ -134,6 +139,10 @@ def tables(findings: Findings) -> list[Table]:
             for i, row in enumerate(cells):
                 row.append(_quantity(findings, None if figures[key] is None else figures[key][i], its_unit))
         found.append(Table(caption, ["", *headings], cells))
+    if states and figures["extinction"] is not None:
+        pairs = zip(states, figures["lifespan_standard_deviation"], figures["extinction"], strict=True)
+        cells = [[state, _quantity(findings, spread, unit), number(chance, digits)] for state, spread, chance in pairs]
+        found.append(Table("Chance, by state of birth", ["", "Standard deviation of lifespan", "Line dies out"], cells))
     if len(states) > 1:
         cells = [
             [state, number(figures["type_reproduction"][i], digits), _way_to_replacement(findings, i)]
@@ -169,6 +178,7 @@ def assumptions(model: Model, initial: Any) -> list[str]:
         "The rates stay as they are, and nobody enters or leaves the population except by birth and death.",
         on_sexes(model.states),
         "Time is in the same unit as age.",
+        "For the chance that a line dies out, births come one at a time and at random.",
     ]
     for name, sources in zip(
         ("Death", "Birth", "Transition"), (schedule.mortality, schedule.fertility, schedule.transitions), strict=True

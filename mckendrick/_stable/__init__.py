@@ -7,7 +7,7 @@ from .gradient import Gradient, rates_at
 from .maternity import Maternity, Root
 from .profiles import Shape
 from .reproduction import Control, Reproduction, replacement_factor, self_reproduction, type_reproduction
-from .results import ByGroup, Rates
+from .results import ByGroup, Rates, ResultArray
 from .roots import Roots, roots
 from .sensitivity import Sensitivity, elasticity, sensitivity
 from .stable import Stable, leading, stable

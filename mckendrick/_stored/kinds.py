@@ -16,6 +16,7 @@ Data = dict[str, Any]
 # The files that register kinds, by the public package that a kind's name starts with. Each loads when first needed.
 _FILES = {
     "": ("dynamics", "errors", "models", "projections", "stable"),
+    "chance": ("chance",),
     "discrete": ("discrete",),
     "examples": ("models",),
     "forecast": ("forecast",),

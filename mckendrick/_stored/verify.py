@@ -5,7 +5,7 @@ from typing import Any
 from .. import discrete
 from .._model import States
 from .._stable import Stable
-from ..verify import Comparison, Convergence, Problem, problems, schemes
+from ..verify import Comparison, Convergence, Problem, RunCheck, problems, schemes
 from ..verify._findings import as_leslie
 from ..verify._shelf import Shelf
 from .kinds import Data, computed, register, register_plain, set_computed
@@ -71,3 +71,4 @@ register(
     "_found _truth _initial _until _matrix _model _leslie _layout",
 )
 register_plain("verify.Convergence", Convergence, "solver problem steps errors seconds")
+register_plain("verify.RunCheck", RunCheck, "labels shape mean expected standard_error p_value level runs")

@@ -24,11 +24,38 @@ def fan(
     label: str = "",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The median of `paths[path, time]`, within a band for each share of the paths in `levels`.
+    """The median of many paths, within a band for each share of them.
 
-    `observed` is the past, as `(times, values)`, and `label` names the quantity.
+    Parameters
+    ----------
+    times
+        The time of each column of `paths`.
+    paths
+        Values `[path, time]`, as from a forecast, or the runs of `chance.simulate`. Further axes, such as age groups
+        and states, are added up.
+    levels
+        The shares of the paths that the bands hold.
+    observed
+        The past, as `(times, values)`.
+    label
+        The name of the quantity.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> runs = mk.chance.simulate(mk.Model(0.1, 0.12), mk.Counts([0, 5], [20]), range(30), runs=200, seed=1)
+    >>> mk.plot.fan(range(30), runs, label="Animals").get_ylabel()
+    'Animals'
     """
     t, values, shares = floats("times", times), floats("paths", paths), np.unique(floats("levels", levels))
+    if values.ndim > 2:
+        values = values.sum(tuple(range(2, values.ndim)))
     if t.ndim != 1 or values.shape[1:] != t.shape or not values.size:
         raise InputError(f"paths has shape {values.shape} and times {t.shape}; give paths as [path, time]")
     if not (np.isfinite(values).all() and np.isfinite(t).all()):

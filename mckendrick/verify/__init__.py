@@ -5,8 +5,19 @@ from ._catalogue import problems
 from ._compare import Comparison, compare
 from ._convergence import Convergence, convergence
 from ._problem import Problem
+from ._runs import RunCheck, check_runs
 from ._schemes import schemes
 
-__all__ = ["Comparison", "Convergence", "Problem", "compare", "convergence", "problems", "schemes"]
+__all__ = [
+    "Comparison",
+    "Convergence",
+    "Problem",
+    "RunCheck",
+    "check_runs",
+    "compare",
+    "convergence",
+    "problems",
+    "schemes",
+]
 
 answer_old_names(__name__)

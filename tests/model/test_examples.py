@@ -16,11 +16,19 @@ NATIONS = [
 ]
 COUPLED = [mk.Mixing, mk.equilibrium, mk.Equilibrium, mk.invasion, mk.Invasion, mk.periodic, mk.Periodic]
 COUPLED += [mk.branch, mk.Branch, mk.plot.branch, mk.Projection.environment]
+CHANCE = [
+    *(getattr(mk.chance, name) for name in mk.chance.__all__),
+    mk.verify.check_runs,
+    mk.verify.RunCheck,
+    mk.plot.fan,
+]
 
 matplotlib.use("Agg")
 
 
-@pytest.mark.parametrize("item", [mk.Model, mk.DynamicModel, mk.Steps, mk.survival, *MATRICES, *NATIONS, *COUPLED])
+@pytest.mark.parametrize(
+    "item", [mk.Model, mk.DynamicModel, mk.Steps, mk.survival, *MATRICES, *NATIONS, *COUPLED, *CHANCE]
+)
 def test_the_examples_run(item):
     results = [doctest.DocTestRunner().run(example) for example in doctest.DocTestFinder().find(item)]
     assert sum(result.attempted for result in results) > 0

@@ -1,0 +1,108 @@
+"""The growth of a vector under a random sequence of matrices."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics import Array, Indices
+from .._numerics.compiling import kernel
+from .._numerics.curves import find
+
+FAINT = 1e-140  # of the whole: two such factors still multiply without underflow
+
+
+class Matrices(NamedTuple):
+    """Matrices of one size, each divided by exp(`logs`). A row holds only the columns from its first to its last."""
+
+    starts: Indices  # by row, and one more: its place in `values`
+    columns: Indices  # by row: the first
+    values: Array  # [matrix, place]
+    logs: Array
+    signed: bool  # whether entries may be negative
+    start: Array  # the first vector
+    worth: Array  # of each entry of a vector, in its size
+
+
+def packed(
+    size: int,
+    entries: list[tuple[Indices, Indices, Array]],
+) -> Matrices:
+    """From each matrix's rows, columns and values, which are not negative."""
+    low, high = np.full(size, size), np.zeros(size, np.int64)
+    for rows, columns, _ in entries:
+        np.minimum.at(low, rows, columns)
+        np.maximum.at(high, rows, columns + 1)
+    starts = np.append(0, np.maximum(high - low, 0).cumsum())
+    values = np.zeros((len(entries), starts[-1]))
+    for own, (rows, columns, given) in zip(values, entries, strict=True):
+        np.add.at(own, starts[rows] + columns - low[rows], given)
+    return Matrices(starts, low, values, np.zeros(len(entries)), False, np.full(size, 1 / size), np.ones(size))
+
+
+@kernel
+def draw_path(running: Array, first: int, draws: Array) -> Indices:
+    """The states of a Markov chain after `first`. running[j] holds the running sums of the chances from j, from 0."""
+    path = np.empty(len(draws), np.int64)
+    for step in range(len(draws)):
+        first = find(running[first], draws[step])
+        path[step] = first
+    return path
+
+
+@kernel
+def _grow(matrices: Matrices, path: Indices, x: Array, growth: Array) -> bool:
+    """Fill `growth` with the logarithm of each step's factor on the size of x. False if an entry may underflow."""
+    starts, columns, values, logs, signed, _, worth = matrices
+    y = np.empty(len(x))
+    for step in range(len(path)):
+        k, size, gross = np.uint64(path[step]), 0.0, 0.0
+        for i in range(len(x)):
+            total, start, first = 0.0, np.uint64(starts[i]), np.uint64(columns[i])
+            for j in range(np.uint64(starts[i + 1] - starts[i])):
+                total += values[k, start + j] * x[first + j]
+            y[i], size, gross = total, size + worth[i] * total, gross + abs(total)
+        size = max(abs(size), 1e-30 * gross)
+        if size == 0:
+            growth[step] = -np.inf
+            return True
+        growth[step] = math.log(size) + logs[k]
+        for i in range(len(x)):
+            x[i] = y[i] / size
+            if 0 < abs(x[i]) < FAINT:
+                if not signed:
+                    return False
+                x[i] = 0.0
+    return True
+
+
+@kernel
+def _grow_in_logs(matrices: Matrices, entries: Array, path: Indices, x: Array, growth: Array) -> None:
+    """The same with the logarithms of the entries and of x. It is slower, but a class may return from any rarity."""
+    starts, columns, logs = matrices.starts, matrices.columns, matrices.logs
+    y = np.empty(len(x))
+    for step in range(len(path)):
+        k, largest = path[step], -np.inf
+        for i in range(len(x)):
+            top, total, shift = -np.inf, 0.0, columns[i] - starts[i]
+            for place in range(starts[i], starts[i + 1]):
+                top = max(top, entries[k, place] + x[place + shift])
+            for place in range(starts[i], starts[i + 1] if top > -np.inf else 0):
+                total += math.exp(entries[k, place] + x[place + shift] - top)
+            y[i] = top + math.log(total) if total > 0 else -np.inf
+            largest = max(largest, y[i])
+        growth[step] = largest + logs[k]
+        if largest == -np.inf:
+            return
+        for i in range(len(x)):
+            x[i] = y[i] - largest
+
+
+def growth_along(matrices: Matrices, path: Indices) -> Array:
+    """The logarithm of the growth in each step of a path."""
+    growth, values = np.zeros(len(path)), matrices.values
+    moderate = matrices.signed or (values.max(initial=0) < 1 / FAINT and values[values > 0].min(initial=1) > FAINT)
+    if not (moderate and _grow(matrices, path, matrices.start.copy(), growth)):
+        with np.errstate(divide="ignore"):
+            _grow_in_logs(matrices, np.log(values), path, np.log(matrices.start), growth)
+    return growth

@@ -46,6 +46,7 @@ def public_names(item):
     if not inspect.isclass(item):
         return []
     inherited = {*dir(np.ndarray if issubclass(item, np.ndarray) else object), *dir(BaseException), *dir(dict)}
+    inherited |= set(dir(float)) if issubclass(item, float) else set()
     members = [name for name in dir(item) if not name.startswith("_") and name not in inherited]
     methods = [getattr(item, name) for name in members if inspect.isroutine(getattr(item, name))]
     return members + [name for method in methods if callable(method) for name in arguments(method)]

@@ -119,7 +119,11 @@ class Equilibrium(Tabular, Standing):
         spectrum = Spectrum(Linearised(*self._point), self._neutral)
         root = spectrum.leading()
         if any(z.real >= root.real for z in spectrum.doubtful):
-            warn("leading_root: disturbances oscillate too fast to be followed through all ages", AccuracyWarning)
+            near = max(spectrum.doubtful, key=lambda z: z.real)
+            warn(
+                f"leading_root: a root near {near:.4g} could not be resolved over all ages, so it may be off",
+                AccuracyWarning,
+            )
         return 0j if abs(root) < 1e-9 * spectrum.unit else root
 
     @property

@@ -22,10 +22,18 @@ def _part(curve: Piecewise, rows: Indices, columns: Indices) -> Piecewise:
 
 
 class Linearised:
-    """Among the states `kept`, or all. `direct` is what the totals do to births at once, by [state, total]."""
+    """Among the states `kept`, or all. `direct` is what the totals do to births at once, by [state, total].
+
+    The totals `still` are held as they are.
+    """
 
     def __init__(
-        self, stationary: Stationary, point: Point, kept: Indices | None = None, slopes: Slopes | None = None
+        self,
+        stationary: Stationary,
+        point: Point,
+        kept: Indices | None = None,
+        slopes: Slopes | None = None,
+        still: Mask | None = None,
     ) -> None:
         self.stationary, self.point, self.slopes = stationary, point, slopes or Slopes(stationary, point)
         schedule, density, every = point.schedule, point.density, np.arange(stationary.n)
@@ -33,6 +41,8 @@ class Linearised:
         self.n, self.k, last = len(kept), stationary.count, density.edges[-1]
         rows = np.append(kept, stationary.n + np.arange(self.k + 1))
         Q, C = _part(schedule.Q, kept, kept), _part(stationary.observed(schedule), rows, kept)
+        if still is not None:
+            C.coef[:, :, self.n + np.flatnonzero(still)] = 0.0
         moves, fertility = _part(self.slopes.Q, kept, every), _part(self.slopes.M, kept, every)
         self._curves, self._moves = (Q, C), moves
         self.direct = weighed(fertility, density, point.older).T + self.slopes.recruits[kept]
@@ -44,10 +54,23 @@ class Linearised:
         own = [] if point.births.any() else [density.edges]
         breaks = mesh([*self.slopes.breaks, stationary.weight_breaks, *own], 0.0, last)
         edges = mesh([Q.edges, C.edges, moves.edges, breaks], 0.0, last)
-        self.transport = Transport(Q, C, source, edges, breaks, schedule.fertile_ages[0])
+        self.transport = Transport(
+            Q, C, source, edges, breaks, schedule.fertile_ages[0], np.any(C.coef, (0, 1, 3))[: self.n]
+        )
         self.open: tuple[Array, Array, Array] | None = None  # Q, C and the source there
         if stationary.is_open:
             self.open = Q.coef[-1, 0], C.coef[-1, 0], (moves.coef[-1, 0] @ point.older).T
+
+    def unmoved(self) -> Mask:
+        """The totals that count all states alike, if nothing that the model does can change the numbers at any age.
+
+        Left in, they would be sums that cancel, whose rounding a root far to the left magnifies over a whole life.
+        """
+        weights, Q, slopes = self.stationary.weights.coef, self.point.schedule.Q.coef, self.slopes
+        is_alike = np.ptp(Q.sum(2), axis=2).max() <= 1e-14 * np.abs(Q).max()
+        is_closed = np.abs(slopes.Q.coef.sum(3)).max(initial=0.0) <= 1e-12 * np.abs(slopes.Q.coef).max(initial=0.0)
+        is_fed = not (self.point.schedule.M.coef.any() or self.direct.any() or self.stationary.is_open)
+        return np.asarray((weights == weights[..., :1]).all((0, 1, 3)) & (is_alike and is_closed and is_fed))
 
     def effects(self) -> Mask:
         """Whether a change in [column] acts on [row], among the states and then the totals."""

@@ -162,7 +162,10 @@ class Search:
         mixing = rare[(rare >= n + len(self._guess)) & (rare < ended.first_y)]
         yield from (np.flatnonzero(mask) for mask in (dwindled, failing, dwindled | failing))
         yield from (np.intersect1d(np.flatnonzero(mask), rare) for mask in (dwindled, failing))
-        singles = [*self._classes, mixing, *np.setdiff1d(others, mixing)[:, None]]
+        sizes = [(len(x._edges) - 1) * (1 + x._per_capita) for x in self._stationary.model._mixings]
+        bounds = n + len(self._guess) + np.cumsum([0, *sizes])
+        strains = np.split(mixing, np.searchsorted(mixing, bounds[1:-1])) if len(sizes) > 1 else []
+        singles = [*self._classes, mixing, *strains, *np.setdiff1d(others, mixing)[:, None]]
         yield from sorted((x for x in singles if len(x)), key=lambda x: gaps[x].mean())
 
     def found(self) -> tuple[Equations | None, bool]:

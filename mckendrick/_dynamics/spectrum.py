@@ -9,9 +9,11 @@ from .._numerics.renewal import Points, steps
 from .linearised import Linearised
 
 UNKNOWNS, FEWEST_NODES = 110, 44  # of the matrix at its smallest, and for each state
+MOST_DENSE = 1300  # unknowns, where more are tried because guesses led nowhere
 MOST_UNKNOWNS = 20_000  # of the sparse matrix for one band of frequencies
 RESOLVED = 0.85  # the radians of an oscillation in age that one node can hold
 DAMPING = 0.08  # of its frequency: how far too few nodes may move a root to the left
+NODES = 12  # to a cell, in Newton's method
 MOST_PEAKS = 8
 MOST_TRIES = 14  # eigenvalues to follow
 
@@ -21,20 +23,23 @@ class Spectrum:
 
     def __init__(self, linearised: Linearised, neutral: int = 0) -> None:
         graph, n = linearised.effects(), linearised.n
+        still = linearised.unmoved()
+        graph[n + np.flatnonzero(still)] = False
         returns = np.any(graph & reachable(graph.astype(float)).T, 1)[:n]
         # Other states have no roots but those of the open group, and their rounding errors would hide the rest.
         rest = np.zeros((0, 0)) if linearised.open is None else linearised.open[0][np.ix_(~returns, ~returns)]
         self._exact: Points = np.linalg.eigvals(rest).astype(complex)
         if not returns.any():
             self._exact = np.append(self._exact, np.linalg.eigvals(linearised.slopes.environment[:, linearised.k :]))
-        elif not returns.all():
-            linearised = Linearised(linearised.stationary, linearised.point, np.flatnonzero(returns), linearised.slopes)
+        elif still.any() or not returns.all():
+            kept = np.flatnonzero(returns)
+            linearised = Linearised(linearised.stationary, linearised.point, kept, linearised.slopes, still)
         self.has_ages = bool(returns.any()) and len(linearised.transport.edges) > 1
         if returns.any() and not self.has_ages:
             self._exact = np.append(self._exact, all_eigenvalues(*linearised.generator(0)))
         self._linearised, self._neutral, self.unit = linearised, neutral, linearised.unit
         self._nodes = max(UNKNOWNS // linearised.n, min(FEWEST_NODES, max(600 // linearised.n, 16)))
-        self.doubtful: list[complex] = []  # roots of too high a frequency to be sure of
+        self.doubtful: list[complex] = []  # roots, and guesses at them, that could not be made sure of
 
     def _sorted(self, values: Points) -> Points:
         values = values[np.argsort(np.abs(values))[self._neutral :]]
@@ -64,14 +69,18 @@ class Spectrum:
                 peak = complex(top.real, top.imag + 0.5 * (top.imag - peak.imag))
         return values[np.argsort(-values.real)]
 
-    def polished(self, guess: complex) -> complex | None:
+    def _margin(self, guess: complex) -> float:
+        """How far a guess may be from its root. A real one may be the small difference of fast rates."""
+        return 0.03 * max(abs(guess), self.unit) + (0.0 if guess.imag else 2e-3 * self._linearised.transport.fastest)
+
+    def polished(self, guess: complex, nodes: int = NODES) -> complex | None:
         """The root near a guess, if there is one."""
         if not self.has_ages:
             return min(self._guesses(0).tolist(), key=lambda z: abs(z - guess), default=None)
         if guess in self._exact:
             return guess
-        scale, z, before = max(abs(guess), self.unit), guess, math.inf
-        cells = self._linearised.transport.cells(complex(guess.real, 1.1 * guess.imag))
+        scale, z, before = max(abs(guess), self.unit, 4 * self._margin(guess)), guess, math.inf
+        cells = self._linearised.transport.cells(complex(guess.real, 1.1 * guess.imag), nodes)
         for _ in range(12 if cells else 0):
             assert cells is not None
             with np.errstate(all="ignore"):
@@ -83,36 +92,49 @@ class Spectrum:
                 break
             if size < 1e-12 or size * size < 1e-12 * before < math.inf or before / 2 < size < 1e-6:
                 self.doubtful += [] if cells.resolved else [z]
-                return z if abs(z - guess) < 0.2 * scale else self.polished(z)
+                return z if abs(z - guess) < 0.2 * scale else self.polished(z, nodes)
             before = size
         return None
 
-    def leading(self) -> complex:
-        """Minus infinity if there is none to be found."""
-        guesses = self._guesses(2 * self._nodes)
-        best, doubt, lost, tries, coarser = complex(-math.inf), 0.0, 0, 0, guesses[:0]
+    def _leading(self, nodes: int) -> tuple[complex, list[complex]]:
+        """Also the guesses to its right that led to no root."""
+        guesses = self._guesses(nodes)
+        best, doubt, lost, tries, coarser = complex(-math.inf), 0.0, list[complex](), 0, guesses[:0]
         for guess in guesses.tolist():
             if guess.real < best.real - doubt or tries == MOST_TRIES:
                 break
-            if lost > 1 and guess.real < 0:  # rounding makes clouds of eigenvalues, which no other size repeats
-                coarser = coarser if len(coarser) else self._guesses(self._nodes, math.inf)
+            if len(lost) > 1 and guess.real < 0:  # rounding makes clouds of eigenvalues, which no other size repeats
+                coarser = coarser if len(coarser) else self._guesses(nodes // 2, math.inf)
                 if np.abs(coarser - guess).min() > 0.01 * abs(guess):
                     continue
             root, tries = self.polished(guess), tries + 1
-            if root is None or (self._neutral and abs(root) < 1e-7 * self.unit):
-                lost += 1
-                self.doubtful += [guess] if guess.real > 0 and root is None else []
-            else:
+            if root is None:
+                lost.append(guess)
+            elif not (self._neutral and abs(root) < 1e-7 * self.unit):
                 best, doubt = max(best, root, key=lambda z: z.real), max(doubt, 3 * abs(root - guess))
+        return best, [guess for guess in lost if guess.real > best.real]
+
+    def leading(self) -> complex:
+        """Minus infinity if there is none to be found. What may lie to its right is added to `doubtful`."""
+        best, lost = self._leading(2 * self._nodes)
+        if lost and 4 * self._nodes * self._linearised.n <= MOST_DENSE:
+            finer, lost = self._leading(4 * self._nodes)
+            best = max(best, finer, key=lambda z: z.real)
+        self.doubtful += lost
+        if self.has_ages and best.real > -math.inf:
+            checked = self.polished(best, NODES + 7)
+            if checked is None or abs(checked - best) > 1e-8 * max(abs(best), self.unit):
+                self.doubtful.append(checked or best)
+            best = best if checked is None else checked
         return best
 
     def critical(self) -> list[complex]:
         """The roots that are unstable or nearly so, and at least the first. Only those near the axis are polished."""
         roots: list[complex] = []
         for k, guess in enumerate(self._guesses(self._nodes, 0.0).tolist()):
-            margin = 0.01 * max(abs(guess), self.unit)
+            margin = self._margin(guess)
             if k and guess.real < -margin:
-                break
+                continue
             root = self.polished(guess) if abs(guess.real) < margin else guess
             if root is not None and all(abs(root - other) > 1e-7 * margin or guess in self._exact for other in roots):
                 roots.append(root)

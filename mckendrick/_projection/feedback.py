@@ -174,7 +174,8 @@ class Twin:
 
     def disturb(self, population: Population, errors: Array, tolerance: float) -> float:
         """Add a step's errors by state, keep the distance small enough to be linear, and return the error so far."""
-        error, level = MARGIN * self._apart / self._gain, min(max(1e-6, 1e3 * tolerance), 1e-3)
+        margin = MARGIN if tolerance > 1e-12 else 1.0  # rounding errors have no direction of their own
+        error, level = margin * self._apart / self._gain, min(max(1e-6, 1e3 * tolerance), 1e-3)
         own = max(self._environment.errors.tolist()) if self._environment else 0.0
         keep = min(1.0, level / max(self._apart, self._gain * max(own, *errors.tolist())))
         if keep < 1:

@@ -29,7 +29,6 @@ from ._seeds import Seed, streams
 
 MOST_PEOPLE = MEMORY_LIMIT // 16  # alive at once in one run: what the limit allows for an age and a state each
 EVENTS_AT_ONCE = 2_000_000  # between chances to interrupt
-MOST_RUNS = 64  # that share a generator, whose start costs as much as a thousand events
 FEW_EVENTS = 200_000  # are not worth a thread
 
 
@@ -176,7 +175,8 @@ def simulate(
         _check_size(model, initial, inflow, begin, end, pace)
 
     counts, generator = np.zeros(shape, np.int64), streams(seed)
-    block = min(max(int(AT_ONCE / 8 / (size + 1)), 1), MOST_RUNS, max(runs // 8, 1))
+    # Small runs share a generator, whose start costs as much as a thousand events.
+    block = max(min(int(AT_ONCE / 4 / (size + 1)), runs // 32), 1)
     numbers, stop = count(), threading.Event()
 
     def work(part: slice) -> None:

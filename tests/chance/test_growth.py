@@ -57,7 +57,7 @@ def test_continuous_models():
     second = mk.Model(mk.Steps([0, 1, 4.5], [0.6, 0.2]), mk.Steps([1.5, 4], [2]))
     assert_covers(growth_rate([first, second], [1, 0], seed=1), mk.stable(first).growth_rate, 1e-5)
     cycle = mk.periodic(mk.Timeline({0: first, 1.5: second}), 3).growth_rate
-    assert_covers(growth_rate([first, second], [[0, 1], [1, 0]], step=1.5, seed=1, steps=25_000), cycle, 1e-3)
+    assert_covers(growth_rate([first, second], [[0, 1], [1, 0]], step=1.5, seed=1), cycle, 1e-3)
 
 
 def test_continuous_models_without_age_are_their_exponentials():

@@ -179,3 +179,42 @@ def test_the_root_does_not_depend_on_how_few_larvae_survive(hazard):
     deaths, adults = mk.Steps([0, 1, inf], [hazard, 0.9]), [mk.Steps([1, inf], [1])]
     root = mk.equilibrium(mk.DynamicModel(deaths, births, max_age=inf, breaks=[1], weights=adults), [1]).leading_root
     assert root.real > 0 and abs(root + 0.9 - 0.9 * (1 - np.log(60 / 0.9)) * np.exp(-root)) < 1e-9
+
+
+@pytest.mark.parametrize("pace, hazard", [(10, 5), (30, 10)])
+def test_the_root_under_smooth_larval_mortality(pace, hazard):
+    def discounted(z):
+        return (np.exp(-4 * (z + 0.2)) - np.exp(-30 * (z + 0.2))) / (z + 0.2)
+
+    model = mk.DynamicModel(
+        lambda t, a: 0.2 + hazard * pace * np.exp(-pace * a),
+        lambda t, a, E: 200 / discounted(0) * np.exp(hazard - E[0]) * (a >= 4),
+        max_age=30,
+        weights=[mk.Steps([4, 30], [1])],
+        breaks=[4],
+    )
+    root = mk.equilibrium(model, [5]).leading_root
+    assert root.real > 0.09 and abs(discounted(root) / discounted(0) * (1 - np.log(200)) - 1) < 1e-9
+
+
+def test_the_root_of_an_infection_that_everyone_has_young():
+    """Hardly anyone is still susceptible at 100, so S and I obey the equations without age."""
+    size, contact = (1 - np.exp(-1.25)) / 0.0125, 60 * 26
+    moves = {("S", "I"): mk.Mixing([0, 100], [[contact]], "I", per_capita=True), ("I", "R"): 26}
+    root = mk.equilibrium(mk.DynamicModel(0.0125, 0, moves, max_age=100, recruitment={"S": 1}), size).leading_root
+    leaving = contact / size / 26.0125
+    assert root == pytest.approx(max(np.roots([1, leaving, (leaving - 0.0125) * 26.0125]), key=np.imag), 1e-9)
+
+
+def strains(second):
+    moves = {("I", "R"): 26, ("J", "R"): 26}
+    for state, contacts in ("I", [[300, 50], [50, 100]]), ("J", second * np.array([[300, 50], [50, 100]])):
+        moves["S", state] = mk.Mixing([0, 15, 100], contacts, state, per_capita=True)
+    return mk.DynamicModel(0.01, 0, moves, max_age=100, states=list("SIJR"), recruitment={"S": 1000})
+
+
+def test_the_better_strain_wins():
+    people = mk.equilibrium(strains(1.05), 7e4).counts([0, 100])[0]
+    assert people[1] == 0 < people[2]
+    found = mk.branch(strains, 0.9, 1.00001, 7e4, without="J")
+    assert found.events == [("transcritical", pytest.approx(1, 1e-8))]

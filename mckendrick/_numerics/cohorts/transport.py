@@ -13,15 +13,14 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from ..arrays import Array
-from ..curves import Piecewise, gauss, mesh, upwind
+from ..arrays import Array, Mask
+from ..curves import Piecewise, gauss, mesh, running_integral, upwind
 from ..matrices import Blocks
 
 NODES = 12
 REACH = 5.0  # a rate times a width, up to which a cell of so many nodes keeps twelve digits
 GRADING = 2.5  # between the depths of the cuts after a break, which hold the layer that fast rates leave there
 SPENT = 40.0  # the hazard after which what a break set off is below rounding error
-STEEP = 6.0  # powers of e
 MOST_CELLS = 30_000
 VALUES_AT_ONCE = 2_000_000
 
@@ -38,17 +37,45 @@ class Cells(NamedTuple):
     resolved: bool = True  # or else there were too few cells to follow an oscillation
 
 
+def _even_cells(Q: Piecewise, edges: Array) -> Array:
+    """Halve cells until the rates at each one's middle can stand for it."""
+    for _ in range(12 if Q.coef.shape[1] > 1 and len(edges) > 1 else 0):
+        widths = np.diff(edges)
+        exits = np.abs(
+            Q(edges[:-1, None] + widths[:, None] * np.array([0.01, 0.25, 0.5, 0.75, 0.99])).diagonal(0, 2, 3)
+        )
+        changes = np.ptp(exits, axis=1)
+        uneven = ((changes * widths[:, None] > 1) & (changes > 0.7 * exits.min(1))).any(1)
+        if not uneven.any():
+            break
+        edges = mesh([edges, (edges[:-1] + widths / 2)[uneven]], 0.0, edges[-1])
+    return edges
+
+
 class Transport:
     """All three coefficients are smooth between `edges`, which are finite, and jump or kink only at `breaks`.
 
-    The ages up to `needed` count however little of u is left at them.
+    The ages up to `needed` count however little is left there of what enters the states `born`.
     """
 
     def __init__(
-        self, Q: Piecewise, C: Piecewise, S: Callable[[Array], Array], edges: Array, breaks: Array, needed: float
+        self,
+        Q: Piecewise,
+        C: Piecewise,
+        S: Callable[[Array], Array],
+        edges: Array,
+        breaks: Array,
+        needed: float,
+        born: Mask,
     ) -> None:
-        self._Q, self._C, self._S, self.edges, self._breaks, self._needed = Q, C, S, edges, breaks, needed
+        self._Q, self._C, self._S, self.edges, self._breaks = Q, C, S, _even_cells(Q, edges), breaks
+        self._needed, self._born = needed * born.any(), born | (not born.any())
         self.n, self.outputs = Q.shape[0], C.shape[0]
+
+    @property
+    def fastest(self) -> float:
+        """The fastest rate of a typical age."""
+        return float(np.median(self._rates[2])) if len(self.edges) > 1 else 0.0
 
     @cached_property
     def _rates(self) -> tuple[Array, Array, Array]:
@@ -56,11 +83,9 @@ class Transport:
         values = np.linalg.eigvals(self._Q((self.edges[:-1] + self.edges[1:]) / 2))
         return values.real.max(1), values.imag.max(1), np.abs(values).max(1)
 
-    @cached_property
-    def _discounts(self) -> Array:
-        """By cell, a steep decay that the coarse form takes out of u, since its polynomials could not hold it."""
-        rates = np.minimum(self._rates[0], 0.0) * (self.edges[:-1] < self._needed)
-        return np.asarray(rates * (rates @ np.diff(self.edges) < -STEEP))
+    def _losses(self, ages: Array, Q: Array) -> Array:
+        """The rate at which each state that is born into loses people, up to the age `needed`."""
+        return np.asarray(np.maximum(-Q.sum(-2)[..., self._born], 0.0) * (ages < self._needed)[..., None])
 
     def cells(self, z: complex, nodes: int = NODES) -> Cells | None:
         """Fine enough for any z near this one. None if solutions would overflow."""
@@ -77,7 +102,7 @@ class Transport:
             speed = np.abs(slowest[home] - z) + turning[home]
             parts = (
                 np.where(
-                    (since > -SPENT) | (edges[:-1] < self._needed * self._discounts.any()),
+                    (since > -SPENT) | (edges[:-1] < self._needed),
                     np.ceil(np.minimum(speed * widths, 1e6) / REACH),
                     1,
                 )
@@ -132,14 +157,29 @@ class Transport:
         widths = np.diff(self.edges)
         cuts = (self.edges[:-1, None] + widths[:, None] * np.array([0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7])).ravel()
         edges = mesh([cuts], 0.0, self.edges[-1])
-        gains = np.minimum(self._rates[0] - self._discounts, 0)[np.searchsorted(self.edges, edges[:-1], "right") - 1]
-        gains *= np.diff(edges)
+        slowest = np.minimum(self._rates[0], 0)[np.searchsorted(self.edges, edges[:-1], "right") - 1]
+        gains = slowest * np.diff(edges) * (edges[:-1] >= self._needed)
         return Piecewise(edges, (np.exp((gains.cumsum() - gains / 2) / 10) + 0.03)[:, None])
+
+    @cached_property
+    def _shares(self) -> Array:
+        """Of the nodes, up to each edge of the `measure`. Steep losses and narrow sources get some beyond the whole."""
+        edges = self.measure.edges
+        widths, shares = np.diff(edges), self.measure.integrals()
+        ages, span, shares = edges[:-1] + widths / 2, shares.sum(), shares / shares.sum()
+        losses = self._losses(ages, self._Q(ages))
+        sources = np.abs(self._S(ages)).sum(1) * np.exp(np.minimum((losses.min(1) * widths).cumsum(), 600))[:, None]
+        sources = (sources / (sources.max(0) + 1e-300)).max(1, initial=0.0)
+        for shape, counts in ((losses.max(1), losses.max(1) @ widths > 2), (sources, sources.any())):
+            parts = shape**0.3 * widths
+            if counts and (parts.sum() ** 2 / (parts**2 / widths).sum() < span / 3):
+                shares = shares + 0.5 * parts / parts.sum()
+        return np.append(0.0, shares.cumsum())
 
     def _panels(self, nodes: int) -> tuple[Array, list[int]]:
         """Edges and numbers of terms that share out so many nodes, with as many of the breaks as they can afford."""
-        ages, share = self.measure.edges, np.append(0.0, self.measure.integrals().cumsum())
-        share, breaks = share / share[-1], self._breaks
+        ages, breaks, share = self.measure.edges, self._breaks, self._shares / self._shares[-1]
+        nodes = round(nodes * self._shares[-1])
         places = np.interp(breaks, ages, share)
         if len(breaks) > nodes / 2.5:
             wanted = np.linspace(0, 1, nodes // 6 + 2)
@@ -157,11 +197,15 @@ class Transport:
         panels, terms = self._panels(nodes)
         n, o, firsts = self.n, self.outputs, self.n * np.cumsum([0, *terms])
         edges = mesh([self.edges, panels], 0.0, self.edges[-1])
-        ages, cells = self._sampled(edges, max(terms) + 2)
-        logs = np.append(0.0, (self._discounts * np.diff(self.edges)).cumsum())
-        rates = self._discounts[np.searchsorted(self.edges, edges[:-1], "right") - 1, None, None, None]
-        left_over = np.exp(np.interp(ages, self.edges, logs))[..., None, None]
-        cells = cells._replace(Q=cells.Q - rates * np.eye(n), C=cells.C * left_over, S=cells.S / left_over)
+        ages, cells = self._sampled(edges, max(max(terms) + 2, 10))
+        # Polynomials cannot hold a steep decay, so what all newborns lose before `needed` is taken out of u.
+        losses = self._losses(ages, cells.Q).min(-1)
+        lost = cells.widths * (losses @ gauss(ages.shape[1])[1])
+        within = cells.widths[:, None] * (losses @ running_integral(gauss(ages.shape[1])[0]).T)
+        left_over = np.exp(-(lost.cumsum() - lost)[:, None] - within)[..., None, None]
+        cells = cells._replace(
+            Q=cells.Q + losses[..., None, None] * np.eye(n), C=cells.C * left_over, S=cells.S / left_over
+        )
         shares, bounds = cells.widths[:, None] * gauss(ages.shape[1])[1], np.searchsorted(edges, panels)
         A, B = Blocks(), np.zeros((firsts[-1], n + cells.S.shape[3]))
         C, leaving, same = np.zeros((o + n, firsts[-1])), np.eye(n), np.eye(n)
@@ -184,5 +228,5 @@ class Transport:
             else:
                 B[own, :n] = entering
             leaving = (right[:, None] * same[:, None]).reshape(n, m * n)
-        C[o:, firsts[-2] :] = leaving * math.exp(logs[-1])
+        C[o:, firsts[-2] :] = leaving * math.exp(-lost.sum())
         return A, B, C

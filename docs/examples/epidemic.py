@@ -19,7 +19,7 @@ def infections(t: float, a: np.ndarray, E: float) -> np.ndarray:
 
 instant = 1e-6  # the first cases have just been infected
 model = mk.DynamicModel(0, infections, max_age=DAYS + 1)
-outbreak = mk.project(model, mk.Counts([0, instant], [SEED]), until=DAYS)
+outbreak = mk.project(model, mk.Counts([0, instant], [SEED]), until=DAYS, rtol=1e-9)
 
 days = np.linspace(0, DAYS, 1501)
 print(f"New infections peak on day {days[outbreak.births(days).argmax()]:.1f}.")

@@ -5,7 +5,7 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ._storable import Storable
@@ -17,19 +17,59 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class InputError(Storable, ValueError):
-    """Bad input. The message names the argument, the value, the place and the fix."""
+    """Bad input. The message names the argument, the value, the place and the fix.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> try:
+    ...     mk.Model(mortality=-1)
+    ... except mk.InputError as error:
+    ...     print("negative" in str(error))
+    True
+    """
 
 
 class UndefinedError(Storable, ArithmeticError):
-    """The quantity does not exist for this model. The model's other quantities stay usable."""
+    """The quantity does not exist for this model. The model's other quantities stay usable.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> try:
+    ...     mk.stable(mk.Model(mortality=0.1)).generation_time
+    ... except mk.UndefinedError:
+    ...     print("nobody is born")
+    nobody is born
+    """
 
 
 class AccuracyWarning(Storable, UserWarning):
-    """A solver's estimated error is above the `rtol` that was asked for."""
+    """A solver's estimated error is above the `rtol` that was asked for.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import mckendrick as mk
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     found = mk.stable(mk.Model(0.1, 0.2), rtol=1e-20)
+    >>> caught[0].category is mk.AccuracyWarning
+    True
+    """
 
 
 class DataWarning(Storable, UserWarning):
-    """Something in the input was repaired or set aside. The message says what."""
+    """Something in the input was repaired or set aside. The message says what.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import mckendrick as mk
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     matrix = mk.discrete.leslie([0, 1, 2], [90, 0.5])
+    >>> caught[0].category is mk.DataWarning
+    True
+    """
 
 
 def warn(message: str, category: type[Warning]) -> None:
@@ -40,6 +80,17 @@ def warn(message: str, category: type[Warning]) -> None:
     ):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def diverting_warnings(show: Callable[..., None], *, every: bool = False) -> Iterator[Callable[..., None]]:
+    """Give warnings to `show`, as to `warnings.showwarning`; with `every`, whatever the filters say.
+
+    Yields what showed them before.
+    """
+    with warnings.catch_warnings(action="always" if every else None):
+        usual, warnings.showwarning = warnings.showwarning, show
+        yield usual
 
 
 def unwrapped(error: BaseException) -> BaseException:

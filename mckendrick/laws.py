@@ -44,7 +44,14 @@ def _exponential(level: float, exponent: Array) -> Array:
 
 @dataclass(frozen=True)
 class GompertzMakeham(_Law):
-    """Mortality `background + level * exp(slope * a)`. With no background it is Gompertz's law."""
+    """Mortality `background + level * exp(slope * a)`. With no background it is Gompertz's law.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> round(mk.laws.GompertzMakeham(level=0.001, slope=0.1)(10), 9)
+    0.002718282
+    """
 
     level: float
     slope: float
@@ -58,7 +65,14 @@ class GompertzMakeham(_Law):
 
 @dataclass(frozen=True)
 class Siler(_Law):
-    """Mortality `infant * exp(-decline * a) + background + level * exp(slope * a)`."""
+    """Mortality `infant * exp(-decline * a) + background + level * exp(slope * a)`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> round(mk.laws.Siler(infant=0.1, decline=1, background=0.01, level=0.001, slope=0.1)(0), 9)
+    0.111
+    """
 
     infant: float
     decline: float
@@ -72,7 +86,14 @@ class Siler(_Law):
 
 @dataclass(frozen=True)
 class Kannisto(_Law):
-    """Mortality `background + g / (1 + g)` with `g = level * exp(slope * a)`: Gompertz's law, levelling off at 1."""
+    """Mortality `background + g / (1 + g)` with `g = level * exp(slope * a)`: Gompertz's law, levelling off at 1.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> round(mk.laws.Kannisto(level=0.25, slope=0.1)(0), 9)
+    0.2
+    """
 
     level: float
     slope: float
@@ -81,7 +102,9 @@ class Kannisto(_Law):
     _POSITIVE = ("level",)
 
     def _rate(self, a: Array) -> Array:
-        return self.background + 1 / (1 + np.exp(-self.slope * a) / self.level)
+        from scipy.special import expit
+
+        return np.asarray(self.background + expit(self.slope * a + np.log(self.level)))
 
 
 @dataclass(frozen=True)
@@ -90,6 +113,13 @@ class Hadwiger(_Law):
 
     `total` is the integral over all ages (count daughters only), `mean` is the mean age, and the standard deviation
     is `mean / (shape * sqrt(2))`. The common form without sqrt(pi) has `total / sqrt(pi)` as its first parameter.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> fertility = mk.laws.Hadwiger(total=1.1, shape=3.5, mean=28)
+    >>> round(mk.stable(mk.Model(0, fertility, max_age=150)).R0, 9)
+    1.1
     """
 
     total: float
@@ -112,6 +142,13 @@ class RogersCastro(_Law):
     - working age: `a2 * exp(-alpha2 * (a - mu2) - exp(-lambda2 * (a - mu2)))`
     - retirement, if `a3` is given: the same with `a3`, `alpha3`, `mu3` and `lambda3`
     - old age, if `a4` is given: `a4 * exp(lambda4 * a)`
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> moves = mk.laws.RogersCastro(a1=0.02, alpha1=0.1, a2=0.06, alpha2=0.1, mu2=20, lambda2=0.4, c=0.003)
+    >>> round(moves(0), 9)
+    0.023
     """
 
     a1: float

@@ -16,14 +16,18 @@ FLOORS = [
 ]
 FLOOR = {name: level for level, names in enumerate(FLOORS) for name in names}
 SUBJECTS = [("_numerics", path.parent.name) for path in PACKAGE.glob("_numerics/*/__init__.py")]
-CLOSED = [*SUBJECTS, ("_model",), ("_stable",), ("_projection",), ("_dynamics",)]
+CLOSED = [*SUBJECTS, *((x.parent.name,) for x in PACKAGE.glob("*/__init__.py") if x.parent.name != "_numerics")]
+# These load matplotlib, so they are imported by name, and only when something is drawn.
+DRAWING = [("_report", name) for name in ("drawing", "future", "page", "pictures")]
 
 
-def imports():
+def imports(for_types=True):
     """(importer, module, name) for each name imported from within the package. Modules are tuples of their parts."""
     for path in PACKAGE.rglob("*.py"):
         importer = path.relative_to(PACKAGE).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        body = ast.parse(path.read_text(encoding="utf-8")).body
+        body = [x for x in body if for_types or not ast.unparse(x).startswith("if TYPE_CHECKING")]
+        for node in (node for statement in body for node in ast.walk(statement)):
             if isinstance(node, ast.ImportFrom) and node.level:
                 module = (*importer[: -node.level], *(node.module.split(".") if node.module else ()))
                 yield from ((importer, module, alias.name) for alias in node.names)
@@ -36,8 +40,10 @@ IMPORTS = list(imports())
 
 
 def exported(package):
-    """The names that a package's `__init__` imports."""
-    return {name for importer, _, name in IMPORTS if importer == (*package, "__init__")}
+    """The names that a package's `__init__` imports or defines."""
+    body = ast.parse(PACKAGE.joinpath(*package, "__init__.py").read_text(encoding="utf-8")).body
+    defined = {node.name for node in body if isinstance(node, ast.FunctionDef)}
+    return defined | {name for importer, _, name in IMPORTS if importer == (*package, "__init__")}
 
 
 def package_of(parts):
@@ -58,14 +64,24 @@ def test_packages_import_one_another_in_no_circle():
     assert order.index(("_numerics", "curves")) < order.index(("_model",)) < order.index(("_stored",))
 
 
-def test_the_lower_packages_are_imported_only_through_their_init():
+def test_packages_are_imported_only_through_their_init():
     reaching_in = []
     for importer, module, name in IMPORTS:
         package = package_of(module)
         from_outside = package in CLOSED and package != package_of(importer)
-        if from_outside and (module != package or name not in exported(package)):
+        draws = module in DRAWING or (*module, name) in DRAWING
+        if from_outside and not draws and (module != package or name not in exported(package)):
             reaching_in.append((importer, module, name))
     assert reaching_in == []
+
+
+def test_modules_import_one_another_in_no_circle():
+    needs = {}
+    for importer, module, name in imports(for_types=False):
+        files = [x for x in [(*module, name), module] if PACKAGE.joinpath(*x).with_suffix(".py").exists()]
+        needs.setdefault(importer, set()).update(files[:1])
+    order = list(TopologicalSorter(needs).static_order())
+    assert order.index(("_model", "tables")) < order.index(("_model", "sources"))
 
 
 def test_nothing_imports_the_old_stored_forms():

@@ -12,7 +12,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
 from .. import __version__
-from .._errors import InputError, UndefinedError, interruptible
+from .._errors import InputError, UndefinedError, diverting_warnings, interruptible
 from . import commands, interrupt
 from .output import remark, show
 
@@ -43,8 +43,7 @@ def _run(argv: Sequence[str] | None) -> int:
     finally:
         if printed.getvalue():
             show(printed.getvalue().removesuffix("\n"))
-    with warnings.catch_warnings(), interruptible():
-        warnings.showwarning = _show_warning
+    with diverting_warnings(_show_warning), interruptible():
         status: int = arguments.run(arguments)
     return status
 

@@ -3,7 +3,7 @@
 import argparse
 
 from .._errors import InputError
-from .._report.findings import DIGITS
+from .._report import DIGITS
 
 MOST_DIGITS = 17  # all that a float holds
 

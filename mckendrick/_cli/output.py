@@ -2,12 +2,11 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
-from .._errors import InputError
+from .._errors import InputError, diverting_warnings
 from .writing import check_file_name, descriptor_of, write_file
 
 
@@ -88,12 +87,10 @@ def write_data(out: str | None, parts: Iterable[str | bytes]) -> None:
 def keeping_warnings() -> Iterator[list[str]]:
     """Warnings are shown as usual, and also kept for the page."""
     kept: list[str] = []
-    with warnings.catch_warnings():
-        usual = warnings.showwarning
 
-        def keep(message: Warning | str, *where: Any, **more: Any) -> None:
-            kept.append(str(message))
-            usual(message, *where, **more)
+    def keep(message: Warning | str, *where: Any, **more: Any) -> None:
+        kept.append(str(message))
+        usual(message, *where, **more)
 
-        warnings.showwarning = keep
+    with diverting_warnings(keep) as usual:
         yield kept

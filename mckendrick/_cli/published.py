@@ -8,16 +8,21 @@ import numpy as np
 
 from .._errors import DataWarning, InputError, warn
 from .._model import SEX_RATIO, SEXES, Counts, Model, Timeline, two_sexes
-from ..io._demography.choices import span
-from ..io._demography.fertility import fertility
-from ..io._demography.migration import Options, migration, shape_of_ages
-from ..io._demography.mortality import mortality
-from ..io._demography.population import population
-from ..io._demography.timeline import changing_rates, dated_tables
-from ..io._demography.years import years_of
-from ..io._graduation import graduate
-from ..io._request import Request
-from ..io._tables.words import sex_of
+from ..io import (
+    Options,
+    Request,
+    changing_rates,
+    dated_tables,
+    fertility,
+    graduate,
+    migration,
+    mortality,
+    population,
+    sex_of,
+    shape_of_ages,
+    span,
+    years_of,
+)
 from .choices import ROLES, SMOOTHED, YEARS, Loaded, by_role, conditions, number_or_file
 
 

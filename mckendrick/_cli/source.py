@@ -180,10 +180,7 @@ def _is_of_the_un(folder: str) -> bool:
 
 def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
     """With --year, or for a command that takes one model, the rates of the first period."""
-    from ..io import read_wpp
-    from ..io._demography.migration import shape_of_ages
-    from ..io._demography.wpp import FILES, name_of, period_of
-    from ..io._request import Request
+    from ..io import FILES, Request, name_of, period_of, read_wpp, shape_of_ages
 
     folder, where = arguments.source, list(conditions(arguments.where).values())
     countries = {*where, *filter(None, [getattr(arguments, "country", None)])}
@@ -208,13 +205,7 @@ def _folder(arguments: argparse.Namespace, timeline: bool) -> Loaded:
 
 
 def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded | LoadedPulses:
-    from ..io._demography.choices import span
-    from ..io._demography.model_table import model_table
-    from ..io._demography.pulses import pulses
-    from ..io._graduation import graduate
-    from ..io._request import Request
-    from ..io._tables.cells import listing
-    from ..io._tables.words import sex_of
+    from ..io import Request, graduate, listing, model_table, pulses, sex_of, span
     from .published import Published, both_sexes
 
     name, where = arguments.source, conditions(arguments.where)
@@ -238,9 +229,9 @@ def _model_table(arguments: argparse.Namespace, timeline: bool) -> Loaded | Load
     notes, inflow = (*request.notes, *[SMOOTHED] * arguments.smooth), None
     files: tuple[str, ...] = (name,)
     if timeline and arguments.migration is not None:
-        beside = Published(argparse.Namespace(**vars(arguments) | {"sheet": _others(arguments.sheet)}))
-        inflow = beside.inflow(model, sex_of(arguments.sex or ""))
-        notes, files = (*notes, *beside.notes), (name, *beside.files)
+        migration_files = Published(argparse.Namespace(**vars(arguments) | {"sheet": _others(arguments.sheet)}))
+        inflow = migration_files.inflow(model, sex_of(arguments.sex or ""))
+        notes, files = (*notes, *migration_files.notes), (name, *migration_files.files)
     start, asked = arguments.start if timeline else None, span(arguments.year or "")
     if start is None and asked and inflow is not None:
         start = asked[0]

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import AccuracyWarning, InputError, UndefinedError, finite_number, interruptible, warn
-from .._model import DynamicModel, Tabular
+from .._model import Chosen, DynamicModel, Tabular
 from .._numerics import Array, Mask, Values, read_only
 from .._numerics.compiling import Progress
 from .continuation import Curve, Lost, Station
-from .equilibrium import FAMILY, Chosen, checked_dynamic, solved
+from .equilibrium import FAMILY, checked_dynamic, solved
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,6 @@
 """`equilibrium`: where a population that limits itself can stand still, and whether it stays there."""
 
 import math
-from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -20,7 +19,7 @@ from .._errors import (
     positive_number,
     warn,
 )
-from .._model import DynamicModel, Snapshot, Standing, States, Tabular, checked_ages, checked_edges
+from .._model import Chosen, DynamicModel, Snapshot, Standing, States, Tabular, checked_ages, checked_edges
 from .._numerics import Array, Values, read_only
 from .._numerics.curves import Piecewise
 from .balance import EVERYONE, Equations, Pin, balance
@@ -32,7 +31,6 @@ from .stationary import Point, Stationary
 if TYPE_CHECKING:
     import pandas as pd
 
-Chosen = Hashable | Iterable[Hashable]  # one state or several
 FAMILY = (
     "the equilibria form a family, since nothing in the model sets {what}. To pin one, give total=, the number of "
     "people; or give births as recruitment=, let a rate depend on E, or leave out a variable that the others conserve"

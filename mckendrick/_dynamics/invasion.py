@@ -16,12 +16,12 @@ from .._errors import (
     positive_number,
     warn,
 )
-from .._model import ByState, DynamicModel, Snapshot, States
+from .._model import ByState, Chosen, DynamicModel, Snapshot, States
 from .._numerics import EPS, Array, Indices, Mask
 from .._numerics.curves import Piecewise
 from .._numerics.matrices import radius, reachable
 from .._storable import Storable
-from .equilibrium import Chosen, Equilibrium, checked_dynamic
+from .equilibrium import Equilibrium, checked_dynamic
 from .floquet import Floquet
 from .linearised import Linearised
 from .seasonal import Invader, at_time, changing, checked_period

@@ -53,8 +53,8 @@ class Spectrum:
         values = self._sorted(np.append(self._exact, all_eigenvalues(*self._linearised.generator(nodes))))
         span, bar = self._linearised.transport.measure.integrals().sum(), values[0].real if bar is None else bar
         # Echoes through the ages are damped where there are too few nodes, but a resonance still stands out.
-        beside = np.abs(values.imag[:, None] - values.imag) < 0.25 * values.imag[:, None]
-        peaks = values[(beside.argmax(1) == np.arange(len(values))) & (values.imag * span > RESOLVED * nodes)]
+        neighbours = np.abs(values.imag[:, None] - values.imag) < 0.25 * values.imag[:, None]
+        peaks = values[(neighbours.argmax(1) == np.arange(len(values))) & (values.imag * span > RESOLVED * nodes)]
         for peak in peaks[peaks.real + DAMPING * peaks.imag > bar][:MOST_PEAKS].tolist():
             for _ in range(MOST_PEAKS):  # climb along the chain of roots
                 finer = min(math.ceil(1.3 * peak.imag * span / RESOLVED), MOST_UNKNOWNS // self._linearised.n)

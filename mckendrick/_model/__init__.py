@@ -14,8 +14,8 @@ from .schedule import LIFETIMES, Schedule, rounding_error, too_young
 from .sexes import SEXES, counts_by_sex, men_among, two_sexes
 from .singular import DensitySource, mended
 from .snapshot import Snapshot, Standing
-from .sources import ByState, FunctionSource, Position, Source, TableSource, source, split
-from .states import NO_STATES, States, checked_names
-from .tables import SEX_RATIO, Counts, Curve, Steps, broadcast, checked_ages, checked_edges
+from .sources import ByState, Curve, FunctionSource, Position, Source, TableSource, source, split
+from .states import NO_STATES, Chosen, States, checked_names
+from .tables import SEX_RATIO, Counts, Steps, broadcast, checked_ages, checked_edges
 from .timeline import Timeline, check_rates, checked_span
 from .varying import WATCHES, Rate, Varying, reads

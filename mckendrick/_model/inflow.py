@@ -14,8 +14,8 @@ from .._numerics.curves import Piecewise, fit, mesh, on_common_cells
 from .initial import Density, extent, from_counts
 from .layout import Part, by_state, slots
 from .schedule import Schedule
-from .sources import split
-from .tables import Counts, Curve, Steps
+from .sources import Curve, split
+from .tables import Counts, Steps
 from .timeline import Timeline
 from .varying import WATCHES, Rate, classified, reads
 

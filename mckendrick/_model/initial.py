@@ -15,8 +15,8 @@ from .rounding import UNDERSHOOT, size_of
 from .schedule import LIFETIMES, Schedule
 from .singular import DensitySource, mended
 from .snapshot import Snapshot, Standing
-from .sources import FunctionSource, source, split
-from .tables import Counts, Curve
+from .sources import Curve, FunctionSource, source, split
+from .tables import Counts
 
 
 class Density(NamedTuple):

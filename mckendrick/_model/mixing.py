@@ -11,7 +11,7 @@ from .._numerics import Array, floats
 from .._numerics.curves import Piecewise, mesh
 from .._storable import Storable
 from .labels import is_pandas
-from .states import States
+from .states import Chosen, States
 from .tables import Steps, checked_edges
 from .varying import Rate, Varying, arguments_of
 
@@ -48,7 +48,7 @@ class Mixing(Storable):
         self,
         edges: ArrayLike,
         contacts: ArrayLike,
-        infectious: Hashable | Sequence[Hashable] | Mapping[Any, float],
+        infectious: Chosen | Mapping[str, float] | Mapping[int, float],
         *,
         per_capita: bool = False,
         season: Callable[[float], float] | None = None,

@@ -12,7 +12,7 @@ from .._storable import Storable
 from .layout import Layout, Part, check_generator, check_no_move, check_transitions, infer_states
 from .schedule import Schedule, too_young
 from .sources import ByState, Key, Source, TableSource, source, split
-from .states import checked_names
+from .states import Chosen, checked_names
 from .tables import Steps, checked_ages
 
 Keyed = list[tuple[Key, Source]]
@@ -177,7 +177,7 @@ class Model(Storable):
         """Fertility at age a: entry `[i, j]` is the rate at which someone in j bears newborns into i."""
         return self._covered.states.shaped(self._covered.exact_M(checked_ages(a)), 2)
 
-    def scale_fertility(self, factor: float, states: Any = None) -> "Model":
+    def scale_fertility(self, factor: float, states: Chosen | None = None) -> "Model":
         """A new model with fertility times `factor`: everyone's, or that of mothers now in `states`."""
         number = finite_number("factor", factor)
         if number < 0:

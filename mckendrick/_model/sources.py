@@ -7,14 +7,15 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .._numerics import Array, floats
+from .._errors import DataWarning, InputError, warn
+from .._numerics import Array, Values, floats, read_only
 from .._numerics.compiling import first_outside
 from .._numerics.curves import Fit, Piecewise, fit, joined, mesh
+from .._storable import Storable
 from .functions import Frozen, Vectorised, meant
 from .labels import Labels, arranged, as_dict, is_by_age, read
 from .rounding import MOST_EVENTS, UNDERSHOOT, size_of
-from .tables import LOWEST, Counts, Curve, Steps
+from .tables import LOWEST, Counts, Steps, checked_ages, checked_edges
 
 # Raises if the values, one row for each age, are not allowed. It may return mended ones instead.
 Check = Callable[["Source", Array, Array], Array | None]
@@ -246,6 +247,48 @@ class FunctionSource(Source):
             values = np.zeros((len(flat), *found.shape[1:]))
             values[inside] = found
         return values.reshape(ages.shape + values.shape[1:])
+
+
+class Curve(Storable):
+    """A function of age that carries its own breaks and ends, so that a model needs no `max_age` for it.
+
+    It is `function` from the first edge to the last, and zero outside. Where the last edge is
+    `inf`, it keeps the value that it has at the edge before.
+
+    Parameters
+    ----------
+    edges
+        The ages at which the function begins, jumps or kinks, and ends.
+    function
+        It takes an array of ages.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> rate = mk.Curve([0, 10], lambda a: 0.1 * a)
+    >>> rate([5, 20]).tolist()
+    [0.5, 0.0]
+    """
+
+    def __init__(self, edges: ArrayLike, function: Callable[..., object]) -> None:
+        self._edges = checked_edges(edges)
+        if not callable(function):
+            raise InputError(f"function is {function!r:.80}; give a function of age")
+        if isinstance(function, Steps) and function._labels:
+            warn(f"a Curve has no labels, so its states are read by position: {function._labels!r:.200}", DataWarning)
+        self.function = function
+
+    @property
+    def edges(self) -> Array:
+        """The first age, the breaks, and the last age, which may be `inf`."""
+        edges: Array = read_only(self._edges)
+        return edges
+
+    def __call__(self, a: ArrayLike) -> Values:
+        return read_only(source("function", self, signed=True).exact(checked_ages(a)))
+
+    def __repr__(self) -> str:
+        return f"Curve({np.array2string(self._edges, separator=', ', threshold=12)}, {self.function!r})"
 
 
 def source(name: str, rate: Any, *, signed: bool = False) -> Source:

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from .._numerics import Indices, Values, read_only
 from .sources import Position
+
+Chosen: TypeAlias = Hashable | Iterable[Hashable]  # one state or several, by name or index
 
 
 class States:

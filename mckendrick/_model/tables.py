@@ -1,13 +1,13 @@
 """What users describe age schedules with: `Steps`, `Counts` and `Curve`."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from copy import copy
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import DataWarning, InputError, warn
+from .._errors import InputError
 from .._numerics import Array, Values, floats, read_only
 from .._numerics.compiling import first_outside, first_unsorted
 from .._numerics.curves import Piecewise
@@ -163,33 +163,3 @@ class Counts(_Table):
         """The people in each age group."""
         counts: Array = read_only(self._values)
         return counts
-
-
-class Curve(Storable):
-    """A function of age that carries its own breaks and ends, so that a model needs no `max_age` for it.
-
-    It is `function` from the first edge to the last, and zero outside. Where the last edge is
-    `inf`, it keeps the value that it has at the edge before.
-    """
-
-    def __init__(self, edges: ArrayLike, function: Callable[[Any], Any]) -> None:
-        self._edges = checked_edges(edges)
-        if not callable(function):
-            raise InputError(f"function is {function!r:.80}; give a function of age")
-        if isinstance(function, Steps) and function._labels:
-            warn(f"a Curve has no labels, so its states are read by position: {function._labels!r:.200}", DataWarning)
-        self.function = function
-
-    @property
-    def edges(self) -> Array:
-        """The first age, the breaks, and the last age, which may be `inf`."""
-        edges: Array = read_only(self._edges)
-        return edges
-
-    def __call__(self, a: ArrayLike) -> Values:
-        from .sources import source
-
-        return read_only(source("function", self, signed=True).exact(checked_ages(a)))
-
-    def __repr__(self) -> str:
-        return f"Curve({np.array2string(self._edges, separator=', ', threshold=12)}, {self.function!r})"

@@ -14,8 +14,8 @@ from .._errors import InputError
 from .._numerics import Array, read_only
 from .functions import Frozen
 from .labels import holds_labels
-from .sources import FunctionSource, Source, far_ages, source
-from .tables import Curve, Steps
+from .sources import Curve, FunctionSource, Source, far_ages, source
+from .tables import Steps
 
 WATCHES = 5300  # times in a run at which a function is checked: in a century, more than one a week
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol, finite_number
-from .._model import Density, Model, checked_model, initial_density
+from .._model import ByState, Chosen, Density, Model, checked_model, initial_density
 from .._stable import Reproduction, Stable, stable
 from .columns import Columns
 from .stepping import Problem, solve_by_steps
@@ -26,11 +26,38 @@ def present_size(density: Density) -> float:
     return size
 
 
-def momentum(model: Model, initial: Any, *, states: Any = None, over: float = 0.0, rtol: float = RTOL) -> float:
-    """Final size over present size, once fertility is brought to replacement: at once, or linearly `over` a span.
+def momentum(
+    model: Model, initial: ByState, *, states: Chosen | None = None, over: float = 0.0, rtol: float = RTOL
+) -> float:
+    """Final size over present size, once fertility is brought to replacement.
 
-    Everyone's fertility changes by one factor, or only that of mothers living in `states`.
-    It is `inf` where some people never die.
+    Parameters
+    ----------
+    model
+        The rates.
+    initial
+        The population: `Counts`, a density as `Steps` or a function of age, or a dict of these by state.
+    states
+        The mothers' states in which fertility changes; by default all.
+    over
+        The time that the change takes, at an even pace. By default it is at once.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    float
+        Above 1 if the population would still grow. It is `inf` where some people never die.
+
+    References
+    ----------
+    Inaba (2017), *Age-Structured Population Dynamics in Demography and Epidemiology*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> round(mk.momentum(*mk.examples.japan()), 6)
+    0.944906
     """
     check_rtol(rtol)
     density = initial_density(checked_model(model), initial)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, positive_number
-from .._model import DensitySource, FunctionSource, Labels, Source, checked_ages, mended, source
+from .._model import ByState, DensitySource, FunctionSource, Labels, Source, checked_ages, mended, source
 from .._numerics import EPS, Array, Values, read_only
 from .._numerics.curves import Piecewise, fit, mesh
 from .._numerics.renewal import Kinks, volterra
@@ -16,7 +16,15 @@ from .result import elapsed
 
 
 class Renewal(Storable):
-    """The solution B(t) of a renewal equation, callable at any time from 0 to `until`."""
+    """The solution B(t) of a renewal equation, callable at any time from 0 to `until`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> births = mk.solve_renewal(kernel=1, forcing=1, until=2)
+    >>> round(births(1), 9)
+    2.718281828
+    """
 
     def __init__(self, curve: Piecewise, until: float, error: float) -> None:
         self._curve, self._until, self._error = curve, until, error
@@ -64,19 +72,42 @@ def _cancels(psi: Piecewise, G: Piecewise) -> bool:
 
 
 def solve_renewal(
-    kernel: Any,
-    forcing: Any,
+    kernel: ByState,
+    forcing: ByState,
     until: float,
     *,
     support: float | None = None,
     breaks: ArrayLike = (),
     rtol: float = RTOL,
 ) -> Renewal:
-    """Solve B(t) = G(t) + ∫ Ψ(a) B(t - a) da, with a from 0 to t.
+    """Solve the renewal equation B(t) = G(t) + ∫ Ψ(a) B(t - a) da, with a from 0 to t.
 
-    `kernel` is Ψ and `forcing` is G: numbers, `Steps` or functions, of either sign. Ψ is a scalar or
-    an `(n, n)` matrix, and is zero past `support`. `breaks` lists where either jumps or kinks; they
-    are found if left out.
+    Parameters
+    ----------
+    kernel
+        Ψ: a number, `Steps` or a function of age, of either sign. It is a scalar or an `(n, n)` matrix.
+    forcing
+        G, in the same forms: a scalar or a vector.
+    until
+        The last time.
+    support
+        The age past which Ψ is zero.
+    breaks
+        Where either jumps or kinks. They are found if left out.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    Renewal
+        B(t), callable at any time up to `until`, with an `error`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> births = mk.solve_renewal(kernel=1, forcing=1, until=2)
+    >>> round(births(1), 9)
+    2.718281828
     """
     check_rtol(rtol)
     end, hints = positive_number("until", until), checked_ages(breaks, "breaks").ravel()

@@ -78,8 +78,8 @@ def watch(rates: Sampler, field: Field, gaps: tuple[float, float], instant: floa
         if moving:
             jumps = field.edges[field.edges[:, 1:].any(1)]
             ends = [jumps.sum(1), legendre.legval(-1, jumps.T)]
-            beside = np.add.outer(ends, np.array([-3, 3]) * MARGIN * function.reach)
-            ages = read_only(np.union1d(ages, beside[(beside > 0) & (beside < function.reach)]))
+            near_ends = np.add.outer(ends, np.array([-3, 3]) * MARGIN * function.reach)
+            ages = read_only(np.union1d(ages, near_ends[(near_ends > 0) & (near_ends < function.reach)]))
         allowance = max(rates.tolerance, 1e-11, 10 * function.noise) + 2 * rounding / field.duration
         limits = first, allowance, allowance * function.floor * rates.verdicts[function].largest + 1e-290
         stride = 1 if moving else VALUES_AT_ONCE // (len(ages) * function.entries) + 1

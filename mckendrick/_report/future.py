@@ -11,7 +11,7 @@ from .. import plot
 from .._model import men_among
 from .._numerics import Array
 from .._projection import Projection
-from ..plot._style import axes, legend, line, plain_numbers
+from ..plot import axes, legend, line, plain_numbers
 from .page import document, figure, gallery, html_table
 from .pictures import Picture, in_units
 from .words import Table, number, on_sexes, one_unit

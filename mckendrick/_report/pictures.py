@@ -14,10 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plot
-from .._errors import InputError, UndefinedError, warn
+from .._errors import InputError, UndefinedError, diverting_warnings, warn
 from .._model import Model
 from .._numerics import Array
-from ..plot._style import axes, colours, literal
+from ..plot import axes, colours, literal
 from .drawing import own_settings
 from .words import one_unit
 
@@ -119,8 +119,8 @@ def svg(picture: Picture) -> bytes:
 def sheet(title: str, panels: list[Picture], kind: str) -> bytes:
     """All the pictures as one PNG or PDF. One that cannot be drawn gives way to the reason."""
     rows = math.ceil(len(panels) / 2)
-    with own_settings(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    caught: dict[str, type[Warning]] = {}
+    with own_settings(), diverting_warnings(lambda x, category, *_: caught.update({str(x): category}), every=True):
         figure, out = Figure(figsize=(2.1 * SIZE[0], rows * SIZE[1] + 0.5), layout="constrained"), io.BytesIO()
         figure.suptitle(literal(title, 90), fontweight="bold")
         for place, picture in enumerate(panels, 1):
@@ -134,7 +134,7 @@ def sheet(title: str, panels: list[Picture], kind: str) -> bytes:
             ax.set_title(picture.title, loc="left")
         figure.savefig(out, format=kind, dpi=150)
     lacking = "no installed font has some characters of the names, so they are drawn as boxes; an .html report has them"
-    said = {lacking if re.match(_MISSING_GLYPH, str(x.message)) else str(x.message): x.category for x in caught}
+    said = {lacking if re.match(_MISSING_GLYPH, text) else text: category for text, category in caught.items()}
     for message, category in said.items():
         warn(message, category)
     return out.getvalue()

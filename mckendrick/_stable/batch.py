@@ -38,7 +38,15 @@ CHUNK_VALUES = 400_000  # entries of Q in hand at once: a shared or strided tabl
 
 
 class StableBatch(Tabular):
-    """Arrays with one entry for each model. With states, `life_expectancy` has a last axis for them."""
+    """Arrays with one entry for each model. With states, `life_expectancy` has a last axis for them.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> many = mk.stable_batch([0, float("inf")], mortality=[[0.1], [0.2]], fertility=[[0.3]])
+    >>> many.growth_rate.round(9).tolist()
+    [0.2, 0.1]
+    """
 
     def __init__(self, figures: Array, has_states: bool, error: float) -> None:
         self._figures, self._has_states, self._error = figures, has_states, error
@@ -182,7 +190,33 @@ def stable_batch(
     *,
     rtol: float = RTOL,
 ) -> StableBatch:
-    """Solve many models that share their age groups. Each rate is a table with a leading axis over the models."""
+    """Solve many models that share their age groups, much faster than a loop over `stable`.
+
+    Parameters
+    ----------
+    edges
+        The bounds of the age groups. The last may be `inf`.
+    mortality
+        A table `[model, group]`, or `[model, group, state]`. A first axis of length 1 serves every model.
+    fertility
+        The same, or `[model, group, newborn's state, mother's state]`.
+    transitions
+        A table `[model, group, to, from]`.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    StableBatch
+        The arrays `R0`, `growth_rate` and `life_expectancy`, with an entry for each model.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> many = mk.stable_batch([0, float("inf")], mortality=[[0.1], [0.2]], fertility=[[0.3]])
+    >>> many.growth_rate.round(9).tolist()
+    [0.2, 0.1]
+    """
     check_rtol(rtol)
     ages = checked_edges(edges)
     if ages[0] > 0:

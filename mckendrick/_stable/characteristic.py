@@ -175,13 +175,13 @@ class Characteristic:
 
     def uncertainty(self, root: complex) -> float:
         """How far a root moves when every entry of T is disturbed by its error."""
-        beside, n = root + 1e-8 / self.oldest(root.real), self._n
-        T, slope = self(np.array([beside]))[:, 0]
+        nearby, n = root + 1e-8 / self.oldest(root.real), self._n
+        T, slope = self(np.array([nearby]))[:, 0]
         errors = self._error * np.abs(T)
         errors[:n, :n] += self.noise(root.real)
         errors[n:, n:] += self._error * np.abs(self._tail[1]) * self.generation
         signs = np.exp(2j * np.pi * np.random.default_rng(0).random((4, *T.shape)))
-        moved = beside + steps(T + errors * signs, np.broadcast_to(slope, signs.shape))
+        moved = nearby + steps(T + errors * signs, np.broadcast_to(slope, signs.shape))
         return float(5 * np.abs(moved - root).min(1).max())
 
 

@@ -64,12 +64,12 @@ class Path:
         # Where two classes of states cross in the lead there may be no derivative, but there is one just beside.
         for s in (share, share + 1e-9 * (1 - share)):
             maternity = self._at(s)
-            rate, leaders = leading(maternity.roots())
-            modes = perron.modes(maternity.transform(rate)[0], [root.members for root in leaders])
+            rate, dominant = leading(maternity.roots())
+            modes = perron.modes(maternity.transform(rate)[0], [root.members for root in dominant])
             if modes:
                 parts = [
                     Gradient(maternity.schedule, rate, mode, root.mean_age).totals(groups, self.change)
-                    for mode, root in zip(modes, leaders, strict=True)
+                    for mode, root in zip(modes, dominant, strict=True)
                 ]
                 return np.asarray(np.mean([np.concatenate(part, axis=None) for part in parts], 0))
         raise UndefinedError(
@@ -83,6 +83,30 @@ def contributions(before: Model, after: Model, edges: ArrayLike, *, rtol: float 
 
     Each part is the change in a rate times its sensitivity, averaged along the straight line between
     the two models' rates. So no order of the changes is chosen, and swapping the models changes only signs.
+
+    Parameters
+    ----------
+    before
+        The first model.
+    after
+        The second, with the same states.
+    edges
+        The bounds of the age groups to report.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    ByGroup
+        The arrays `mortality`, `fertility` and `transitions`, by age group, and their `total`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> before, after = mk.Model(0.1, 0.2), mk.Model(0.08, 0.25)
+    >>> parts = mk.contributions(before, after, [0, float("inf")])
+    >>> parts.mortality.round(9).tolist(), parts.fertility.round(9).tolist()
+    ([0.02], [0.05])
     """
     from scipy.integrate import quad_vec
 
@@ -117,14 +141,14 @@ def contributions(before: Model, after: Model, edges: ArrayLike, *, rtol: float 
             "other ages, so the parts would not sum to the whole; start the edges at 0 and end them with inf"
         )
     # The two rates are found independently of the path, so their difference checks the sum.
-    rounding = sum(end._rate_error / end._leaders[0].mean_age for end in ends)
+    rounding = sum(end._rate_error / end._dominant[0].mean_age for end in ends)
     gap = abs(flat.sum() - (ends[1].growth_rate - ends[0].growth_rate)) - rounding
     error = max(end._rate_error for end in ends) + (max(missed, gap) / size if size else 0.0)
     for name, end, share in zip(("before", "after"), ends, (1e-15, 1 - 1e-15), strict=True) if error > rtol else ():
-        if (beside := path.growth_rate(share)) - end.growth_rate > max(0.3 * gap, rtol * size):
+        if (nearby := path.growth_rate(share)) - end.growth_rate > max(0.3 * gap, rtol * size):
             raise UndefinedError(
                 f"contributions are undefined: λ0 is {end.growth_rate:.6g} in {name}, but the least step towards the "
-                f"other model makes it jump to {beside:.6g}, as births at ages without end do in a steep decline; "
+                f"other model makes it jump to {nearby:.6g}, as births at ages without end do in a steep decline; "
                 "give fertility a last age"
             )
     check_accuracy("contributions", error, rtol)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import RTOL, InputError, check_accuracy, check_memory, check_rtol, whole_number
-from .._model import Density, Model, Schedule, States, checked_model, initial_density
+from .._model import ByState, Density, Model, Schedule, States, checked_model, initial_density
 from .._numerics import Array
 from .._numerics.cohorts import tabulate
 from .._numerics.curves import Piecewise, on_common_cells
@@ -18,7 +18,15 @@ if TYPE_CHECKING:
 
 
 class Generations(ResultArray):
-    """Row k holds the births of generation k + 1 by state. Row 0 is the initial population's own daughters."""
+    """Row k holds the births of generation k + 1 by state. Row 0 is the initial population's own daughters.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(mortality=0.1, fertility=0.2)
+    >>> mk.generations(model, mk.Counts([0, 1], [100]), 3).round(6).tolist()
+    [200.0, 400.0, 800.0]
+    """
 
     _states: States
 
@@ -50,10 +58,33 @@ def _daughters(schedule: Schedule, initial: Density) -> Array:
     return np.asarray(births * size)
 
 
-def generations(model: Model, initial: Any, count: int, *, rtol: float = RTOL) -> Generations:
+def generations(model: Model, initial: ByState, count: int, *, rtol: float = RTOL) -> Generations:
     """The total births of the first `count` generations, by state, whenever they are born.
 
     The first is the births still to come to the initial population, and each later one is K times the last.
+
+    Parameters
+    ----------
+    model
+        The rates.
+    initial
+        The population: `Counts`, a density as `Steps` or a function of age, or a dict of these by state.
+    count
+        How many generations.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    Generations
+        An array `[generation, state]` with an `error`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(mortality=0.1, fertility=0.2)
+    >>> mk.generations(model, mk.Counts([0, 1], [100]), 3).round(6).tolist()
+    [200.0, 400.0, 800.0]
     """
     check_rtol(rtol)
     schedule, count = checked_model(model), whole_number("count", count)

@@ -8,9 +8,10 @@ import math
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
-from .._model import NO_STATES, Model, States, checked_names
+from .._model import NO_STATES, Chosen, Model, States, checked_names
 from .._numerics import EPS, Array, Indices, floats
 from .._numerics.matrices import perron, times
 from .maternity import Maternity
@@ -112,28 +113,101 @@ def _reproduction(model_or_K: Any, rtol: float) -> Reproduction:
     return Reproduction(K, states, None, rtol)
 
 
-def type_reproduction(model_or_K: Any, states: Any, *, rtol: float = RTOL) -> float:
+def type_reproduction(model_or_K: Model | ArrayLike, states: Chosen, *, rtol: float = RTOL) -> float:
     """T: the births into `states` that one birth into them leads to, counting descent through all other states.
 
     With K₊ the rows of K for `states` and K₋ the rest, T = r(K₊ (I - K₋)⁻¹), and T - 1 has the sign of
     R0 - 1. It is `inf` where the other states sustain themselves.
+
+    Parameters
+    ----------
+    model_or_K
+        A `Model`, or a net reproduction matrix K as an array or a labelled DataFrame.
+    states
+        One state or a list, by name or index.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    float
+        The type reproduction number T.
+
+    References
+    ----------
+    Inaba (2017), *Age-Structured Population Dynamics in Demography and Epidemiology*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> K = [[0.75, 0.5], [0.25, 1.0]]
+    >>> round(mk.type_reproduction(K, 1), 9)
+    1.5
     """
     found = _reproduction(model_or_K, rtol)
     return found.type_number(found.states.indices(states))
 
 
-def self_reproduction(model_or_K: Any, states: Any, *, rtol: float = RTOL) -> float:
-    """The radius of the block of K for `states`: unlike T, it leaves out descent through the other states."""
+def self_reproduction(model_or_K: Model | ArrayLike, states: Chosen, *, rtol: float = RTOL) -> float:
+    """How well some states reproduce themselves, without descent through the other states.
+
+    Parameters
+    ----------
+    model_or_K
+        A `Model`, or a net reproduction matrix K as an array or a labelled DataFrame.
+    states
+        One state or a list, by name or index.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    float
+        The spectral radius of their own block of K.
+
+    References
+    ----------
+    Inaba (2017), *Age-Structured Population Dynamics in Demography and Epidemiology*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> K = [[0.75, 0.5], [0.25, 1.0]]
+    >>> mk.self_reproduction(K, 0)
+    0.75
+    """
     found = _reproduction(model_or_K, rtol)
     return found.self_number(found.states.indices(states))
 
 
-def replacement_factor(model_or_K: Any, states: Any = None, *, by: Control = "newborn", rtol: float = RTOL) -> float:
-    """The factor on fertility that makes R0 = 1: on everyone's, or only on that of `states`.
+def replacement_factor(
+    model_or_K: Model | ArrayLike, states: Chosen | None = None, *, by: Control = "newborn", rtol: float = RTOL
+) -> float:
+    """The factor on fertility that makes R0 = 1.
 
-    `by` says which births are theirs: those into them (`"newborn"`: rows of K), those of mothers born
-    in them (`"birthplace"`: columns of K), or those of mothers living in them (`"residence"`: columns
-    of M). Where no factor exists, `UndefinedError` says why.
+    Parameters
+    ----------
+    model_or_K
+        A `Model`, or a net reproduction matrix K as an array or a labelled DataFrame.
+    states
+        The states whose fertility changes; by default all.
+    by
+        Which births are theirs: those into them (`"newborn"`: rows of K), those of mothers born in them
+        (`"birthplace"`: columns of K), or those of mothers living in them (`"residence"`: columns of M).
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    float
+        The factor. Where none exists, `UndefinedError` says why.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> K = [[0.75, 0.5], [0.25, 1.0]]
+    >>> round(mk.replacement_factor(K), 9)
+    0.8
     """
     if not isinstance(by, str) or by not in _WHOSE:
         raise InputError(f"by is {by!r}; choose 'newborn', 'birthplace' or 'residence'")

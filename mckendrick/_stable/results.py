@@ -62,7 +62,16 @@ class Rates(NamedTuple):
 
 
 class ByGroup(Tabular):
-    """A part of λ0's change for each rate, age group and state. Matrix entries `[g, i, j]` are from j to i."""
+    """A part of λ0's change for each rate, age group and state. Matrix entries `[g, i, j]` are from j to i.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(mortality=0.1, fertility=0.2)
+    >>> parts = mk.elasticity(model).by_group([0, float("inf")])
+    >>> parts.fertility.round(9).tolist(), parts.mortality.round(9).tolist()
+    ([0.2], [-0.1])
+    """
 
     def __init__(self, what: str, states: States, edges: Array, parts: Rates, error: float) -> None:
         self._what, self._states, self._edges, self._parts, self._error = what, states, edges, parts, error

@@ -27,6 +27,14 @@ class Roots(ResultArray):
 
     A root z adds a wave exp(z t) to births. `error` is against the root's size or 1 / generation,
     whichever is larger.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(1 / 80, mk.Steps([20, 45], [0.1]))
+    >>> waves = mk.roots(model, 2)
+    >>> round(float(waves[0].real), 9), round(waves.cycle_length)
+    (0.016357985, 33)
     """
 
     _asked: int
@@ -143,6 +151,28 @@ def roots(model: Model, count: int, *, rtol: float = RTOL) -> Roots:
 
     None is skipped, and a repeated root is repeated. A model whose rates do not depend on age has no more
     roots than states, and then the result may be shorter than `count`.
+
+    Parameters
+    ----------
+    model
+        The rates.
+    count
+        How many roots.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    Roots
+        A complex array that starts with λ0, with `damping_rate`, `cycle_length` and `error`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(1 / 80, mk.Steps([20, 45], [0.1]))
+    >>> waves = mk.roots(model, 2)
+    >>> round(float(waves[0].real), 9), round(waves.cycle_length)
+    (0.016357985, 33)
     """
     check_rtol(rtol)
     schedule, count = checked_model(model), whole_number("count", count)

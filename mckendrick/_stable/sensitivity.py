@@ -22,13 +22,20 @@ class Sensitivity(Tabular):
 
     A small change d(a) in a rate changes λ0 by the integral of d(a) times that rate's sensitivity.
     For an elasticity, d(a) is the proportional change.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(mortality=0.1, fertility=0.2)
+    >>> round(mk.sensitivity(model).fertility(0), 9)
+    0.2
     """
 
     def __init__(self, solved: Stable, proportional: bool) -> None:
         self._solved, self._schedule, self._proportional = solved, solved._schedule, proportional
         self._what = "elasticity" if proportional else "sensitivity"
         mode = solved._mode(f"the {self._what}")
-        self._gradient = Gradient(self._schedule, solved.growth_rate, mode, solved._leaders[0].mean_age)
+        self._gradient = Gradient(self._schedule, solved.growth_rate, mode, solved._dominant[0].mean_age)
 
     @property
     def growth_rate(self) -> float:
@@ -80,7 +87,31 @@ class Sensitivity(Tabular):
 
 
 def sensitivity(model: Model, *, rtol: float = RTOL) -> Sensitivity:
-    """The derivatives of λ0 with respect to mortality, fertility and transitions, per unit of age."""
+    """The derivatives of λ0 with respect to mortality, fertility and transitions, per unit of age.
+
+    Parameters
+    ----------
+    model
+        The rates.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    Sensitivity
+        Callable at any age by rate, as `mortality(a)`, `fertility(a)` and `transitions(a)`, or `by_group(edges)`.
+
+    References
+    ----------
+    The formulas follow Caswell, and Oizumi for several states.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(mortality=0.1, fertility=0.2)
+    >>> round(mk.sensitivity(model).fertility(0), 9)
+    0.2
+    """
     return Sensitivity(stable(model, rtol=rtol), False)
 
 
@@ -89,5 +120,24 @@ def elasticity(model: Model, *, rtol: float = RTOL) -> Sensitivity:
 
     These are the elasticities of the growth factor exp(λ0), and stay finite at replacement. Those of
     fertility sum to 1 / T. For the proportional change in λ0 itself, divide by `growth_rate`.
+
+    Parameters
+    ----------
+    model
+        The rates.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    Sensitivity
+        Callable at any age by rate, or summed `by_group(edges)`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(mortality=0.1, fertility=0.2)
+    >>> round(mk.elasticity(model).fertility(0), 9)
+    0.04
     """
     return Sensitivity(stable(model, rtol=rtol), True)

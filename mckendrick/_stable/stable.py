@@ -4,13 +4,23 @@ import html
 import math
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
-from .._model import Density, Model, Tabular, checked_ages, checked_edges, checked_model, group_columns, initial_density
+from .._model import (
+    ByState,
+    Density,
+    Model,
+    Tabular,
+    checked_ages,
+    checked_edges,
+    checked_model,
+    group_columns,
+    initial_density,
+)
 from .._numerics import EPS, Array, Indices, Values
 from .._numerics.curves import gauss
 from .._numerics.matrices import perron
@@ -34,24 +44,32 @@ class Stable(Tabular):
     """What a population tends to under constant rates. Quantities are computed when asked for.
 
     One that does not exist for this model raises `UndefinedError`, and the others stay usable.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(1 / 80, mk.Steps([20, 45], [0.1]))
+    >>> found = mk.stable(model)
+    >>> round(found.R0, 9), round(found.growth_rate, 9)
+    (1.672143667, 0.016357985)
     """
 
     def __init__(self, model: Model, rtol: float) -> None:
         self._model, self._schedule, self._rtol = model, model._schedule, rtol
         self._maternity = Maternity(self._schedule)
         self._roots = roots = self._maternity.roots()
-        self._rate, self._leaders = leading(roots)
-        mean_age = self._leaders[0].mean_age if roots else 0.0
+        self._rate, self._dominant = leading(roots)
+        mean_age = self._dominant[0].mean_age if roots else 0.0
         folds = abs(self._rate) * mean_age if roots else 0.0
         self._rate_error = self._growth_error = self._maternity.error(mean_age / max(folds, 1.0))
         if folds > 1:
             # Beside the pole of an open age group, λ0 is exact but whatever it discounts is not.
             self._rate_error = self._maternity.error(mean_age) + EPS * folds
         if self._rate < 0:
-            magnified = max([self._maternity.root_error(root) for root in self._leaders], default=0.0)
+            magnified = max([self._maternity.root_error(root) for root in self._dominant], default=0.0)
             self._rate_error, self._growth_error = self._rate_error + magnified, self._growth_error + magnified
-            self._rate_error += max(map(self._maternity.pole_error, self._leaders), default=0.0)
-        if self._maternity.lost or not all(root.settled for root in self._leaders):
+            self._rate_error += max(map(self._maternity.pole_error, self._dominant), default=0.0)
+        if self._maternity.lost or not all(root.settled for root in self._dominant):
             self._rate_error = self._growth_error = 1.0
 
     @cached_property
@@ -160,7 +178,7 @@ class Stable(Tabular):
             if self._rate_error > 0.01 * self._rtol * gap:  # the bound usually saves finding the true gap
                 check_accuracy("the stable composition by state", self.error, self._rtol)
             return [perron.Mode(right, left)]
-        modes = perron.modes(self._at_root[0], [root.members for root in self._leaders])
+        modes = perron.modes(self._at_root[0], [root.members for root in self._dominant])
         if modes:
             check_accuracy("the stable composition by state", self.error, self._rtol)
         return modes
@@ -204,7 +222,7 @@ class Stable(Tabular):
         check_accuracy("mean_age_of_mothers", self._rate_error, self._rtol)
         if self._by_duration:
             return self._age_since_birth("mean_age_of_mothers", self._rate)
-        return _common("mean_age_of_mothers", [root.mean_age for root in self._leaders])
+        return _common("mean_age_of_mothers", [root.mean_age for root in self._dominant])
 
     def _age_since_birth(self, what: str, z: float) -> float:
         """Minus the slope of ln R0 when births are discounted at z, in a model by duration."""
@@ -222,8 +240,8 @@ class Stable(Tabular):
         largest = max(root.log_radius for root in self._roots)
         if largest == math.inf:
             raise UndefinedError("cohort_generation_time is undefined: R0 is infinite")
-        leaders = [root for root in self._roots if root.log_radius >= largest - perron.TIE]
-        return _common("cohort_generation_time", [self._maternity.log_radius(x.members, 0.0)[1] for x in leaders])
+        dominant = [root for root in self._roots if root.log_radius >= largest - perron.TIE]
+        return _common("cohort_generation_time", [self._maternity.log_radius(x.members, 0.0)[1] for x in dominant])
 
     @property
     def generation_time(self) -> float:
@@ -242,10 +260,10 @@ class Stable(Tabular):
         if abs(best.log_radius) > 0.01:
             return best.log_radius / self._rate
         # Near replacement the quotient is 0/0, but it is also the mean slope of ln r from 0 to λ0.
-        leader = max(self._leaders, key=lambda root: root.log_radius)
-        if leader.log_radius < best.log_radius - perron.TIE:
+        dominant_class = max(self._dominant, key=lambda root: root.log_radius)
+        if dominant_class.log_radius < best.log_radius - perron.TIE:
             return best.log_radius / self._rate
-        return float(weights @ [self._maternity.log_radius(leader.members, x * self._rate)[1] for x in nodes])
+        return float(weights @ [self._maternity.log_radius(dominant_class.members, x * self._rate)[1] for x in nodes])
 
     @cached_property
     def _shape(self) -> Shape:
@@ -253,7 +271,7 @@ class Stable(Tabular):
 
     def _people(self, shape: Shape) -> float:
         """The integral of a shape. A decay within λ0's own error of none counts as none."""
-        margin = 4 * self._rate_error / self._leaders[0].mean_age
+        margin = 4 * self._rate_error / self._dominant[0].mean_age
         return float(shape.totals(_EVERY_AGE, margin).sum())
 
     @cached_property
@@ -290,16 +308,16 @@ class Stable(Tabular):
         """v(a): future births to someone of age a in each state, discounted at λ0 and weighted by v0."""
         return self._schedule.states.shaped(self._value(checked_ages(a)))
 
-    def amplitude(self, initial: Any) -> float:
+    def amplitude(self, initial: ByState) -> float:
         """Q0: in the long run, births are Q0 exp(λ0 t) u0."""
         density = initial_density(self._schedule, initial)
         check_accuracy("amplitude", density.error, self._rtol)
-        return self._value.total(density) / self._leaders[0].mean_age
+        return self._value.total(density) / self._dominant[0].mean_age
 
     def _equivalent(self, initial: Density) -> float:
         """The size of the stable population whose future this one approaches."""
         size = 0.0
-        for (births, values), root in zip(self._modes("momentum"), self._leaders, strict=True):
+        for (births, values), root in zip(self._modes("momentum"), self._dominant, strict=True):
             amplitude = Value(self._schedule, self._rate, values, self._rtol).total(initial) / root.mean_age
             if amplitude > 0:
                 size += amplitude * self._people(Shape(self._schedule, self._rate, births))
@@ -360,7 +378,33 @@ def _common(what: str, values: list[float]) -> float:
 
 
 def stable(model: Model, *, rtol: float = RTOL) -> Stable:
-    """Solve for the stable population of a model."""
+    """Find what a population tends to under constant rates: its growth, its age structure and its generations.
+
+    Parameters
+    ----------
+    model
+        The rates.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    Stable
+        R0, the growth rate λ0, generation times, the stable age structure and reproductive values. Each is computed
+        when it is first asked for.
+
+    References
+    ----------
+    Inaba (2017), *Age-Structured Population Dynamics in Demography and Epidemiology*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(1 / 80, mk.Steps([20, 45], [0.1]))
+    >>> found = mk.stable(model)
+    >>> round(found.R0, 9), round(found.growth_rate, 9)
+    (1.672143667, 0.016357985)
+    """
     check_rtol(rtol)
     checked_model(model)
     result = Stable(model, rtol)

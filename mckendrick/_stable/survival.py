@@ -40,6 +40,13 @@ class Survival(Tabular):
 
     `L(b, a)` is the same from age a to age b. Both are zero from `max_age` on. If the mortality table starts
     above age 0, anything that begins at an earlier age raises `UndefinedError`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> L = mk.survival(mk.Model(0.1))
+    >>> round(L(30, 20), 9), round(L.life_expectancy(), 9)
+    (0.367879441, 10.0)
     """
 
     def __init__(self, model: Model) -> None:

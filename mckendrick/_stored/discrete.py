@@ -3,8 +3,7 @@
 from typing import Any
 
 from .._model import Model, States
-from ..discrete import MatrixModel, Modes, Stable, Survival
-from ..discrete._entries import Entries
+from ..discrete import Entries, MatrixModel, Modes, Stable, Survival
 from .kinds import Data, computed, register, register_plain, set_computed
 from .models import Names
 

@@ -1,10 +1,16 @@
 """Forecasts, as their fitted parameters."""
 
 from .._numerics import Array
-from ..forecast import AgeShift, AgeTransformation, CompletedFertility, LeeCarter, Logistic
-from ..forecast._bilinear import Bilinear
-from ..forecast._mortality import MortalityForecast
-from ..forecast._walk import RandomWalk
+from ..forecast import (
+    AgeShift,
+    AgeTransformation,
+    Bilinear,
+    CompletedFertility,
+    LeeCarter,
+    Logistic,
+    MortalityForecast,
+    RandomWalk,
+)
 from .kinds import Data, register, register_plain
 
 _SHARED = "_ages _years _method _fit _walk"

@@ -1,7 +1,7 @@
 """The function within a graduated `Curve`."""
 
 from .._numerics.curves import Spline
-from ..io._graduation import _Graduated
+from ..io import _Graduated
 from .kinds import Data, register
 
 

@@ -29,7 +29,7 @@ from .._model import (
 )
 from .._numerics import Array, Indices
 from .._numerics.curves import Fit, Piecewise
-from ..examples import _populations
+from ..examples import _medfly_fertility, _medfly_mortality
 from .kinds import Call, Data, register, register_plain
 
 Names = tuple[Hashable, ...]
@@ -37,8 +37,8 @@ Pair = tuple[Array, Array]  # the edges and the coefficients of a `Piecewise`
 Placed = list[tuple[tuple[int, ...], Data]]  # each rate, after the indices of the states that it is for
 
 _EXAMPLE_RATES = {
-    "medfly mortality": _populations._medfly_mortality,
-    "medfly fertility": _populations._medfly_fertility,
+    "medfly mortality": _medfly_mortality,
+    "medfly fertility": _medfly_fertility,
 }
 
 

@@ -43,7 +43,7 @@ def _load_stable(
 ) -> None:
     result._model, result._schedule, result._rtol = model, model._schedule, rtol
     result._roots = [Root(**root) for root in roots]
-    result._rate, result._leaders = leading(result._roots)
+    result._rate, result._dominant = leading(result._roots)
     result._rate_error, result._growth_error = rate_error, growth_error
 
 
@@ -90,7 +90,7 @@ register(
     Stable,
     _save_stable,
     _load_stable,
-    "_model _schedule _rtol _roots _rate _leaders _rate_error _growth_error",
+    "_model _schedule _rtol _roots _rate _dominant _rate_error _growth_error",
 )
 register_plain("StableBatch", StableBatch, "figures has_states error")
 register(

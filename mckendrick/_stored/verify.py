@@ -5,12 +5,10 @@ from typing import Any
 from .. import discrete
 from .._model import States
 from .._stable import Stable
-from ..verify import Comparison, Convergence, Problem, RunCheck, problems, schemes
-from ..verify._findings import as_leslie
-from ..verify._shelf import Shelf
+from ..verify import Catalogue, Comparison, Convergence, Problem, RunCheck, as_leslie, problems, schemes
 from .kinds import Data, computed, register, register_plain, set_computed
 
-_SHELVES: dict[str, Shelf[Any]] = {"problems": problems, "schemes": schemes}
+_CATALOGUES: dict[str, Catalogue[Any]] = {"problems": problems, "schemes": schemes}
 _PUBLIC = ("model", "initial", "until", "oldest", "name", "description")
 _KNOWN = {
     "R0": "_R0",
@@ -37,12 +35,12 @@ def _load_problem(problem: Problem, **data: Any) -> Problem:
     return problem
 
 
-def _save_shelf(shelf: Shelf[Any]) -> Data:
-    return {"name": next(name for name, known in _SHELVES.items() if known._makers is shelf._makers)}
+def _save_catalogue(catalogue: Catalogue[Any]) -> Data:
+    return {"name": next(name for name, known in _CATALOGUES.items() if known._makers is catalogue._makers)}
 
 
-def _load_shelf(shelf: Shelf[Any], name: str) -> None:
-    vars(shelf).update(vars(_SHELVES[name]))
+def _load_catalogue(catalogue: Catalogue[Any], name: str) -> None:
+    vars(catalogue).update(vars(_CATALOGUES[name]))
 
 
 def _save_comparison(result: Comparison) -> Data:
@@ -62,7 +60,7 @@ def _load_comparison(
 register(
     "verify.Problem", Problem, _save_problem, _load_problem, f"{' '.join(_PUBLIC)} _density _total _states _listed"
 )
-register("verify.shelf", Shelf, _save_shelf, _load_shelf, "_makers _made")
+register("verify.shelf", Catalogue, _save_catalogue, _load_catalogue, "_makers _made")
 register(
     "verify.Comparison",
     Comparison,

@@ -1,11 +1,11 @@
 """The public function."""
 
-import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from .._errors import InputError, whole_number
+from .._numerics.compiling import bar
 from .chunks import ENDINGS
 from .executors import pool_for
 from .schedule import Sweep
@@ -20,17 +20,6 @@ class Client(Protocol):
     def submit(self, function: Callable[[], object], /) -> object: ...
 
     def nthreads(self) -> object: ...
-
-
-def _bar(progress: bool | None, total: int | None) -> Any:
-    from tqdm import tqdm
-
-    if sys.stderr is None:  # as under pythonw
-        progress = False
-    if progress is not None:
-        return tqdm(total=total, disable=not progress)
-    # tqdm's None hides the bar where standard error is no terminal, which is also true of a notebook.
-    return tqdm(total=total, disable=False if "ipykernel" in sys.modules else None, delay=1.0)
 
 
 def sweep(
@@ -86,8 +75,8 @@ def sweep(
     state = Sweep(function, items, chunk_size)
     pool, count = pool_for(executor, workers, state)
     try:
-        with _bar(progress, state.total) as bar:
-            state.run(pool, count, bar, max_failures or float("inf"))
+        with bar(state.total, progress, delay=0.0 if progress else 1.0) as shown:
+            state.run(pool, count, shown, max_failures or float("inf"))
     except ENDINGS as ending:
         ending.results = results = state.abandon()  # type: ignore[union-attr]
         ending.add_note(f"{len(results):,} items of the sweep finished, and are in this exception's .results.")

@@ -12,6 +12,8 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any, NamedTuple
 
+from .._errors import diverting_warnings
+
 
 class Warned(NamedTuple):
     """A warning as plain data, so that it can never keep its item's result from travelling."""
@@ -71,8 +73,7 @@ class _Listener:
     def listening(self, keep: Keep) -> Iterator[None]:
         with self.lock:
             if not self.chunks:
-                self.undo.enter_context(warnings.catch_warnings(action="always"))
-                self.show, warnings.showwarning = warnings.showwarning, self.hear  # type: ignore[assignment]
+                self.show = self.undo.enter_context(diverting_warnings(self.hear, every=True))
             self.chunks += 1
             self.only = keep if threading.current_thread() is threading.main_thread() else None
         token = _KEEP.set(keep)

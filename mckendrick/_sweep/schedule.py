@@ -27,9 +27,18 @@ class SweepError(Storable, RuntimeError):
 
     `failures` maps their indices to their exceptions, and `index` is the first of them.
     `results` maps the index of each item that finished to its result, in order.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> try:
+    ...     mk.sweep(lambda x: 1 / x, [1, 0])
+    ... except mk.SweepError as error:
+    ...     print(error.index)
+    1
     """
 
-    def __init__(self, message: str, failures: dict[int, BaseException], results: dict[int, Any]) -> None:
+    def __init__(self, message: str, failures: dict[int, BaseException], results: dict[int, object]) -> None:
         super().__init__(message)
         self.failures, self.results, self.index = failures, results, min(failures)
 

@@ -14,7 +14,7 @@ from .._stable import Maternity
 from ..discrete import MatrixModel
 from . import _matrices
 from ._by_time import extinct_by
-from ._fixed_point import BARREN_IMMORTALS, Image, largest_fixed_point
+from ._fixed_point import INFERTILE_IMMORTALS, Image, largest_fixed_point
 from ._life import along_life, births, checked_life, deaths, may_reach, still_to_come
 from ._results import Probabilities, Probability
 
@@ -31,18 +31,18 @@ class _Lines:
             self.immortal = schedule.open_cell.abscissas() >= 0
             self._endless = self.immortal & (schedule.open_fertility.any(0) @ reachable(schedule.open_cell.Q))
 
-    def has_barren_immortals(self) -> bool:
-        barren, schedule = self.immortal & ~self._endless, self._schedule
-        return bool(barren.any() and may_reach(schedule.Q, barren, schedule.last_edge).any())
+    def has_infertile_immortals(self) -> bool:
+        infertile, schedule = self.immortal & ~self._endless, self._schedule
+        return bool(infertile.any() and may_reach(schedule.Q, infertile, schedule.last_edge).any())
 
     def _in_open_group(self, Q: Array, lasting: Array) -> tuple[Array, Array, Array]:
         """The chances of a lasting line and of none, and the time spent in each state. Q holds lasting births."""
         n, mortality = len(Q), self._mortality.coef[-1, 0]
         if not self._is_open:
             return np.zeros(n), np.ones(n), np.zeros((n, n))
-        years, barren = inverse_over(-Q, ~self.immortal), self.immortal & ~self._endless
+        years, infertile = inverse_over(-Q, ~self.immortal), self.immortal & ~self._endless
         lasts = (lasting + Q[self._endless].sum(0)) @ years + self._endless
-        return lasts, (mortality + Q[barren].sum(0)) @ years + barren, years
+        return lasts, (mortality + Q[infertile].sum(0)) @ years + infertile, years
 
     def fates(self, y: Array, founders: Indices) -> tuple[Array, Array, Array]:
         """If newborns' lines last with the chances y: the founders' chances of a line, of none, and the Jacobian."""
@@ -85,8 +85,8 @@ def _dense_solver(J: Array) -> Callable[[Array, Array], Array]:
 
 def _in_the_end(schedule: Schedule) -> tuple[Array, float]:
     lines, n, doubt = _Lines(schedule), schedule.n, schedule.error + 4 * EPS
-    if lines.has_barren_immortals():
-        warn(BARREN_IMMORTALS, DataWarning)
+    if lines.has_infertile_immortals():
+        warn(INFERTILE_IMMORTALS, DataWarning)
     K = Maternity(schedule).K
     may_last, hidden = _may_last(K, doubt)
     if not may_last.any():

@@ -8,7 +8,9 @@ import numpy as np
 from .._numerics import EPS, Array
 
 MOST_ITERATIONS = 300
-BARREN_IMMORTALS = "some in the model never die, but bear nobody; a line that is left with only them counts as extinct"
+INFERTILE_IMMORTALS = (
+    "some in the model never die, but bear nobody; a line that is left with only them counts as extinct"
+)
 
 
 class Image(NamedTuple):

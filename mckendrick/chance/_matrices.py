@@ -9,7 +9,7 @@ from .._numerics import EPS, Array, Mask
 from .._numerics.compiling import kernel
 from .._numerics.matrices import TIE
 from ..discrete import Entries, MatrixModel, Spectrum, resolvent
-from ._fixed_point import BARREN_IMMORTALS, Image, largest_fixed_point
+from ._fixed_point import INFERTILE_IMMORTALS, Image, largest_fixed_point
 from ._results import Labels
 
 ROUNDING = 1e-14  # a column of survival that sums so nearly to 1 loses nobody
@@ -84,7 +84,7 @@ def in_the_end(model: MatrixModel) -> tuple[Array, float]:
     U, F, dying = _parts(model, "extinction")
     closed, bearing = _endless(U, dying, _by_class(F, F.values))
     if (closed & ~bearing).any():
-        warn(BARREN_IMMORTALS, DataWarning)
+        warn(INFERTILE_IMMORTALS, DataWarning)
     A = U.plus(F)
     sources, hidden = _may_last(A)
     unknown, y = _leading_to(A, sources | bearing) & ~bearing, 1.0 * bearing

@@ -5,20 +5,18 @@ Vectors are age-major: index = age class × states + state.
 
 from .._storable import answer_old_names
 from ._cohort_component import cohort_component
-from ._discretize import from_life_table, from_model
-from ._entries import Entries as Entries
-from ._leslie import leslie
-from ._matrix import Matrix as Matrix
-from ._matrix import MatrixModel
-from ._matrix import checked_matrix as checked_matrix
+from ._discretize import discretized, from_life_table, from_model
+from ._entries import Entries, in_order
+from ._leslie import Blocks, blocks_of, leslie, misplaced
+from ._matrix import Matrix, MatrixModel, assembled, check_dense, checked_matrix
 from ._modes import Modes, modes
-from ._project import momentum, project
+from ._project import class_counts, momentum, project
 from ._schedule import from_schedule
-from ._spectrum import Spectrum as Spectrum
+from ._spectrum import Spectrum
 from ._stable import Stable, elasticity, sensitivity, stable
 from ._survival import Survival, survival
-from ._to_model import to_model
-from ._unstructured import resolvent as resolvent
+from ._to_model import intensities, to_model
+from ._unstructured import resolvent
 
 __all__ = [
     "MatrixModel",
@@ -41,3 +39,8 @@ __all__ = [
 ]
 
 answer_old_names(__name__)
+
+
+def __dir__() -> list[str]:
+    """The other names here are for the rest of the package."""
+    return __all__

@@ -163,12 +163,33 @@ def from_model(model: Model, step: float, *, method: str = "averaged", classes: 
 
     Parameters
     ----------
+    model
+        The rates.
+    step
+        The width of an age class, which is also the time that one step takes.
     method
         `"point"` (first order), `"averaged"` or `"rogers"` (second order), or `"matched"`, which
         has the model's own growth rate and stable counts at any step.
     classes
         The number of age classes; the last takes in all older ages. By default they reach
         `max_age`, or end with an open class in which the rates are constant.
+
+    Returns
+    -------
+    MatrixModel
+        The matrix, with survival and births told apart.
+
+    References
+    ----------
+    The method `"rogers"` is that of Rogers (1975), *Introduction to Multiregional Mathematical Demography*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(1 / 80, mk.Steps([20, 45], [0.1]))
+    >>> matrix = mk.discrete.from_model(model, 5, method="matched")
+    >>> round(mk.discrete.stable(matrix).growth_rate, 9)
+    0.016357985
     """
     schedule, step = checked_model(model), positive_number("step", step)
     if method not in METHODS:
@@ -195,11 +216,22 @@ def from_life_table(
         nLx for classes of equal width `step`. With states, `[x, i, j]` is lived in `i` by those born in `j`.
     fertility
         Daughters per woman and unit of time, in each class. The columns of DataFrames are matched by name.
+    step
+        The width of an age class, which is also the time that one step takes.
     radix
         The life table's l(0).
     open_class
         Whether the last nLx is that of all older ages. The last two classes then survive into the
         last by the ratio of their T(x). Otherwise nobody outlives the last class.
+
+    Returns
+    -------
+    MatrixModel
+        The matrix, with survival and births told apart.
+
+    References
+    ----------
+    Preston, Heuveline and Guillot (2001), *Demography: Measuring and Modeling Population Processes*.
 
     Examples
     --------

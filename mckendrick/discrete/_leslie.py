@@ -110,6 +110,11 @@ def leslie(
     states
         The states' names. By default, the labels of the first DataFrame; all labels are matched to them.
 
+    Returns
+    -------
+    MatrixModel
+        The matrix, with survival and births told apart.
+
     Warns
     -----
     DataWarning

@@ -1,15 +1,15 @@
 """The eigen-expansion of a projection: n(t) = Σ c_k λ_k^t w_k."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import RTOL, InputError, UndefinedError, check_accuracy, check_rtol
-from .._model import Tabular
+from .._model import ByState, Tabular
 from .._numerics import EPS, Array, Values, read_only
 from ._entries import non_negative
-from ._matrix import LARGEST_DENSE, checked_matrix
+from ._matrix import LARGEST_DENSE, Matrix, MatrixModel, checked_matrix
 from ._spectrum import Spectrum
 from ._vectors import checked_vector
 
@@ -22,7 +22,16 @@ DEFECTIVE = 1e-6  # an error past which the eigenvectors are taken not to span t
 
 
 class Modes(Tabular):
-    """The terms of the expansion, by falling modulus. Called with a number of steps, it gives the population."""
+    """The terms of the expansion, by falling modulus. Called with a number of steps, it gives the population.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> matrix = mk.discrete.leslie([1, 4], [0.5])
+    >>> expansion = mk.discrete.modes(matrix, [1, 0])
+    >>> expansion.eigenvalues.real.round(9).tolist()
+    [2.0, -1.0]
+    """
 
     def __init__(self, values: Complex, vectors: Complex, weights: Complex, early: Array, error: float) -> None:
         self._values, self._vectors, self._weights, self._early, self._error = values, vectors, weights, early, error
@@ -82,8 +91,35 @@ class Modes(Tabular):
         return f"Modes({len(self._values)} terms, exact from step {self.exact_from}, error={self._error:.0e})"
 
 
-def modes(m: Any, initial: Any, *, rtol: float = RTOL) -> Modes:
-    """Expand the projection of `initial` in the eigenvectors of A. The result is checked against the projection."""
+def modes(m: "MatrixModel | Matrix", initial: ByState, *, rtol: float = RTOL) -> Modes:
+    """Expand the projection of `initial` in the eigenvectors of A. The result is checked against the projection.
+
+    Parameters
+    ----------
+    m
+        A `MatrixModel`, or a bare matrix with a step of 1.
+    initial
+        The people in each class.
+    rtol
+        The relative error above which to warn.
+
+    Returns
+    -------
+    Modes
+        `eigenvalues`, `vectors` and `coefficients`, by falling modulus.
+
+    References
+    ----------
+    Caswell (2001), *Matrix Population Models*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> matrix = mk.discrete.leslie([1, 4], [0.5])
+    >>> expansion = mk.discrete.modes(matrix, [1, 0])
+    >>> expansion.eigenvalues.real.round(9).tolist()
+    [2.0, -1.0]
+    """
     from scipy.linalg import eig
 
     check_rtol(rtol)

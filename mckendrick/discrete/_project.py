@@ -71,6 +71,11 @@ def project(m: "Matrices", initial: ByState, steps: int, *, inflow: ByState | No
         Net arrivals, added after each step: in any form that `initial` may take, or one such for each step.
         They may be negative, but may not take more people than a class has.
 
+    Returns
+    -------
+    numpy.ndarray
+        The people by `[step, class]`.
+
     Notes
     -----
     If `initial` has to be rearranged to fit a function's first matrix, the function is called twice for step 0.
@@ -184,8 +189,28 @@ def _at_step(m: Any, step: int) -> MatrixModel:
         raise InputError(f"at step {step}: {error}") from None
 
 
-def momentum(m: Any, initial: Any) -> float:
-    """Final size over present size, once fertility is divided by R0."""
+def momentum(m: "MatrixModel | Matrix", initial: ByState) -> float:
+    """Final size over present size, once fertility is divided by R0.
+
+    Parameters
+    ----------
+    m
+        A `MatrixModel` that tells survival from births.
+    initial
+        The people in each class.
+
+    Returns
+    -------
+    float
+        Above 1 if the population would still grow.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> matrix = mk.discrete.leslie([0.5, 1], [0.5])
+    >>> round(mk.discrete.momentum(matrix, [1, 0]), 9)
+    1.0
+    """
     m = checked_matrix(m)
     vector, (U, F) = checked_vector(m, initial), m._parts("momentum")
     if not vector.any():

@@ -25,22 +25,22 @@ class Reduced:
         self.heads = cuts
         self.roots, self._reach = cycles.class_roots(*self._matrix)
 
-    def chained(self, leaders: list[int]) -> bool:
-        return bool(self._reach[np.ix_(leaders, leaders)].sum() > len(leaders))
+    def chained(self, dominant: list[int]) -> bool:
+        return bool(self._reach[np.ix_(dominant, dominant)].sum() > len(dominant))
 
-    def vectors(self, leader: int) -> tuple[Array, Array, float]:
+    def vectors(self, dominant_class: int) -> tuple[Array, Array, float]:
         """The right and left vectors, and the gap by whose inverse they magnify rounding errors."""
-        right, left, G = cycles.class_vectors(*self._matrix, self._reach, leader, self.roots[leader])
+        right, left, G = cycles.class_vectors(*self._matrix, self._reach, dominant_class, self.roots[dominant_class])
         if len(G) == 1:
             return right, left, 1.0
         if len(G) == 2 and not self._reach[0, 1]:  # a Leslie matrix with an open class needs no eigenproblem
-            return right, left, max(1 - G[1 - leader, 1 - leader], EPS) if self._reach[1, 0] else 1.0
-        related = self._reach[leader] | self._reach[:, leader]
+            return right, left, max(1 - G[1 - dominant_class, 1 - dominant_class], EPS) if self._reach[1, 0] else 1.0
+        related = self._reach[dominant_class] | self._reach[:, dominant_class]
         return right, left, separation(G[related][:, related]) if np.isfinite(G).all() else 1.0
 
 
 class Spectrum:
-    """`root` is the spectral radius. The classes whose own root it is are the leaders."""
+    """`root` is the spectral radius. The classes whose own root it is are the dominant ones."""
 
     rounding = EPS  # the relative error of the vectors, once they are computed
 
@@ -55,16 +55,16 @@ class Spectrum:
         if math.isnan(sum(roots)):
             raise UndefinedError("the dominant eigenvalue was not found: the entries span too many orders of magnitude")
         self.root: float = max(roots, default=0.0)
-        self._leaders = [c for c, root in enumerate(roots) if root >= self.root * (1 - TIE) and root > 0]
+        self._dominant = [c for c, root in enumerate(roots) if root >= self.root * (1 - TIE) and root > 0]
 
     def need_cycles(self, what: str) -> None:
-        if not self._leaders:
+        if not self._dominant:
             raise UndefinedError(f"{what} is undefined: the matrix is nilpotent, so every population dies out entirely")
 
     def modes(self, what: str) -> list[Mode]:
-        """For each leader a right vector that sums to 1, and a left vector of any scale."""
+        """For each dominant class a right vector that sums to 1, and a left vector of any scale."""
         self.need_cycles(what)
-        if len(self._leaders) > 1 and self._classes.chained(self._leaders):
+        if len(self._dominant) > 1 and self._classes.chained(self._dominant):
             raise UndefinedError(
                 f"{what} is undefined: the matrix is reducible, and one group of classes feeds another that grows at "
                 "the same rate, so the population never settles to one exponential"
@@ -76,8 +76,8 @@ class Spectrum:
     @cached_property
     def _modes(self) -> list[Mode]:
         found = []
-        for leader in self._leaders:
-            right, left, gap = self._classes.vectors(leader)
+        for dominant_class in self._dominant:
+            right, left, gap = self._classes.vectors(dominant_class)
             self.rounding = max(self.rounding, EPS * (4 + self.A.size**0.5) / gap)
             total = right.sum()
             if not math.isfinite(total + left.sum()):
@@ -103,17 +103,17 @@ class Spectrum:
         for c in np.argsort(-self._classes.roots, kind="stable")[: np.count_nonzero(self._classes.roots)]:
             own = members[labels[self._classes.heads[c]]]
             found.append((float(self._classes.roots[c]), A[own][:, own]))
-            if len(found) > len(self._leaders):  # the eigenvalues of the others are smaller still
+            if len(found) > len(self._dominant):  # the eigenvalues of the others are smaller still
                 break
         return found
 
     @cached_property
     def period(self) -> int:
-        """The least common multiple of the leaders' indices of imprimitivity."""
+        """The least common multiple of the dominant classes' indices of imprimitivity."""
         from scipy.sparse.csgraph import shortest_path
 
         periods = []
-        for _, block in self._blocks[: len(self._leaders)]:
+        for _, block in self._blocks[: len(self._dominant)]:
             level, (i, j) = shortest_path(block, "D", unweighted=True, indices=0).astype(np.int64), block.nonzero()
             periods.append(int(np.gcd.reduce(level[i] + 1 - level[j])))
         return math.lcm(*periods)
@@ -123,7 +123,7 @@ class Spectrum:
         """The eigenvalue next in modulus to the root, with Im ≥ 0. Of several, the one that turns slowest."""
         if self.period > 1:
             return complex(self.root * np.exp(2j * np.pi / self.period))
-        if len(self._leaders) > 1:
+        if len(self._dominant) > 1:
             return complex(self.root)
         values = _outer_eigenvalues(self._blocks[0][1], self.root)
         values = np.append(np.delete(values, np.abs(values - self.root).argmin()), [x for x, _ in self._blocks[1:]])

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._errors import UndefinedError
 from .._model import Tabular
 from .._numerics import Array, Values, read_only
 from ._entries import Entries, checked_entries
-from ._matrix import MatrixModel, check_dense, checked_matrix
+from ._matrix import Matrix, MatrixModel, check_dense, checked_matrix
 from ._spectrum import Spectrum
 from ._unstructured import resolvent
 
@@ -24,6 +24,14 @@ class Stable(Tabular):
     """What a population tends to under one matrix. Quantities are computed when asked for.
 
     One that does not exist for this matrix raises `UndefinedError`, and the others stay usable.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> matrix = mk.discrete.leslie([1, 4], [0.5])
+    >>> found = mk.discrete.stable(matrix)
+    >>> round(found.multiplier, 9), round(found.R0, 9)
+    (2.0, 3.0)
     """
 
     def __init__(self, model: MatrixModel) -> None:
@@ -166,8 +174,31 @@ class Stable(Tabular):
         return f"Stable(multiplier={self.multiplier:.10g}, growth_rate={self.growth_rate:.10g})"
 
 
-def stable(m: Any) -> Stable:
-    """The long-run behaviour of a `MatrixModel`, or of a bare matrix with a step of 1."""
+def stable(m: "MatrixModel | Matrix") -> Stable:
+    """Find what a population tends to under one matrix.
+
+    Parameters
+    ----------
+    m
+        A `MatrixModel`, or a bare matrix with a step of 1.
+
+    Returns
+    -------
+    Stable
+        The multiplier λ, R0, the stable distribution, reproductive values, generation times and the damping ratio.
+
+    References
+    ----------
+    Caswell (2001), *Matrix Population Models*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> matrix = mk.discrete.leslie([1, 4], [0.5])
+    >>> found = mk.discrete.stable(matrix)
+    >>> round(found.multiplier, 9), round(found.R0, 9)
+    (2.0, 3.0)
+    """
     return Stable(checked_matrix(m))
 
 
@@ -179,8 +210,30 @@ def _gradient(m: MatrixModel, what: str) -> tuple[float, Array, Array]:
     return spectrum.root, left / (left @ right), right
 
 
-def sensitivity(m: Any) -> Values:
-    """∂λ/∂A, which is v wᵀ / v·w. Where `m.A` is sparse, so is this, with only the entries that A has."""
+def sensitivity(m: "MatrixModel | Matrix") -> Values:
+    """The change in λ for a change in each entry, ∂λ/∂A.
+
+    Parameters
+    ----------
+    m
+        A `MatrixModel`, or a bare matrix with a step of 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape of A. Where `m.A` is sparse, so is this, with only the entries that A has.
+
+    References
+    ----------
+    Caswell (2001), *Matrix Population Models*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> matrix = mk.discrete.leslie([1, 4], [0.5])
+    >>> mk.discrete.sensitivity(matrix).round(3).tolist()
+    [[0.667, 0.167], [1.333, 0.333]]
+    """
     m = checked_matrix(m)
     _, left, right = _gradient(m, "sensitivity")
     if not m._sparse:
@@ -189,8 +242,30 @@ def sensitivity(m: Any) -> Values:
     return pattern._replace(values=left[pattern.rows] * right[pattern.columns]).sparse()
 
 
-def elasticity(m: Any) -> Values:
-    """∂ ln λ / ∂ ln A, entry by entry. The entries sum to 1."""
+def elasticity(m: "MatrixModel | Matrix") -> Values:
+    """The proportional change in λ for a proportional change in each entry, ∂ ln λ / ∂ ln A. They sum to 1.
+
+    Parameters
+    ----------
+    m
+        A `MatrixModel`, or a bare matrix with a step of 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the shape of A, and sparse if that is.
+
+    References
+    ----------
+    Caswell (2001), *Matrix Population Models*.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> matrix = mk.discrete.leslie([1, 4], [0.5])
+    >>> mk.discrete.elasticity(matrix).round(3).tolist()
+    [[0.333, 0.333], [0.333, 0.0]]
+    """
     m = checked_matrix(m)
     (root, left, right), A = _gradient(m, "elasticity"), m._A
     return m._shown(A._replace(values=A.values * left[A.rows] * right[A.columns] / root))

@@ -67,6 +67,11 @@ def to_model(leslie: "MatrixModel | Matrix") -> Model:
         A `MatrixModel` whose classes are ages: all are born into the first, and only the last keeps its
         survivors. In a single matrix, the whole first row is taken for births.
 
+    Returns
+    -------
+    Model
+        The continuous model.
+
     Examples
     --------
     >>> import mckendrick as mk

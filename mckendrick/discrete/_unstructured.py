@@ -52,22 +52,22 @@ class Unstructured:
             if len(members) > 1:
                 self.roots[c] = _noda(self._A[members][:, members])[0]
 
-    def _reached(self, A: Any, leader: int) -> Indices:
+    def _reached(self, A: Any, dominant_class: int) -> Indices:
         from scipy.sparse.csgraph import breadth_first_order
 
-        return np.asarray(breadth_first_order(A.T, self.heads[leader], return_predecessors=False), np.int64)
+        return np.asarray(breadth_first_order(A.T, self.heads[dominant_class], return_predecessors=False), np.int64)
 
-    def chained(self, leaders: list[int]) -> bool:
-        return any(np.isin(self.heads[leaders], self._reached(self._A, c)).sum() > 1 for c in leaders)
+    def chained(self, dominant: list[int]) -> bool:
+        return any(np.isin(self.heads[dominant], self._reached(self._A, c)).sum() > 1 for c in dominant)
 
-    def vectors(self, leader: int) -> tuple[Array, Array, float]:
+    def vectors(self, dominant_class: int) -> tuple[Array, Array, float]:
         """The right and left vectors, and an estimate of the relative gap to the nearest eigenvalue."""
-        right, left = self._right(self._A, leader), self._right(self._A.T.tocsr(), leader)
+        right, left = self._right(self._A, dominant_class), self._right(self._A.T.tocsr(), dominant_class)
         related = np.flatnonzero((right > 0) & (left > 0))
         if len(related) < 2:
             return right, left, 1.0
         # Inverse iteration, with the root's own vector taken out at each turn.
-        w, v, shift = right[related], left[related], self.roots[leader] * (1 + 1e-11)
+        w, v, shift = right[related], left[related], self.roots[dominant_class] * (1 + 1e-11)
         factors = resolvent(shift, self._A[related][:, related])
         x, growth = w * np.random.default_rng(0).random(len(w)), 1.0
         for _ in range(3):
@@ -77,10 +77,10 @@ class Unstructured:
             x /= growth or 1.0
         return right, left, 1 / max(growth, 1.0)
 
-    def _right(self, A: Any, leader: int) -> Array:
-        members, root, vector = self._members[leader], self.roots[leader], np.zeros(A.shape[0])
+    def _right(self, A: Any, dominant_class: int) -> Array:
+        members, root, vector = self._members[dominant_class], self.roots[dominant_class], np.zeros(A.shape[0])
         vector[members] = _noda(A[members][:, members], root * (1 + 1e-12))[1]
-        rest = np.setdiff1d(self._reached(A, leader), members)
+        rest = np.setdiff1d(self._reached(A, dominant_class), members)
         if len(rest):
             vector[rest] = resolvent(root, A[rest][:, rest]).solve(A[rest] @ vector)
         return vector

@@ -3,7 +3,7 @@
 from .._storable import answer_old_names
 from ._matrices import squirrels
 from ._nation import nation
-from ._populations import japan, medfly, urban_rural
+from ._populations import _medfly_fertility, _medfly_mortality, japan, medfly, urban_rural
 
 __all__ = ["japan", "medfly", "nation", "squirrels", "urban_rural"]
 

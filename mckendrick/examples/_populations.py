@@ -12,6 +12,18 @@ def japan() -> tuple[Model, Counts]:
     Mortality is from the 2004 life table of the Ministry of Health, Labour and Welfare. Fertility
     and population are those of 2000, from the National Institute of Population and Social Security
     Research. Half of all births are taken to be daughters.
+
+    Returns
+    -------
+    tuple of Model and Counts
+        The rates and a population.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, women = mk.examples.japan()
+    >>> round(mk.stable(model).R0, 6)
+    0.681316
     """
     ages = np.array([*range(0, 81, 5), 90, 95, 100], float)
     survivors = np.array(
@@ -32,6 +44,18 @@ def urban_rural() -> tuple[Model, Counts]:
     """Women in two regions, in years and thousands. Every figure is invented.
 
     Towns are below replacement and draw young adults from a countryside that is above it.
+
+    Returns
+    -------
+    tuple of Model and Counts
+        The rates and a population.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, women = mk.examples.urban_rural()
+    >>> model.states
+    ('urban', 'rural')
     """
     ages = [0, 1, 15, 45, 65, 80, np.inf]
     moving = [0, 15, 30, 60, np.inf]
@@ -66,5 +90,17 @@ def medfly() -> tuple[Model, Counts]:
 
     Fewer than one fly in 1e40 would reach the `max_age` of 150 days. The initial population,
     100 flies in their first day, is invented.
+
+    Returns
+    -------
+    tuple of Model and Counts
+        The rates and a population.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, flies = mk.examples.medfly()
+    >>> round(mk.stable(model).growth_rate, 8)
+    0.41905662
     """
     return Model(_medfly_mortality, _medfly_fertility, max_age=150, breaks=[11]), Counts([0, 1], [100])

@@ -47,6 +47,13 @@ class AgeTransformation(Storable):
 
     With `join=(young, old)`, that holds from y = `old` on, ages up to `young` stay, and a straight line
     joins the two. With curves by year, results are `[age, year]`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> now, later = mk.forecast.Logistic(0.12, 95), mk.forecast.Logistic(0.12, 98)
+    >>> round(mk.forecast.AgeTransformation(now, later)(80), 9)
+    83.0
     """
 
     def __init__(self, base: Logistic, curve: Logistic, join: Span | None = None) -> None:
@@ -84,7 +91,17 @@ class AgeTransformation(Storable):
 
 
 class AgeShift(MortalityForecast):
-    """ln m(x, t) = a(y) + b(y) k(t), where y is the age x on the last year's axis. Made by `age_shift`."""
+    """ln m(x, t) = a(y) + b(y) k(t), where y is the age x on the last year's axis. Made by `age_shift`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mckendrick as mk
+    >>> ages, years = np.arange(100), np.arange(2000, 2010)
+    >>> rates = mk.forecast.Logistic(0.12, 95 + 0.2 * (years - 2000), 2e-4)(ages + 0.5)
+    >>> round(mk.forecast.age_shift(ages, years, rates).shift_drift, 6)
+    0.2
+    """
 
     def __init__(
         self, surface: Surface, curves: Logistic, join: Span | None, slope_trend: bool, observed: bool
@@ -186,10 +203,12 @@ def age_shift(
     join: Span | None = (25, 50),
     slope_trend: bool = False,
 ) -> AgeShift:
-    """Fit the age-shift model to a surface of human death rates. The first arguments are those of `lee_carter`.
+    """Fit the age-shift model to a surface of human death rates.
 
     Parameters
     ----------
+    ages, years, rates, deaths, exposures, upper_age, start
+        As for `lee_carter`.
     logistic_ages
         Each year's logistic curve is fitted to the groups that begin from the first age and below the second.
     join
@@ -197,6 +216,24 @@ def age_shift(
         With `None`, or a surface that begins above the first, every age moves.
     slope_trend
         Forecast the curve's slope as well as its shift. By default it keeps the last year's value.
+
+    Returns
+    -------
+    AgeShift
+        The fit, with `predict`, `simulate`, `timeline` and `to_frame`.
+
+    References
+    ----------
+    The model is Ishii's. The choices that it leaves open are this package's own.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mckendrick as mk
+    >>> ages, years = np.arange(100), np.arange(2000, 2010)
+    >>> rates = mk.forecast.Logistic(0.12, 95 + 0.2 * (years - 2000), 2e-4)(ages + 0.5)
+    >>> round(mk.forecast.age_shift(ages, years, rates).shift_drift, 6)
+    0.2
     """
     from_observed, surface = checked_start(start), checked_surface(ages, years, rates, deaths, exposures, upper_age)
     x, (low, high) = surface.ages, _checked_span("logistic_ages", logistic_ages)

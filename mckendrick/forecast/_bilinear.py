@@ -57,7 +57,7 @@ def fit_poisson(ages: Array, years: Array, deaths: Array, exposures: Array) -> B
     """
     _check_deaths(ages, years, deaths)
     seen = exposures > 0
-    barren = seen & (deaths == 0)
+    no_deaths = seen & (deaths == 0)
     level = deaths.sum(1) / exposures.sum(1)
     expected = exposures * level[:, None]
     # Start from the SVD of rates drawn towards their age's level, weighted so that sparse ages do not lead it.
@@ -89,7 +89,7 @@ def fit_poisson(ages: Array, years: Array, deaths: Array, exposures: Array) -> B
         # A surface without a trend has b = 0 to rounding, and then the score of k is only noise.
         by_year = _ratio(np.abs(b @ excess), np.abs(b) @ means) * min(1.0, np.abs(b).max() * np.abs(k).max())
         # Along that way the scores vanish too, although the likelihood has no maximum.
-        depth = (barren * (np.log(level)[:, None] - a[:, None] - b[:, None] * k)).max(1)
+        depth = (no_deaths * (np.log(level)[:, None] - a[:, None] - b[:, None] * k)).max(1)
         if depth.max() > RUNAWAY:
             break
         if max(by_age.max(), by_year.max()) <= SCORE_TOLERANCE:

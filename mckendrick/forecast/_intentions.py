@@ -66,7 +66,16 @@ def _paths(born: Array, intended: Array, realised: Array, carried: Array, lag: i
 
 
 class CompletedFertility(Tabular):
-    """The forecast for each cohort, which is named by its age in the later survey. Made by `completed_fertility`."""
+    """The forecast for each cohort, which is named by its age in the later survey. Made by `completed_fertility`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> born, intended = [[0, 0], [1, 1], [2, 2]], [[2, 2], [1, 1], [0, 0]]
+    >>> children = mk.forecast.completed_fertility([20, 30, 40], (2010, 2020), born, intended)
+    >>> round(float(children.completed[1]), 9)
+    2.0
+    """
 
     def __init__(
         self, ages: Array, year: float, born: Array, intended: Array, mu: Array, alpha: Array, lag: int
@@ -163,6 +172,23 @@ def completed_fertility(
         Children already born and children still intended, per woman, as `[age, survey]`. NaN is a missing answer.
     last_age
         The age at which fertility is complete.
+
+    Returns
+    -------
+    CompletedFertility
+        Children per woman by cohort, and their schedules by age and year.
+
+    References
+    ----------
+    This is de Beer's partial adjustment forecast, as Moriizumi applied it to Japan.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> born, intended = [[0, 0], [1, 1], [2, 2]], [[2, 2], [1, 1], [0, 0]]
+    >>> children = mk.forecast.completed_fertility([20, 30, 40], (2010, 2020), born, intended)
+    >>> round(float(children.completed[1]), 9)
+    2.0
     """
     x, t, last = checked_axis("ages", ages, 2), checked_axis("years", years, 2), finite_number("last_age", last_age)
     if len(t) != 2:

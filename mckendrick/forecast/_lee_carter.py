@@ -31,7 +31,18 @@ def _closed(ages: Array, rates: Array) -> Array:
 
 
 class LeeCarter(MortalityForecast):
-    """ln m(x, t) = a(x) + b(x) k(t), with k a random walk with drift. Made by `lee_carter`."""
+    """ln m(x, t) = a(x) + b(x) k(t), with k a random walk with drift. Made by `lee_carter`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mckendrick as mk
+    >>> ages, years = np.arange(100), np.arange(2000, 2010)
+    >>> rates = np.exp(-9 + 0.09 * ages[:, None] - 0.02 * (years - 2000))
+    >>> forecast = mk.forecast.lee_carter(ages, years, rates).predict([2020])
+    >>> round(float(np.log(forecast[0, 0])), 6)
+    -9.4
+    """
 
     def __init__(self, surface: Surface, from_observed: bool) -> None:
         ages, years, rates, rows, counts = surface
@@ -72,5 +83,24 @@ def lee_carter(
         logistic curve, so that the life table still closes.
     start
         Whether the forecast sets out from the last year's `"fitted"` or `"observed"` rates.
+
+    Returns
+    -------
+    LeeCarter
+        The fit, with `predict`, `simulate`, `timeline` and `to_frame`.
+
+    References
+    ----------
+    Lee and Carter (1992), Modeling and forecasting U.S. mortality.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mckendrick as mk
+    >>> ages, years = np.arange(100), np.arange(2000, 2010)
+    >>> rates = np.exp(-9 + 0.09 * ages[:, None] - 0.02 * (years - 2000))
+    >>> forecast = mk.forecast.lee_carter(ages, years, rates).predict([2020])
+    >>> round(float(np.log(forecast[0, 0])), 6)
+    -9.4
     """
     return LeeCarter(checked_surface(ages, years, rates, deaths, exposures, upper_age), checked_start(start))

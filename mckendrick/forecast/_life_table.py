@@ -31,10 +31,27 @@ def open_rate(age: float, mortality: Callable[[Array], Array]) -> Array:
 
 
 def life_expectancy(ages: ArrayLike, rates: ArrayLike, age: float | None = None) -> Values:
-    """Period life expectancy at `age`, by default the first, for rates `[age]`, `[age, year]` or `[path, age, year]`.
+    """Period life expectancy from death rates that are constant within groups, of which the last is open.
 
-    Rates are constant within groups and the last group is open, so each value is that of
-    `survival(Model(Steps([*ages, inf], rates))).life_expectancy(age)`.
+    Parameters
+    ----------
+    ages
+        The lower bounds of the groups.
+    rates
+        Death rates by `[age]`, `[age, year]` or `[path, age, year]`.
+    age
+        The age from which to count; by default the first.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        With the axes of `rates`, less that of age.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> round(mk.forecast.life_expectancy([0, 50], [0.0, 0.1]), 9)
+    60.0
     """
     x = checked_axis("ages", ages, 1)
     m = by_labels("rates", rates, x)

@@ -20,6 +20,23 @@ def greville(rates: ArrayLike) -> Values:
     """Greville's nine-term cubic smoothing along the first axis, which holds evenly spaced ages.
 
     The four ages at each end lack a full window and are returned as they are.
+
+    Parameters
+    ----------
+    rates
+        One schedule, or a surface `[age, year]`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the same shape.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mckendrick as mk
+    >>> mk.forecast.greville(np.eye(9)[4]).round(5).tolist()[4]
+    0.33114
     """
     m = floats("rates", rates)
     if m.ndim == 0 or len(m) < len(GREVILLE):
@@ -43,6 +60,12 @@ class Logistic(Tabular):
 
     The parameters are numbers, or arrays by year; then a call returns `[age, year]`, and
     `curves[i]` is the curve of one year.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> mk.forecast.Logistic(slope=0.12, shift=95)(95)
+    0.5
     """
 
     def __init__(self, slope: ArrayLike, shift: ArrayLike, background: ArrayLike = 0.0) -> None:
@@ -166,6 +189,20 @@ def fit_logistic(
         Groups that begin from `from_age` and below `upper_age` are fitted. Leave out an open last group.
     smooth
         Apply Greville's formula first.
+
+    Returns
+    -------
+    Logistic
+        One curve, or one for each year of a surface.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mckendrick as mk
+    >>> ages = np.arange(50, 100)
+    >>> rates = 1 / (1 + np.exp(-0.12 * (ages + 0.5 - 95)))
+    >>> round(mk.forecast.fit_logistic(ages, rates).shift, 4)
+    95.0
     """
     x = checked_axis("ages", ages, 3)
     m = by_labels("rates", rates, x)

@@ -1,19 +1,21 @@
 """Reading models, rates and populations from files as they are published."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from ._demography.fertility import read_fertility
-    from ._demography.matrix import read_matrix
-    from ._demography.migration import read_migration
-    from ._demography.model_table import read_model
-    from ._demography.mortality import read_mortality
-    from ._demography.population import read_population
-    from ._demography.surface import read_surface
-    from ._demography.timeline import read_timeline
-    from ._demography.wpp import read_wpp
-    from ._graduation import graduate
+from ._demography.choices import span
+from ._demography.fertility import fertility, read_fertility
+from ._demography.matrix import read_matrix
+from ._demography.migration import Options, migration, read_migration, shape_of_ages
+from ._demography.model_table import model_table, read_model
+from ._demography.mortality import mortality, read_mortality
+from ._demography.population import population, read_population
+from ._demography.pulses import pulses
+from ._demography.surface import read_surface
+from ._demography.timeline import changing_rates, dated_tables, read_timeline
+from ._demography.wpp import FILES, name_of, period_of, read_wpp
+from ._demography.years import years_of
+from ._graduation import _Graduated, graduate
+from ._request import Request
+from ._tables.cells import listing
+from ._tables.words import sex_of
 
 __all__ = [
     "graduate",
@@ -28,16 +30,7 @@ __all__ = [
     "read_wpp",
 ]
 
-_MODULES = {"graduate": "_graduation", "read_model": "_demography.model_table"}
-
-
-def __getattr__(name: str) -> Any:
-    """Load a reader on first use, so that `graduate` alone need not wait for them."""
-    if name in __all__:
-        module = _MODULES.get(name, "_demography." + name.removeprefix("read_"))
-        return getattr(importlib.import_module(f".{module}", __name__), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
 
 def __dir__() -> list[str]:
+    """The other names here are for the rest of the package."""
     return __all__

@@ -15,11 +15,27 @@ KINDS = ("mortality", "survival", "fertility", "mean")
 
 
 def graduate(steps: Steps, kind: str = "mortality") -> Curve:
-    """A smooth, non-negative rate with the same figure as `steps` in every age group.
+    """A smooth, non-negative rate with the same figure as a table in every age group.
 
-    `kind` says which figure is kept: for "mortality", deaths over person-years in the life table; for "survival",
-    the probability of surviving the group, which suits rates that were made from q or l; for "fertility" or "mean",
-    the mean over the group. Groups with a rate of zero stay zero. Each state is graduated on its own.
+    Parameters
+    ----------
+    steps
+        The table. Groups with a rate of zero stay zero, and each state is graduated on its own.
+    kind
+        Which figure is kept. For `"mortality"`, deaths over person-years in the life table. For `"survival"`, the
+        probability of surviving the group, which suits rates made from q or l. For `"fertility"` or `"mean"`, the mean.
+
+    Returns
+    -------
+    Curve
+        A rate that carries its own breaks and ends.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> smooth = mk.io.graduate(mk.Steps([0, 10, 20], [0.01, 0.03]), kind="survival")
+    >>> round(mk.survival(mk.Model(smooth))(10), 9)
+    0.904837418
     """
     if not isinstance(steps, Steps):
         raise InputError(f"steps is {steps!r:.80}; give a mckendrick.Steps")

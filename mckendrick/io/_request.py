@@ -70,7 +70,7 @@ class Request:
             return [("", self.where)]
         return [(str(column), value) for column, value in (self.where or {}).items()]
 
-    def beside(self, source: Source) -> "Request":
+    def for_file(self, source: Source) -> "Request":
         """The same year, sex and place in a companion file."""
         shared = self.shared | {f"where {column}" for column, _ in self.conditions}
         return replace(self, source=source, column=None, sheet=None, shared=shared, takes_column=False, member="")
@@ -114,7 +114,7 @@ class Request:
             self._deaf = before
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def naming_file(self) -> Iterator[None]:
         """Put the file's name before any error."""
         try:
             yield

@@ -6,6 +6,7 @@ from ._convergence import convergence, work_precision
 from ._fan import fan
 from ._pyramid import pyramid
 from ._roots import roots
+from ._style import SIZE, axes, colours, legend, line, literal, plain_numbers
 from ._time import lexis, surface, trajectory
 
 __all__ = [
@@ -22,3 +23,8 @@ __all__ = [
     "trajectory",
     "work_precision",
 ]
+
+
+def __dir__() -> list[str]:
+    """The other names here are for the rest of the package."""
+    return __all__

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .._errors import InputError, UndefinedError
-from .._model import Model, Schedule, checked_model
+from .._model import Chosen, Model, Schedule, checked_model
 from .._numerics import Array, Indices
 from .._stable import Rates, Sensitivity, rates_at, stable
 from ._style import axes, colours, curves, legend
@@ -60,8 +60,30 @@ def _clock(model: Model) -> str:
     return "Time in the state" if model._birth_states is not None and stable(model)._by_duration else "Age"
 
 
-def survival(model: Model, *, states: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """The share still alive at each age, by state of birth. `states` are the ones to name."""
+def survival(model: Model, *, states: Chosen | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Draw the share still alive at each age, by state of birth.
+
+    Parameters
+    ----------
+    model
+        The rates.
+    states
+        The states to name, where there are more than six.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, women = mk.examples.japan()
+    >>> ax = mk.plot.survival(model)
+    >>> ax.figure.savefig("survival.png")
+    """
     schedule, clock = checked_model(model), _clock(model)
     ages, chosen = _ages(schedule, oldest(schedule)), _chosen(schedule, states)
     ax = axes(ax, clock, "Share surviving" if clock == "Age" else "Share still there")
@@ -71,8 +93,30 @@ def survival(model: Model, *, states: Any = None, ax: "Axes | None" = None) -> "
     return ax
 
 
-def net_maternity(model: Model, *, states: Any = None, ax: "Axes | None" = None) -> "Axes":
-    """Births by age to one newborn, allowing for her death and her moves, by her state of birth."""
+def net_maternity(model: Model, *, states: Chosen | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Births by age to one newborn, allowing for her death and her moves, by her state of birth.
+
+    Parameters
+    ----------
+    model
+        The rates.
+    states
+        The states to name, where there are more than six.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, women = mk.examples.japan()
+    >>> ax = mk.plot.net_maternity(model)
+    >>> ax.figure.savefig("net_maternity.png")
+    """
     schedule, solved = checked_model(model), stable(model)
     ages, chosen = _fertile_ages(model), _chosen(schedule, states)
     births = solved.kernel(ages).reshape(len(ages), schedule.n, schedule.n)[:, solved._birth_states].sum(1)
@@ -88,13 +132,38 @@ def sensitivity(
     rate: Literal["fertility", "mortality", "transitions"] = "fertility",
     *,
     elasticity: bool = False,
-    states: Any = None,
+    states: Chosen | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The sensitivity or elasticity of λ0 to one kind of rate, by age and present state.
 
     Extra births are shared among the newborns' states as that mother's are. Transitions have a line
     for each move that the model has, and `states` then names the moves out of them.
+
+    Parameters
+    ----------
+    model
+        The rates.
+    rate
+        The kind of rate.
+    elasticity
+        Draw the elasticity in place of the sensitivity.
+    states
+        The states to name, where there are more than six.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, women = mk.examples.japan()
+    >>> ax = mk.plot.sensitivity(model, "mortality")
+    >>> ax.figure.savefig("sensitivity.png")
     """
     if not isinstance(rate, str) or rate not in Rates._fields:
         raise InputError(f"rate is {rate!r:.80}; choose 'fertility', 'mortality' or 'transitions'")

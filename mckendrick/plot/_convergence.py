@@ -1,7 +1,7 @@
 """Pictures of convergence studies."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..verify import Convergence
+
+Studies: TypeAlias = "Convergence | Iterable[Convergence] | Mapping[str, Convergence]"
 
 MARKERS = "os^Dv<>"
 FLOOR = 1e-16  # where an error of exactly zero is drawn
@@ -46,11 +48,51 @@ def _draw(studies: Any, against: str, xlabel: str, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def convergence(studies: Any, ax: "Axes | None" = None) -> "Axes":
-    """Error against step, for a result of `verify.convergence`, a list of them, or a dict of them by label."""
+def convergence(studies: "Studies", ax: "Axes | None" = None) -> "Axes":
+    """Draw a scheme's error against its step.
+
+    Parameters
+    ----------
+    studies
+        A result of `verify.convergence`, a list of them, or a dict of them by label.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> study = mk.verify.convergence(mk.verify.schemes.trapezoidal, "smooth", [1 / 16, 1 / 32, 1 / 64])
+    >>> ax = mk.plot.convergence(study)
+    >>> ax.figure.savefig("convergence.png")
+    """
     return _draw(studies, "steps", "Step", ax)
 
 
-def work_precision(studies: Any, ax: "Axes | None" = None) -> "Axes":
-    """Error against running time, for a result of `verify.convergence`, a list of them, or a dict of them by label."""
+def work_precision(studies: "Studies", ax: "Axes | None" = None) -> "Axes":
+    """Draw a scheme's error against its running time.
+
+    Parameters
+    ----------
+    studies
+        A result of `verify.convergence`, a list of them, or a dict of them by label.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> study = mk.verify.convergence(mk.verify.schemes.trapezoidal, "smooth", [1 / 16, 1 / 32, 1 / 64])
+    >>> ax = mk.plot.work_precision(study)
+    >>> ax.figure.savefig("work_precision.png")
+    """
     return _draw(studies, "seconds", "Seconds", ax)

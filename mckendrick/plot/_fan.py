@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import InputError
 from .._numerics import floats
-from ..forecast._walk import interval
+from ..forecast import interval
 from ._style import axes, colours, literal, tint
 
 if TYPE_CHECKING:

@@ -12,7 +12,29 @@ if TYPE_CHECKING:
 
 
 def roots(model: Model | Roots, count: int = 10, *, ax: "Axes | None" = None) -> "Axes":
-    """The first `count` roots of a model, or roots that were already found, with their conjugates."""
+    """Draw the characteristic roots, with their conjugates.
+
+    Parameters
+    ----------
+    model
+        The rates, or roots that `mckendrick.roots` has found.
+    count
+        How many roots to find.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, women = mk.examples.japan()
+    >>> ax = mk.plot.roots(model, 5)
+    >>> ax.figure.savefig("roots.png")
+    """
     found = model if isinstance(model, Roots) else find_roots(model, count, rtol=1e-4)
     ax = axes(ax, "Real part: rate of growth", "Imaginary part: angular frequency")
     blue, warm = colours(ax).palette[:2]

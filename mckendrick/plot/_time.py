@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, UndefinedError
-from .._model import DynamicModel, Model, Timeline, initial_density
+from .._model import ByState, DynamicModel, Model, Timeline, initial_density
 from .._numerics import Array, floats
 from .._projection import Projection, project
 from .._stable import stable
-from ..forecast._surface import checked_axis
+from ..forecast import checked_axis
 from ._ages import NEGLIGIBLE, oldest
 from ._style import MOST_NAMED, axes, colours, legend, line, literal, plain_numbers
 
@@ -58,17 +58,42 @@ def _asymptote(model: Model, initial: Any, times: Array) -> Array | None:
     solved = stable(model, rtol=RTOL)
     try:
         size = solved._equivalent(initial_density(model._schedule, initial))
-        if len(solved._leaders) == 1 and solved._shape.log_scale:
+        if len(solved._dominant) == 1 and solved._shape.log_scale:
             return None
     except UndefinedError:
         return None
     return np.asarray(np.exp(math.log(size) + solved.growth_rate * times)) if 0 < size < math.inf else None
 
 
-def trajectory(source: Source, initial: Any = None, until: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """The total over time, with each state's if there are few. Give a model and its population, or a `Projection`.
+def trajectory(
+    source: Source, initial: ByState | None = None, until: float | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the total over time, with each state's if there are few.
 
-    For a `Model`, the stable population that it approaches is drawn too, and `until` has a default.
+    For a `Model`, the stable population that it approaches is drawn too.
+
+    Parameters
+    ----------
+    source
+        A model of any kind, or a `Projection`.
+    initial
+        The population, if `source` is a model.
+    until
+        The last time. For a `Model` it has a default.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, women = mk.examples.japan()
+    >>> ax = mk.plot.trajectory(model, women)
+    >>> ax.figure.savefig("trajectory.png")
     """
     future = _future(source, initial, until)
     names = future._states.names
@@ -114,8 +139,34 @@ def _oldest(future: Projection, times: Array) -> float:
     return float(edges[(over > NEGLIGIBLE * over[:, :1]).sum(1).max()]) or span
 
 
-def lexis(source: Source, initial: Any = None, until: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
-    """The population of all states by time and age, where cohorts run diagonally. Arguments are as for `trajectory`."""
+def lexis(
+    source: Source, initial: ByState | None = None, until: float | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the population of all states by time and age, where cohorts run diagonally.
+
+    Parameters
+    ----------
+    source
+        A model of any kind, or a `Projection`.
+    initial
+        The population, if `source` is a model.
+    until
+        The last time. For a `Model` it has a default.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model, women = mk.examples.japan()
+    >>> ax = mk.plot.lexis(model, women)
+    >>> ax.figure.savefig("lexis.png")
+    """
     future = _future(source, initial, until)
     times = np.linspace(future.start, future.until, 241)
     middles = (times[1:] + times[:-1]) / 2
@@ -131,7 +182,33 @@ def lexis(source: Source, initial: Any = None, until: float | None = None, *, ax
 def surface(
     ages: ArrayLike, years: ArrayLike, rates: ArrayLike, *, label: str = "Rate", ax: "Axes | None" = None
 ) -> "Axes":
-    """Observed rates `[age, year]` as a Lexis surface. `ages` and `years` are lower bounds; gaps are left blank."""
+    """Draw observed rates as a Lexis surface. Gaps are left blank.
+
+    Parameters
+    ----------
+    ages, years
+        The lower bounds of the groups and of the periods.
+    rates
+        By `[age, year]`.
+    label
+        The name of the quantity.
+    ax
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mckendrick as mk
+    >>> ages, years = np.arange(100), np.arange(2000, 2010)
+    >>> rates = np.exp(-9 + 0.09 * ages[:, None] - 0.02 * (years - 2000))
+    >>> ax = mk.plot.surface(ages, years, rates)
+    >>> ax.figure.savefig("surface.png")
+    """
     values, bounds = floats("rates", rates), []
     for name, given in (("years", years), ("ages", ages)):
         low = checked_axis(name, given, 1)

@@ -1,37 +1,43 @@
-"""The problems with exact solutions, by name."""
+"""Read-only collections by name."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from typing import TypeVar
 
-from . import _constant, _varying
-from ._problem import Problem
-from ._shelf import Shelf
+from .._storable import Storable
 
-_MAKERS = (
-    _constant.smooth,
-    _constant.stable_growth,
-    _constant.life_table,
-    _constant.irregular_breaks,
-    _constant.fertility_window,
-    _constant.mismatch,
-    _constant.open_age_group,
-    _constant.unbounded_mortality,
-    _constant.square_root_survival,
-    _constant.noncommuting,
-    _constant.stiff,
-    _constant.three_regions,
-    _varying.mortality_crisis,
-    _varying.changing_regimes,
-    _varying.seasonal,
-    _varying.logistic,
-    _varying.crowding,
-)
+T = TypeVar("T")
 
 
-def _made(maker: Callable[[], Problem]) -> Problem:
-    problem = maker()
-    problem.name, problem.description, problem._listed = maker.__name__, maker.__doc__ or "", True
-    return problem
+class Catalogue(Storable, Mapping[str, T]):
+    """A mapping whose items are also attributes. Each is made on first use, so that importing solves nothing."""
 
+    def __init__(self, makers: Mapping[str, Callable[[], T]]) -> None:
+        self._makers = makers
+        self._made: dict[str, T] = {}
 
-problems: Shelf[Problem] = Shelf({maker.__name__: partial(_made, maker) for maker in _MAKERS})
+    def __getitem__(self, name: str) -> T:
+        if name not in self._makers:
+            raise KeyError(f"{name!r} is not one of {', '.join(self)}")
+        if name not in self._made:
+            self._made[name] = self._makers[name]()
+        return self._made[name]
+
+    def __getattr__(self, name: str) -> T:
+        if name.startswith("_") or name not in self._makers:
+            raise AttributeError(name)
+        return self[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+    def __repr__(self) -> str:
+        return f"Catalogue({', '.join(self)})"

@@ -8,13 +8,11 @@ import numpy as np
 
 from .. import discrete
 from .._errors import InputError, UndefinedError, positive_number
-from .._model import Model, Tabular, checked_model
+from .._model import ByState, Model, Tabular, checked_model
 from .._numerics import Array
 from .._projection import project
 from .._stable import stable
-from ..discrete._leslie import blocks_of
-from ..discrete._matrix import MatrixModel, assembled, checked_matrix
-from ..discrete._project import class_counts
+from ..discrete import Matrix, MatrixModel, assembled, blocks_of, checked_matrix, class_counts
 from ._findings import as_leslie, counts_before_breeding, findings
 
 if TYPE_CHECKING:
@@ -30,9 +28,17 @@ class Comparison(Tabular):
     """How far a matrix is from a model. Errors are never negative, and are computed when asked for.
 
     One that does not exist raises `UndefinedError`, and the others stay usable.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(1 / 80, mk.Steps([20, 45], [0.1]))
+    >>> matrix = mk.discrete.from_model(model, 5)
+    >>> mk.verify.compare(matrix, model).growth_rate_error < 1e-4
+    True
     """
 
-    def __init__(self, matrix: MatrixModel, model: Model, initial: Any, until: float | None) -> None:
+    def __init__(self, matrix: MatrixModel, model: Model, initial: ByState | None, until: float | None) -> None:
         self._leslie, self._layout = as_leslie(matrix._A, model._schedule.n)
         self._matrix, self._model, self._initial, self._until = matrix, model, initial, until
         self._found, self._truth = discrete.stable(matrix), stable(model)
@@ -144,7 +150,12 @@ class Comparison(Tabular):
 
 
 def compare(
-    matrix_model: Any, model: Model, initial: Any = None, *, step: float | None = None, until: float | None = None
+    matrix_model: "MatrixModel | Matrix",
+    model: Model,
+    initial: ByState | None = None,
+    *,
+    step: float | None = None,
+    until: float | None = None,
 ) -> Comparison:
     """Measure a matrix against the continuous model that it stands for.
 
@@ -154,10 +165,27 @@ def compare(
         A `MatrixModel`, or a bare matrix whose `step` is given here (1 by default). Classes are one
         step wide from age 0, and the last stands for all older ages. If its survivals are those of a census just
         before breeding, they start at the age of one step, and the younger are left out of the comparison.
+    model
+        The continuous model.
     initial
         Where the trajectories start; by default, from the model's stable population.
+    step
+        The width of a bare matrix's classes.
     until
         Where they end; by default, after three generations.
+
+    Returns
+    -------
+    Comparison
+        The errors in growth rate, R0, distribution and trajectory, and the `findings`: mistakes that explain them.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> model = mk.Model(1 / 80, mk.Steps([20, 45], [0.1]))
+    >>> matrix = mk.discrete.from_model(model, 5)
+    >>> mk.verify.compare(matrix, model).growth_rate_error < 1e-4
+    True
     """
     n, matrix = checked_model(model).n, checked_matrix(matrix_model, 1.0 if step is None else step)
     if step is not None and step != matrix.step:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._errors import InputError, UndefinedError
 from .._model import Tabular
 from .._numerics import Array, Values, floats, read_only
-from ._catalogue import problems
 from ._problem import Problem
+from ._problems import problems
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,15 @@ FITTED = 3  # the finest steps, through which the order is fitted
 
 
 class Convergence(Tabular):
-    """A solver's errors on one problem. Arrays follow the steps in the order given."""
+    """A solver's errors on one problem. Arrays follow the steps in the order given.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> study = mk.verify.convergence(mk.verify.schemes.trapezoidal, "smooth", [1 / 16, 1 / 32, 1 / 64])
+    >>> round(study.order)
+    2
+    """
 
     def __init__(self, solver: str, problem: str, steps: Array, errors: Array, seconds: Array) -> None:
         self._solver, self._problem, self._steps, self._errors, self._seconds = solver, problem, steps, errors, seconds
@@ -38,6 +46,7 @@ class Convergence(Tabular):
 
     @property
     def steps(self) -> Values:
+        """The steps that were tried."""
         return read_only(self._steps)
 
     @property
@@ -141,13 +150,34 @@ def _error(problem: Problem, answer: Any, step: float, norm: str) -> float:
 
 
 def convergence(
-    solver: Callable[[Problem, float], Any], problem: Problem | str, steps: ArrayLike, *, norm: str = "max"
+    solver: Callable[[Problem, float], object], problem: Problem | str, steps: ArrayLike, *, norm: str = "max"
 ) -> Convergence:
-    """Run `solver(problem, step)` at each step, and measure it against the problem's solution at `problem.until`.
+    """Measure how a solver's error falls with its step.
 
-    The solver returns the total, as one number or by state, or a pair `(ages, densities)`. The error
-    of a total is relative to the true total. That of densities is the largest error over the largest
-    density, or with `norm="l1"` the sum of errors over the sum of densities.
+    Parameters
+    ----------
+    solver
+        `solver(problem, step)` returns the total at `problem.until`, as one number or by state, or a pair
+        `(ages, densities)`.
+    problem
+        A `Problem`, or the name of one in `problems`.
+    steps
+        The steps to try.
+    norm
+        For densities, `"max"` is the largest error over the largest density, and `"l1"` the sum of errors over the sum
+        of densities. A total's error is relative to the true total.
+
+    Returns
+    -------
+    Convergence
+        The `errors` and `seconds` at each step, and the observed `order`.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> study = mk.verify.convergence(mk.verify.schemes.trapezoidal, "smooth", [1 / 16, 1 / 32, 1 / 64])
+    >>> round(study.order)
+    2
     """
     if isinstance(problem, str) and problem in problems:
         problem = problems[problem]

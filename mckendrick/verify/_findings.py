@@ -17,10 +17,7 @@ from .._errors import InputError, UndefinedError
 from .._model import Model
 from .._numerics import Array
 from .._stable import person_years, stable
-from ..discrete._discretize import discretized
-from ..discrete._entries import Entries, in_order
-from ..discrete._leslie import Blocks, blocks_of, misplaced
-from ..discrete._to_model import intensities
+from ..discrete import Blocks, Entries, blocks_of, discretized, in_order, intensities, misplaced
 
 SOUND = 1e-5  # a distance that leaves nothing to explain
 EXPLAINED = 0.25  # of the distance: the most that a correction may leave

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError, positive_number
-from .._model import DynamicModel, States, Timeline, broadcast, checked_ages, initial_density
+from .._model import ByState, DynamicModel, Model, States, Timeline, broadcast, checked_ages, initial_density
 from .._numerics import Array, Values
 from .._numerics.curves import gauss
 from .._projection import elapsed, project
@@ -32,11 +32,20 @@ class Problem(Storable):
         A finite age past which nobody counts, for schemes that need their grid to end.
     name, description
         What the problem is, and what it tries a solver on.
+
+    Examples
+    --------
+    >>> import mckendrick as mk
+    >>> problem = mk.verify.Problem(mk.Model(0.1, 0.1), mk.Counts([0, 1], [100]), until=5)
+    >>> round(problem.total(5), 6)
+    100.0
     """
 
     _listed = False
 
-    def __init__(self, model: Any, initial: Any, until: float, *, name: str = "own model") -> None:
+    def __init__(
+        self, model: Model | Timeline[Model] | DynamicModel, initial: ByState, until: float, *, name: str = "own model"
+    ) -> None:
         until = positive_number("until", until)
         if isinstance(model, DynamicModel) and model._is_coupled:
             raise InputError(
@@ -48,6 +57,7 @@ class Problem(Storable):
         oldest = max(x.max_age for x in models)
         if oldest == np.inf:
             first = model.at(0.0) if isinstance(model, Timeline) else model
+            assert isinstance(first, Model)
             oldest = float(initial_density(first._schedule, initial).curve.edges[-1]) + until
         self._fill(model, initial, until, oldest, solution.density, solution.total)
         self.name, self.description = name, f"Solved by project, to an estimated {solution.error:.0e}."

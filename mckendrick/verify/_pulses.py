@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import discrete
 from .._numerics import Array
-from ..discrete._leslie import blocks_of
+from ..discrete import blocks_of
 from ._compare import GENERATIONS, MEASURES, MOST_STEPS
 from ._findings import as_leslie
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._numerics import Array, Values
+from ._catalogue import Catalogue
 from ._problem import Problem
 from ._rates import Grid
-from ._shelf import Shelf
 
 INSIDE = 1e-9  # of a step: how far within a cell its end is read, so that a jump there is seen from the right side
 
@@ -91,4 +91,4 @@ def ebt(problem: Problem, step: float) -> Values:
     return grid.total(people)
 
 
-schemes = Shelf({x.__name__: (lambda x=x: x) for x in (upwind, leslie, trapezoidal, ebt)})
+schemes = Catalogue({x.__name__: (lambda x=x: x) for x in (upwind, leslie, trapezoidal, ebt)})

@@ -12,18 +12,30 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._numerics import Array
-from ..choices import conditions
+from ..choices import by_role, conditions
 from ..output import is_stdout, remark, show, write_data
 from ..writing import csv_text, writing
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ...forecast._mortality import MortalityForecast
+    from ...forecast import MortalityForecast
 
 METHODS = {"lee-carter": "Lee-Carter", "age-shift": "Age-shift"}
 FILES = ("rates.csv", "life_expectancy.csv", "fan.png")
 UPPER_AGE = 100.0  # above it, published rates are mostly noise, or were filled in on reading
+
+
+def of_mortality(given: str) -> str:
+    """A reader's flag in the syntax of the other commands. The only role here is mortality."""
+    ((role, value),) = by_role("", [given]).items()
+    if role not in ("", "mortality"):
+        raise argparse.ArgumentTypeError(f"a forecast reads only mortality, and not {role}")
+    return value
+
+
+def rate_unit(given: str) -> float:
+    return float(of_mortality(given))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,11 +57,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="the seed of the simulation (0)")
     add = parser.add_argument_group("reading the table").add_argument
     add("--sex", help="female, male or total, if the table has several")
-    add("--column", help="the column of values")
-    add("--sheet", help="the sheet of a workbook")
+    add("--column", metavar="[ROLE=]NAME", type=of_mortality, help="the column of values")
+    add("--sheet", metavar="[ROLE=]NAME", type=of_mortality, help="the sheet of a workbook")
     add("--where", action="append", metavar="[COLUMN=]VALUE", help="keep only these rows; may be repeated")
     add("--measure", choices=("m", "q", "p", "l", "L"), help="what the values are, if the table does not say")
-    add("--per", type=float, help="1000 for rates per 1,000, if the table does not say")
+    add("--per", metavar="[ROLE=]N", type=rate_unit, help="1000 for rates per 1,000, if the table does not say")
     add("--decimal", help="the decimal mark, if the table does not show it")
     add("--encoding", help="the text's encoding, if the file does not show it")
 
@@ -127,7 +139,7 @@ def _observed_expectancy(fit: "MortalityForecast", tables: dict[str, Array]) -> 
 def _table(keys: dict[str, Array], name: str, central: Array, paths: Array, level: float) -> "pd.DataFrame":
     import pandas as pd
 
-    from ...forecast._walk import interval
+    from ...forecast import interval
 
     lower, upper = interval(paths, level)
     labels = {key: values.astype(int) if (values % 1 == 0).all() else values for key, values in keys.items()}
@@ -138,8 +150,7 @@ def _chart(years: Array, paths: Array, past: tuple[Array, Array], level: float, 
     from matplotlib.figure import Figure
 
     from ..._report.drawing import own_settings
-    from ...plot import fan
-    from ...plot._style import SIZE
+    from ...plot import SIZE, fan
 
     image = io.BytesIO()
     with own_settings():

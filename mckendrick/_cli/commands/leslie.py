@@ -55,7 +55,7 @@ def _line(cells: Sequence[object]) -> str:
 
 def run(arguments: argparse.Namespace) -> int:
     from ... import discrete
-    from ...discrete._matrix import check_dense
+    from ...discrete import check_dense
 
     source, step = load_any(arguments), arguments.step
     check_out(arguments.out, source.files)

@@ -11,7 +11,7 @@ from ..._errors import DataWarning, InputError, check_memory, finite_number, pos
 from ..._model import Counts, Timeline, printable
 from ..._numerics import Array
 from ..._projection import Projection, project
-from ..._report.words import number
+from ..._report import number
 from ..choices import YEARS, Loaded
 from ..output import check_out, is_stdout, keeping_warnings, show, write_data
 from ..source import add_nation, add_source, load

@@ -5,9 +5,7 @@ from pathlib import Path
 
 from ..._errors import InputError
 from ..._model import printable
-from ..._report.findings import Findings, examine, examine_pulses
-from ..._report.text import summary
-from ..._report.words import PULSE_ASSUMPTIONS, assumptions
+from ..._report import PULSE_ASSUMPTIONS, Findings, assumptions, examine, examine_pulses, summary
 from ..choices import Loaded, LoadedPulses
 from ..digits import add_digits, checked_digits
 from ..output import check_out, is_stdout, keeping_warnings, show, write_data

@@ -8,9 +8,7 @@ from typing import Any
 
 from ..._errors import InputError, UndefinedError, positive_number
 from ..._model import printable
-from ..._report.findings import strict_json
-from ..._report.text import table
-from ..._report.words import number
+from ..._report import number, strict_json, table
 from ..choices import LoadedPulses
 from ..digits import add_digits, checked_digits
 from ..output import show
@@ -91,8 +89,7 @@ def _summary(rows: list[dict[str, Any]], findings: list[str], digits: int) -> li
 
 def run(arguments: argparse.Namespace) -> int:
     from ...io import read_matrix
-    from ...verify import compare
-    from ...verify._pulses import against_schedule
+    from ...verify import against_schedule, compare
 
     tolerance, digits = arguments.tolerance, checked_digits(arguments)
     if tolerance is not None and not 0 <= tolerance < math.inf:

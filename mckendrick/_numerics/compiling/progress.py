@@ -48,6 +48,14 @@ class _Notice:
 compiling = _Notice()
 
 
+def bar(total: float | None, shown: bool | None = None, **options: Any) -> Any:
+    """A progress bar. By default it is shown only to someone who is watching."""
+    from tqdm import tqdm
+
+    hidden = sys.stderr is None or not (_is_watched() if shown is None else shown)  # None, as under pythonw
+    return tqdm(total=total, disable=hidden, **options)
+
+
 class Progress:
     """A bar that shows once `DELAY` has passed. Until then it costs one clock reading per step."""
 
@@ -59,10 +67,8 @@ class Progress:
         if self._bar is not None:
             self._bar.update(min(done, self._total) - self._bar.n)
         elif time.monotonic() - self._begun > DELAY and _is_watched():
-            from tqdm import tqdm
-
             layout = "solving {percentage:3.0f}%|{bar}| {remaining} left"
-            self._bar = tqdm(total=self._total, initial=min(done, self._total), leave=False, bar_format=layout)
+            self._bar = bar(self._total, initial=min(done, self._total), leave=False, bar_format=layout)
 
     def __enter__(self) -> Self:
         return self

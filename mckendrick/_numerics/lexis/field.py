@@ -123,7 +123,7 @@ def sign_changes(gaps: Array, scale: float) -> list[float]:
     found = []
     for series in gaps[np.abs(gaps[:, 0]) < np.abs(gaps[:, 1:]).sum(1)]:
         for root in legendre.legroots(legendre.legtrim(series)):
-            beside = legendre.legval([(root.real - 1) / 2, (root.real + 1) / 2], series)
-            if abs(root.imag) < 1e-9 and abs(root.real) < 1 and np.abs(beside).min() > 1e-12 * scale:
+            either_side = legendre.legval([(root.real - 1) / 2, (root.real + 1) / 2], series)
+            if abs(root.imag) < 1e-9 and abs(root.real) < 1 and np.abs(either_side).min() > 1e-12 * scale:
                 found.append(float(root.real + 1) / 2)
     return sorted(found)

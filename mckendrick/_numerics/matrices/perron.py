@@ -31,7 +31,7 @@ def reachable(A: Array) -> Mask:
 def classes(reach: Mask) -> list[Indices]:
     """The sets of indices that all lead to one another."""
     first = (reach & reach.T).argmax(1)
-    return [np.flatnonzero(first == leader) for leader in np.unique(first)]
+    return [np.flatnonzero(first == dominant_class) for dominant_class in np.unique(first)]
 
 
 @leaf
@@ -136,23 +136,23 @@ def unit_mode(A: Array) -> tuple[Array, Array, float]:
     return right, left, gap
 
 
-def modes(A: Array, leaders: list[Indices] | None = None) -> list[Mode]:
-    """One pair of vectors for each class whose own root is the radius, or for each of `leaders`.
+def modes(A: Array, dominant: list[Indices] | None = None) -> list[Mode]:
+    """One pair of vectors for each class whose own root is the radius, or for each of `dominant`.
 
     The list is empty when no such pairs exist: when one leading class feeds another, so that
     powers of A outgrow the radius's, or when a vector would have an infinite entry.
     """
     A = np.array(A, float, order="C")
     reach = reachable(A)
-    if leaders is None:
+    if dominant is None:
         roots = [(_block_root(A, members), members) for members in classes(reach)]
         largest = max(root for root, _ in roots)
-        leaders = [members for root, members in roots if root >= largest * (1 - TIE)]
-    heads = [members[0] for members in leaders]
+        dominant = [members for root, members in roots if root >= largest * (1 - TIE)]
+    heads = [members[0] for members in dominant]
     if reach[np.ix_(heads, heads)].sum() > len(heads):
         return []
     found = []
-    for members in leaders:
+    for members in dominant:
         right = _extended(A, members, reach[:, members[0]])
         left = _extended(np.ascontiguousarray(A.T), members, reach[members[0]])
         if right is None or left is None:

@@ -150,8 +150,8 @@ class Zeros:
         if len(self.found) and np.abs(self.found - point).min() < close:
             return True
         centre = complex(point.real, abs(point.imag) if abs(point.imag) > radius else 0.0)
-        beside = centre + OFFSET * self.scale
-        cluster = beside + self._steps(np.array([beside]))[0]
+        nearby = centre + OFFSET * self.scale
+        cluster = nearby + self._steps(np.array([nearby]))[0]
         if np.abs(cluster - complex(point.real, abs(point.imag))).min() > close:
             return False
         self._replace(centre, radius, cluster[np.abs(cluster - centre) < radius])

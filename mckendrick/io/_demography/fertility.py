@@ -89,11 +89,11 @@ def read_fertility(
 def fertility(
     request: Request, sex_ratio: Any, per: float | None, tfr: Any, exposures: Source | None, unit: float | None
 ) -> Fertility:
-    with request.blamed():
+    with request.naming_file():
         if exposures is not None and (per is not None or tfr is not None):
             raise InputError("with exposures, the values are births; leave out per= and tfr= (--per, --tfr)")
-        whole, beside = Selection.of(tables(request)[0]), second_table(request, exposures)
-        measure, chosen = next(candidates(whole.column(), ["births"] if beside else ["fertility", "births"]))
+        whole, companion = Selection.of(tables(request)[0]), second_table(request, exposures)
+        measure, chosen = next(candidates(whole.column(), ["births"] if companion else ["fertility", "births"]))
         chosen = in_year(chosen, request.year)
         facet = chosen.table.sex
         sexes = [] if facet is None else list(filter(None, chosen.labels(facet)))
@@ -110,12 +110,14 @@ def fertility(
         edges = _closed(series.groups, request)
         series = series._replace(values=zero_outside(chosen, series, "fertility", young=True))
         request.note(f"fertility is from {chosen.describe()}")
-        if measure == "births" and per is None and tfr is None and (beside or not rate_unit(chosen, measure).size):
-            if not beside and not whole.measures() & {"exposures", "population"} and not facet:
+        if measure == "births" and per is None and tfr is None and (companion or not rate_unit(chosen, measure).size):
+            if not companion and not whole.measures() & {"exposures", "population"} and not facet:
                 raise InputError(
                     "the table holds births, which give no rates alone; add exposures= (--exposures fertility=FILE)"
                 )
-            women = at_risk(beside or whole, chosen, series.groups._replace(edges=edges), "female", unit, mothers=True)
+            women = at_risk(
+                companion or whole, chosen, series.groups._replace(edges=edges), "female", unit, mothers=True
+            )
             births = counted(chosen, series, measure)
             for age in edges[:-1][(births > 0) & ~(women > 0)][:1]:
                 raise InputError(f"there are births at age {age:g}{chosen.of_year}, but no women")
@@ -161,10 +163,10 @@ def _per_woman(chosen: Selection, series: Series, widths: Array, per: float | No
     unit = rate_unit(chosen, "fertility")
     stated, shares = unit.size, is_share(" ".join([*chosen.words(), request.name]))
     if (stated in (None, 100) and abs(total - 100) < 0.5) or (shares and abs(total - 1) < 0.005):
-        beside = os.path.join(os.path.dirname(request.path or ""), "tfr.txt")
+        companion = os.path.join(os.path.dirname(request.path or ""), "tfr.txt")
         raise InputError(
             f"the values sum to {total:.4g}, so they seem to be each age group's percentage of total fertility; give "
-            f"the TFR, or a file of it, with tfr= (--tfr {beside if os.path.isfile(beside) else 'NUMBER'}), "
+            f"the TFR, or a file of it, with tfr= (--tfr {companion if os.path.isfile(companion) else 'NUMBER'}), "
             "or give per= (--per) if they are rates"
         )
     if not stated and abs(total - 1) < 2e-4 and len(values) > 4:
@@ -233,11 +235,11 @@ def _figure(like: Selection, name: str, given: Any) -> float:
     """A number, or the figure for the same year and place in a table without ages."""
     if isinstance(given, numbers.Number):
         return finite_number(name, given)
-    request = like.request.beside(given)
+    request = like.request.for_file(given)
     year = like.year or request.year
     if request.time is not None and len(years := years_of(request, by_age=False)) > 1:
         year = year_at(years, request.time)
-    with request.blamed():
+    with request.naming_file():
         chosen = Selection.of(tables(request, by_age=False)[0])
         chosen = in_year(chosen.measuring(name if name in chosen.measures() else ""), year)
         if not len(chosen.index[1]):

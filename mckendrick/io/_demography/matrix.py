@@ -38,7 +38,7 @@ def read_matrix(
     [[0.0, 2.0], [0.5, 0.0]]
     """
     request = Request(path, sheet=sheet, decimal=decimal, encoding=encoding)
-    with request.blamed():
+    with request.naming_file():
         grids = [parse() for parse in sheets(request, quick=False).values()]
         if len(grids) > 1:
             grids = [grid for grid in grids if sum(map(is_number, grid.cells[:50].ravel())) > 3] or grids
@@ -124,8 +124,8 @@ def _matrix(grid: Grid, request: Request) -> Array:
             f"the cell in column {columns[k] + 1} is {repr(cell) if cell else 'empty'} in "
             f"{grid.row_name(rows[i])}; every entry must be a finite number, so write 0 where there is no flow"
         )
-    for beside in sorted(set(range(grid.cells.shape[1])) - set(columns)):
-        down = [folded(cells[r][beside]) for r in rows]
+    for outside in sorted(set(range(grid.cells.shape[1])) - set(columns)):
+        down = [folded(cells[r][outside]) for r in rows]
         for across in ([folded(cells[r][c]) for c in columns] for r in above):
             if across != down and sorted(across) == sorted(down) and len(set(down)) == len(down):
                 request.warn("the columns are not in the order of the rows, and were put in that order")

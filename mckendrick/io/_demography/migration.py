@@ -94,7 +94,7 @@ def migration(request: Request, options: Options) -> Counts | Timeline[Counts]:
 
 def shape_of_ages(request: Request) -> Counts:
     """Migrants by age, or by age and sex, in any unit: shares will do."""
-    with request.blamed():
+    with request.naming_file():
         whole = in_year(Selection.of(tables(request)[0]), None)
         has_both = _has_both_sexes(whole)
         parts = [of_sex(whole, sex).series() for sex in SEXES] if has_both else [whole.series()]
@@ -119,7 +119,7 @@ def _has_both_sexes(chosen: Selection) -> bool:
 
 
 def _has_ages(request: Request) -> bool:
-    with request.blamed():
+    with request.naming_file():
         try:
             table = tables(request, every_year=True)[0]
             return table.age is not None and not np.isnan(table.age_groups[table.age.codes, 2]).all()
@@ -140,7 +140,7 @@ class _Reader:
         self.request, self.options, self.sex = request, options, request.sex
         if options.female_share is not None and not 0 <= finite_number("female_share", options.female_share) <= 1:
             raise InputError(f"female_share is {options.female_share:g}; give a share from 0 to 1")
-        with request.blamed():
+        with request.naming_file():
             self.by_sheet = self.sex is None and set(SEXES) <= set(sexes_of_sheets(request).values())
         request.sex = SEXES[0] if self.by_sheet else self.sex
         self.by_age = _has_ages(request)
@@ -155,7 +155,7 @@ class _Reader:
         return [(sign, in_year(chosen, self.request.year)) for sign, chosen in directions(whole)]
 
     def year(self) -> Counts:
-        with self.request.blamed():
+        with self.request.naming_file():
             first = self._parts(SEXES[0] if self.by_sheet else self.sex)[0][1]
             has_both = self.by_sheet or _has_both_sexes(first)
             sexes: list[str | None] = [*SEXES] if has_both and self.sex is None else [self.sex]

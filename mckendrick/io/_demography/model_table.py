@@ -72,7 +72,7 @@ def read_model(
 
 def model_table(request: Request, smooth: Smoother | None = None) -> tuple[Model | Timeline[Model], Counts | None]:
     request.takes_column = False
-    with request.blamed():
+    with request.naming_file():
         found: dict[float, tuple[Model, Counts | None]] = {}
         repaired: dict[str, Array] = {}
         read = tables(request, every_year=request.year is None)

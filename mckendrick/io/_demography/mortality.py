@@ -95,7 +95,7 @@ def read_mortality(
 def mortality(
     request: Request, measure: str | None, per: float | None, exposures: Source | None, unit: float | None
 ) -> Mortality:
-    with request.blamed():
+    with request.naming_file():
         whole = Selection.of(tables(request)[0])
         reader = DeathRates(request, measure, per, exposures, unit)
         found, chosen = reader.best(whole, lambda chosen: in_year(chosen, request.year))

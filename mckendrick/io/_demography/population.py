@@ -56,7 +56,7 @@ def read_population(
 
 
 def population(request: Request, unit: float | None) -> Counts:
-    with request.blamed():
+    with request.naming_file():
         whole = Selection.of(tables(request)[0])
         measure, chosen = next(candidates(whole.column(), ["population", "exposures"]))
         every_sex = in_year(chosen, request.year, starts=True)

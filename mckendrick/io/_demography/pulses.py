@@ -35,7 +35,7 @@ def _named(whole: Selection, names: tuple[str, ...]) -> list[str]:
 
 def pulses(request: Request) -> Pulses | None:
     """None if the table is of another kind: without survivors and fecundity, or with death rates."""
-    with request.blamed():
+    with request.naming_file():
         table = tables(request, every_year=request.year is None)[0]
         whole, quantity = Selection.of(table), table.quantity[0]
         labels = whole.labels(quantity)

@@ -31,9 +31,9 @@ def companion(whole: Selection, like: Selection, groups: Groups, measures: Seque
 def second_table(request: Request, source: Source | None) -> Selection | None:
     if source is None:
         return None
-    beside = request.beside(source)
-    with beside.blamed():
-        return Selection.of(tables(beside)[0])
+    companion = request.for_file(source)
+    with companion.naming_file():
+        return Selection.of(tables(companion)[0])
 
 
 def check_unmerged(chosen: Selection, series: Series, what: str) -> None:
@@ -79,7 +79,7 @@ def at_risk(
     if (years := period(stated)) and years[0] < years[1] and measure == "population":
         like.request.warn(f"the events of {stated} were taken to be a year's; if they are a sum, divide them first")
         year = None if facet and len(chosen.labels(facet)) == 1 else year
-    with nullcontext() if chosen.table is like.table else chosen.request.blamed():
+    with nullcontext() if chosen.table is like.table else chosen.request.naming_file():
         chosen = of_sex(in_year(chosen, year), sex)
         series = chosen.series()
     check_alike(chosen, like)

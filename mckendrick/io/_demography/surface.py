@@ -67,7 +67,7 @@ def read_surface(
     ([2000.0, 2001.0], [[0.02, 0.01]])
     """
     request = Request(path, None, sex, column, sheet, where, decimal, encoding, age)
-    with request.blamed():
+    with request.naming_file():
         if measure is not None and measure not in MORTALITY + _AS_PUBLISHED:
             raise InputError(f"measure is {measure!r}; give one of {listing(dict.fromkeys(MORTALITY + _AS_PUBLISHED))}")
         published = measure if measure in _AS_PUBLISHED and exposures is None else None

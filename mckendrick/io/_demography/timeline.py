@@ -106,7 +106,7 @@ def dated_tables(
         found.append((request, years_of(request)))
         for given in options["sex_ratio"], options["tfr"]:
             if given is not None and not isinstance(given, numbers.Number):
-                found.append((beside := request.beside(given), years_of(beside, by_age=False)))
+                found.append((companion := request.for_file(given), years_of(companion, by_age=False)))
     return found
 
 

@@ -136,7 +136,7 @@ def _parsed(path: str, by_age: bool, version: tuple[int, ...]) -> _File:
     """`version` changes whenever the file does."""
     remarks: list[str] = []
     request = Request(path, held=[remarks], signed=not by_age)
-    with request.blamed():
+    with request.naming_file():
         table = tables(request, by_age=by_age)[0]
         if table.year is None or table.year.axis != COLUMNS or not table.keys:
             raise InputError("this is not one of the UN's tables, with rows for countries and columns for years")
@@ -184,7 +184,7 @@ class _Country:
             table.request.warn(remark)
         assert table.year is not None
         chosen = Selection(table, (file.rows[same[0]], np.arange(len(table.columns))))
-        with table.request.blamed():
+        with table.request.naming_file():
             parts = by_year(chosen.keep(table.year, list(filter(None, table.year.labels))))
         return {time: part for time, part in sorted(parts.items()) if time >= start}
 
@@ -197,7 +197,7 @@ class _Country:
             if start not in years:
                 choices = listing(f"{year:g}" for year in years)
                 raise InputError(f"start is {start:g}, for which {name}.txt has no population; its years are {choices}")
-            with years[start].request.blamed():
+            with years[start].request.naming_file():
                 series = complete_series(years[start])
                 columns.append(THOUSAND * zero_outside(years[start], series, "population", young=False))
                 edges.append(series.groups.open())
@@ -243,7 +243,7 @@ def _initials(name: str) -> str:
 
 
 def _figure(chosen: Selection, least: float, most: float) -> float:
-    with chosen.request.blamed():
+    with chosen.request.naming_file():
         value = chosen.figure()
         if not least < value < most:
             row = chosen.table.grid.row_name(chosen.table.rows[chosen.index[ROWS][0]])
@@ -253,7 +253,7 @@ def _figure(chosen: Selection, least: float, most: float) -> float:
 
 
 def _births(chosen: Selection, daughters: float) -> Steps:
-    with chosen.request.blamed():
+    with chosen.request.naming_file():
         series = complete_series(chosen)
         for i in np.flatnonzero(np.isnan(series.values))[:1]:
             raise gap(chosen, series, int(i), "fertility")
@@ -265,7 +265,7 @@ def _births(chosen: Selection, daughters: float) -> Steps:
 
 
 def _deaths(chosen: Selection, smooth: bool) -> Steps:
-    with chosen.request.blamed():
+    with chosen.request.naming_file():
         series = complete_series(chosen)
         rates, repaired = repair(chosen, series)
         report_repairs(chosen.request, {chosen.year: repaired})

@@ -20,7 +20,7 @@ def years_of(
 ) -> dict[float, str]:
     """The years or periods of the source, by their start, in order. Empty if it names none."""
     found: dict[float, str] = {}
-    with request.blamed():
+    with request.naming_file():
         for table in tables(request, by_age=by_age, every_year=True):
             whole = narrowed(Selection.of(table))
             labels = [] if table.year is None else list(filter(None, whole.labels(table.year)))

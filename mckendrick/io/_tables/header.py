@@ -41,8 +41,8 @@ class _Top:
             self._rows[r] = [text(cell) for cell in self.grid.cells[r]]
         return self._rows[r]
 
-    def has_values(self, r: int, beside: int) -> bool:
-        return any(is_figure(cell) or (cell and is_missing(cell)) for c, cell in enumerate(self[r]) if c != beside)
+    def has_values(self, r: int, age_column: int) -> bool:
+        return any(is_figure(cell) or (cell and is_missing(cell)) for c, cell in enumerate(self[r]) if c != age_column)
 
 
 def find_header(grid: Grid, by_age: bool = True) -> Header:

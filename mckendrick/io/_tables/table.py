@@ -115,15 +115,15 @@ class Table:
             if any(is_number(cell) or is_fault(cell) for cell in cells) or (alone and (measure_of(name) or blank)):
                 columns.append(c)
         named = [c for c in columns if header.columns[c]]
-        beside = [
+        headless = [
             c for c in range(len(self.names)) if named and c not in (0, header.age_column) and not header.columns[c]
         ]
-        figures = {c + 1: self.grid.column(self.rows[:2000], c) for c in beside if c < self._width}
-        beside = [
+        figures = {c + 1: self.grid.column(self.rows[:2000], c) for c in headless if c < self._width}
+        headless = [
             c for c in figures if any(is_figure(cell) and not period(text(cell)) for cell in figures[c] if cell != "")
         ]
-        if beside and (not self.grid.separator or beside[0] <= named[-1]):  # in a text, it is a cell too many
-            self.request.warn(f"set aside, as they have no header: the figures in the columns {listing(beside)}")
+        if headless and (not self.grid.separator or headless[0] <= named[-1]):  # in a text, it is a cell too many
+            self.request.warn(f"set aside, as they have no header: the figures in the columns {listing(headless)}")
         return named or columns
 
     def _has_other_ages(self, c: int, first: int, valued: int) -> bool:

@@ -16,3 +16,7 @@ for name, (low, high) in {"first": (25, 55), "second": (55, 90)}.items():
     peak = low + births[low:high].argmax()
     print(f"The {name} echo peaks in year {years[peak]:.0f}, at {births[peak]:.3f} times.")
 print(f"After 110 years the population is {future.total(110) - 1:.1%} larger.")
+
+# No child of the boom bears within it, and the first echo comes about a generation later.
+assert abs(births[12] - 1.5) < 1e-9
+assert abs(years[25 + births[25:55].argmax()] - 12.5 - mk.stable(steady).mean_age_of_mothers) < 2

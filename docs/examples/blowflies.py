@@ -27,3 +27,5 @@ for fertility in (8, 60):
         f"fertility {fertility}: {balance.E[0]:.3f} adults in equilibrium, leading root {balance.leading_root:.3f}, "
         f"{'stable' if balance.is_stable else 'unstable'}; in the end, from {adults.min():.2f} to {adults.max():.2f}"
     )
+    assert abs(balance.E[0] - np.log(fertility / MORTALITY)) < 1e-6  # as if there were no last age
+    assert balance.is_stable == (fertility == 8) == (np.ptp(adults) < 0.1)

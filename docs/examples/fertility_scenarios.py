@@ -40,3 +40,7 @@ for ax in (totals, births):
     ax.legend(frameon=False)
 figure.savefig("fertility_scenarios.png", dpi=110)
 plt.close(figure)
+
+high, middle, later, low = (mk.discrete.stable(matrix) for matrix in scenarios.values())
+assert high.multiplier > middle.multiplier > later.multiplier > low.multiplier
+assert 20 < echo < 35

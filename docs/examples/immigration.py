@@ -12,3 +12,5 @@ for year in (0, 100, 300, 1000, 1200):
 # In the long run births are B = G / (1 - R0), where G is the births to the arrivals themselves.
 direct = mk.generations(model, arrivals, 1)[0]
 print(f"The stationary level of births is {direct / (1 - mk.stable(model).R0):,.0f} thousand.")
+
+assert abs(future.births(1200) * (1 - mk.stable(model).R0) / direct - 1) < 1e-5

@@ -53,3 +53,6 @@ ax = fan(times, paths, label="Women (millions)")
 ax.set_title(f"Japan: forecast mortality, fertility of {START - 1}, no migration")
 ax.figure.savefig(arguments.out, dpi=150)
 print(f"Wrote {arguments.out}")
+
+assert (np.diff(central) < 0).all() and (table.fewest <= table.million_women + 1e-9).all()
+assert (table.million_women <= table.most + 1e-9).all()

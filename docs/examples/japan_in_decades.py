@@ -20,3 +20,6 @@ averaged = mk.discrete.from_model(model, 10)
 print(f"Momentum is {mk.momentum(model, women):.4f} in continuous time.")
 print(f"This matrix gives {mk.discrete.momentum(decades, women):.4f}.")
 print(f"The model's own averaged matrix in ten-year classes gives {mk.discrete.momentum(averaged, women):.4f}.")
+
+assert stable.multiplier < 1 and totals[1] > totals[0]
+assert abs(mk.discrete.momentum(averaged, women) / mk.momentum(model, women) - 1) < 0.01

@@ -17,3 +17,7 @@ print("In a shrinking population older mothers are more numerous, so their ferti
 
 waves = mk.roots(model, 2)
 print(f"Births echo every {waves.cycle_length:.1f} years; the echo halves in {np.log(2) / waves.damping_rate:.1f}.")
+
+# The elasticities of fertility sum to one over the mean age of mothers.
+assert abs(proportional.fertility.sum() * mk.stable(model).mean_age_of_mothers - 1) < 1e-9
+assert (np.diff(plain.fertility) > 0).all()

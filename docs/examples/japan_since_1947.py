@@ -69,6 +69,7 @@ def main() -> None:
         events = f"{flows.births[k - 1, 0]:9,.0f}{flows.deaths[k - 1, 0]:9,.0f}"
         print(f"{YEARS[k]}{ours:12,.0f}{theirs:12,.0f}{ours / theirs - 1:+9.2%} {events}")
     print(f"Without the inflow: {closed.total(YEARS[-1]):,.0f}. Estimated error: {future.error:.0e}.")
+    assert np.abs(pyramids.sum(1) / women.sum(1) - 1).max() < 0.02
     if arguments.out:
         draw(future, closed, flows, women, arguments.out)
 

@@ -27,3 +27,4 @@ print(f"The type reproduction number of the married is {mk.type_reproduction(mod
 for state in model.states:
     factor = mk.replacement_factor(model, state, by="residence")
     print(f"Replacement needs {factor:.3f} times the fertility of the {state}.")
+    assert abs(mk.stable(model.scale_fertility(factor, state)).R0 - 1) < 1e-9

@@ -42,6 +42,7 @@ for coverage, style in ((0.0, "-"), (0.7, "--")):
     cases = endemic.counts(edges)[:, 1] * 365 / 8  # those who fall ill in a year
     mean_age = cases @ (edges[:-1] + 0.125) / cases.sum()
     print(f"coverage {coverage:.0%}: {cases.sum():,.0f} cases a year, at a mean age of {mean_age:.1f}")
+    assert 0.75 < cases.sum() / (BIRTHS * (1 - coverage)) < 1  # most of the unvaccinated catch it
     by_age.plot(edges[:-1] + 0.125, cases / 0.25, style, label=f"{coverage:.0%} vaccinated")
 
     future = mk.project(measles(coverage, seasonal=True), endemic, until=8, rtol=1e-6)

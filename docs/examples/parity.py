@@ -32,3 +32,5 @@ print("Parity progression ratios:", ratios.round(4))
 print(f"R0 is {stable.R0:.6f}; from the ratios it is {GIRLS * ratios.cumprod().sum():.6f}.")
 print(f"The spectral radius of K, {stable.net_reproduction_rate:.6f}, is not R0.")
 print(f"The population changes by {stable.growth_rate:.2%} a year.")
+
+assert abs(stable.R0 - GIRLS * ratios.cumprod().sum()) < 1e-10

@@ -16,6 +16,7 @@ for name, age, style in (("100 young", 0, "-"), ("100 old", 6, "--")):
     path = mk.discrete.project(squirrels, start, 20)
     equivalent = mk.discrete.modes(squirrels, start).coefficients[0].real
     print(f"{name}: {path[-1].sum():.1f} after 20 years, as from {equivalent:.1f} in the stable shares")
+    assert abs(path[-1].sum() / (equivalent * stable.multiplier**20) - 1) < 1e-3
     totals.plot(path.sum(1), style, label=name)
     shares.plot(path[:, 0] / path.sum(1), style, label=name)
 shares.axhline(stable.distribution[0], color="grey", linewidth=0.8, label="stable")

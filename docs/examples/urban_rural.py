@@ -15,3 +15,6 @@ for region in model.states:
         print(f"  momentum: {mk.momentum(model, women, states=region):.4f}")
     except mk.UndefinedError as why:
         print(f"  {why}")
+
+factor = mk.replacement_factor(model, "rural", by="residence")
+assert abs(mk.stable(model.scale_fertility(factor, "rural")).R0 - 1) < 1e-9

@@ -95,29 +95,33 @@ def test_every_year_of_japan(data, sex):
 
 
 @pytest.mark.parametrize(
-    ("name", "choice", "published"),
+    ("name", "choice", "published", "in_manual"),
     [
-        *(("hmd/USA.fltper_1x1.txt", {"year": 2019, "column": column}, 81.48) for column in (None, "qx", "lx")),
-        ("official/destatis_12621-0001_2022-2024.csv", {"sex": "male"}, 78.47),
-        ("official/destatis_12621-0001_2022-2024.csv", {"sex": "female"}, 83.19),
-        ("official/ons_nationallifetables3yearuk.xlsx", {"year": "2016-2018", "sex": "male"}, 79.25),
-        ("official/ons_nationallifetables3yearuk.xlsx", {"sheet": "2016-2018", "sex": "female"}, 82.92),
-        ("official/ssa_PerLifeTables_F_Hist_TR2020.csv", {"year": 2017, "sex": "female"}, 80.96),
+        *(("hmd/USA.fltper_1x1.txt", {"year": 2019, "column": column}, 81.48, None) for column in ("qx", "lx")),
+        ("hmd/USA.fltper_1x1.txt", {"year": 2019}, 81.48, "81.476"),
+        ("official/statistik_austria_1947-2024.ods", {"year": 2019, "sex": "female"}, 84.21, "84.199"),
+        ("official/destatis_12621-0001_2022-2024.csv", {"sex": "male"}, 78.47, "78.460"),
+        ("official/destatis_12621-0001_2022-2024.csv", {"sex": "female"}, 83.19, "83.179"),
+        ("official/ons_nationallifetables3yearuk.xlsx", {"year": "2016-2018", "sex": "male"}, 79.25, "79.245"),
+        ("official/ons_nationallifetables3yearuk.xlsx", {"sheet": "2016-2018", "sex": "female"}, 82.92, "82.930"),
+        ("official/ssa_PerLifeTables_F_Hist_TR2020.csv", {"year": 2017, "sex": "female"}, 80.96, "80.958"),
     ],
 )
-def test_life_expectancy_of_single_year_tables(data, name, choice, published):
-    assert e0(read_mortality(data / name, **choice)) == pytest.approx(published, abs=0.05)
+def test_life_expectancy_of_single_year_tables(data, name, choice, published, in_manual):
+    found = e0(read_mortality(data / name, **choice))
+    assert found == pytest.approx(published, abs=0.012)
+    assert in_manual is None or found == shown(in_manual)
 
 
 def test_life_expectancy_of_abridged_tables(data):
     for column, kind in (("mx", "mortality"), ("qx", "survival")):
         steps = read_mortality(data / "hmd/USA.fltper_5x1.txt", year=2010, column=column)
-        assert e0(graduate(steps, kind)) == pytest.approx(81.22, abs=0.03)
+        assert e0(graduate(steps, kind)) == (shown("81.226") if column == "mx" else pytest.approx(81.22, abs=0.011))
     published = pd.read_csv(data / "wpp2019/e0F.txt", sep="\t", index_col="name").filter(like="-")
     for country, row in published.iterrows():
         ages, _, rates = read_surface(data / "wpp2019/mxF.txt", where={"name": country})
         found = [e0(graduate(mk.Steps([*ages, np.inf], rates[:, k]))) for k in range(len(row))]
-        assert found == pytest.approx(row.tolist(), abs=0.03), country
+        assert found == pytest.approx(row.tolist(), abs=0.0115), country
 
 
 @pytest.mark.parametrize("name", ["japan/JPN", "hfd/USA"])
@@ -125,9 +129,9 @@ def test_total_fertility(data, name):
     published = pd.read_csv(data / f"{name}tfrRR.txt", sep=r"\s+", skiprows=2, index_col="Year").TFR
     ages, years, rates = read_surface(data / f"{name}asfrRR.txt", measure="fertility")
     assert ages.tolist() == list(range(12, 56))
-    assert rates.sum(0) == pytest.approx(published[years].to_numpy(), abs=0.001)
+    assert rates.sum(0) == pytest.approx(published[years].to_numpy(), abs=0.0006)
     for year in published.index[::10]:
-        assert tfr(read_fertility(data / f"{name}asfrRR.txt", year=year)) == pytest.approx(published[year], abs=0.001)
+        assert tfr(read_fertility(data / f"{name}asfrRR.txt", year=year)) == pytest.approx(published[year], abs=0.0006)
 
 
 def test_fertility_with_ages_across(data):
@@ -150,7 +154,7 @@ def test_net_reproduction_rates_of_the_un(data, code, published, smooth):
     model = (
         mk.Model(graduate(mortality), graduate(fertility, "fertility")) if smooth else mk.Model(mortality, fertility)
     )
-    assert pytest.approx(published, abs=0.005) == mk.stable(model).R0
+    assert pytest.approx(published, abs=0.001 if smooth else 0.0035) == mk.stable(model).R0
 
 
 def test_the_other_populations(data):

@@ -108,3 +108,25 @@ def test_stages_and_barren_models_keep_what_is_defined():
     assert (barren.growth_rate_error, barren.R0_error, barren.findings) == (0, 0, [])
     with pytest.raises(mk.InputError, match="2 rows for each age class"):
         compare(np.eye(3), mk.examples.urban_rural()[0])
+
+
+def by_hand(step, *, share_of_births=1.0, fine=2000):
+    """The textbook matrix from a life table summed by the midpoint rule, with no help from `discrete`."""
+    ages = (np.arange(round(100 / step) * fine) + 0.5) * step / fine
+    lived = np.exp(-0.004 * ages - 5e-4 * np.expm1(0.09 * ages)).reshape(-1, fine).mean(1)
+    rates = (0.07 * ((ages > 20) & (ages < 40))).reshape(-1, fine).mean(1)
+    A = np.diag(lived[1:] / lived[:-1], -1)
+    A[0, :-1] = step * share_of_births * (rates[:-1] + A.diagonal(-1) * rates[1:]) / 2
+    A[0] *= lived[0]
+    return A
+
+
+@pytest.mark.parametrize("step", [1, 5])
+def test_matrices_that_were_made_by_hand(step):
+    model = mk.Model(mk.laws.GompertzMakeham(4.5e-5, 0.09, 0.004), mk.Steps([20, 40], [0.07]), max_age=100)
+    sound = mk.verify.compare(by_hand(step), model, step=step)
+    assert not sound.findings and sound.growth_rate_error < 2e-6 * step**2 and sound.distribution_error < 1e-3
+    multiplier = np.abs(np.linalg.eigvals(by_hand(step))).max()
+    assert sound.growth_rate_error == pytest.approx(abs(np.log(multiplier) / step - mk.stable(model).growth_rate), 1e-6)
+    for wrong, cause in (by_hand(step, share_of_births=2.05), "both sexes"), (by_hand(step).T, "transposed"):
+        assert [cause in finding for finding in mk.verify.compare(wrong, model, step=step).findings] == [True]

@@ -1,5 +1,6 @@
 """What a capable user would write for each job, tuned to reach about ten digits as quickly as it can."""
 
+import math
 from collections.abc import Callable
 
 import numba
@@ -42,6 +43,21 @@ def closed_form_rate(mortality: Array, fertility: Array) -> float:
     return _lotka_root(log_transform)
 
 
+def closed_form_rates(mortality: Array, fertility: Array) -> Array:
+    """The same for tables [model, age], by Newton's method on all the models at once."""
+    mu, middles = mortality[:, FIRST:LAST], FERTILE + 0.5
+    entering = fertility[:, FIRST:LAST] * np.exp(-mortality[:, : LAST - 1].cumsum(1)[:, FIRST - 1 :])
+    births, rates = entering, np.zeros(len(mu))
+    while True:
+        total = births.sum(1)
+        steps = np.log(total) * total / (births @ middles)
+        rates += steps
+        if births is not entering and np.abs(steps).max() < 1e-8:  # the slope has four digits, so twelve are right
+            return rates
+        decay = -rates[:, None] - mu
+        births = entering * np.exp(-rates[:, None] * FERTILE) * (np.expm1(decay) / decay)
+
+
 def expm_rate(regions: Regions) -> float:
     """Matrix exponentials to each year's end and to five Gauss points within each fertile year."""
     mortality, fertility, transitions, _ = regions.tables
@@ -72,9 +88,9 @@ def ode_rate(regions: Regions) -> float:
     return _matrix_root(ages, L * (regions.fertility(ages) * ((LAST - FIRST) * MANY[1])[:, None])[..., None])
 
 
-def extrapolated(scheme: Callable[[int], Array]) -> Array:
-    """Richardson's extrapolation in h², from 1, 3 and 5 steps a year."""
-    return (2 * scheme(1) - 243 * scheme(3) + 625 * scheme(5)) / 384
+def extrapolated(scheme: Callable[[int], Array], steps: tuple[int, ...] = (1, 3, 5)) -> Array:
+    """Richardson's extrapolation in h², from so many steps a year."""
+    return sum(math.prod(s**2 / (s**2 - other**2) for other in steps if other != s) * scheme(s) for s in steps)
 
 
 @numba.njit(fastmath=True)

@@ -6,6 +6,7 @@ Run: python benchmarks/coupled.py
 from collections.abc import Callable
 
 import numpy as np
+from baselines import extrapolated
 from populations import Array
 from timing import compare, seconds
 
@@ -67,9 +68,8 @@ def midpoint_rule(steps: int) -> Array:
     return np.array(found)
 
 
-def extrapolated(steps: tuple[int, ...] = (26, 39, 52, 78)) -> Array:
-    weights = np.linalg.inv(np.vander((steps[0] / np.array(steps)) ** 2))[-1]
-    return weights @ [midpoint_rule(count) for count in steps]
+def baseline(steps: tuple[int, ...] = (26, 39, 52, 78)) -> Array:
+    return extrapolated(midpoint_rule, steps)
 
 
 def measles(contact: float = 1.0) -> mk.DynamicModel:
@@ -110,9 +110,9 @@ JOBS: dict[str, Callable[[], object]] = {
 
 
 def main() -> None:
-    right = extrapolated((52, 78, 104, 156, 208))
-    errors = [np.abs(job() / right - 1).max() for job in (extrapolated, epidemic)]
-    print(f"epidemic, baseline and ours: {compare(extrapolated, epidemic)}; errors {errors[0]:.0e} and {errors[1]:.0e}")
+    right = baseline((52, 78, 104, 156, 208))
+    errors = [np.abs(job() / right - 1).max() for job in (baseline, epidemic)]
+    print(f"epidemic, baseline and ours: {compare(baseline, epidemic)}; errors {errors[0]:.0e} and {errors[1]:.0e}")
     for name, job in JOBS.items():
         found = job()
         print(f"{name:40}{seconds(job, 2):8.2f} s  {found}")

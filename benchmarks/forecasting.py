@@ -33,10 +33,10 @@ def main() -> None:
             least_squares(lambda p, m: expit(p[0] * (x - p[1])) + p[2] - m, [0.12, 100.0, 0.0], args=(m,))
         one_svd()
 
-    print(f"{'Fit':12}{'SciPy calls':28}{'mckendrick':>13} {'SciPy':>13} {'ratio':>8}")
-    print(f"{'lee_carter':12}{'one SVD':28}{compare(lambda: lee_carter(AGES, YEARS, rates), one_svd)}")
+    print(f"{'Fit':12}{'SciPy calls':28}{'SciPy':>13} {'mckendrick':>13} {'ratio':>8}")
+    print(f"{'lee_carter':12}{'one SVD':28}{compare(one_svd, lambda: lee_carter(AGES, YEARS, rates))}")
     calls = "one SVD, 75 least_squares"
-    print(f"{'age_shift':12}{calls:28}{compare(lambda: age_shift(AGES, YEARS, rates), svd_and_curves)}")
+    print(f"{'age_shift':12}{calls:28}{compare(svd_and_curves, lambda: age_shift(AGES, YEARS, rates))}")
 
 
 if __name__ == "__main__":

@@ -39,8 +39,7 @@ def one_region() -> None:
     m = regions(1)
     A = np.array(m.A)
     runners = {
-        "`discrete.stable`: λ and both vectors": lambda: ours(m),
-        "the same from a bare array, with its checks": lambda: ours(A),
+        "`discrete.stable`: λ and both vectors": lambda: ours(A),
         "`numpy.linalg.eig`: right vectors only": lambda: np.linalg.eig(A)[0].real.max(),
     }
     try:
@@ -62,7 +61,7 @@ def many_regions() -> None:
     m = regions(47)
     A, start = m.A, np.ones(m.size)
     runners = {
-        "`discrete.stable`: λ and both vectors": lambda: ours(m),
+        "`discrete.stable`: λ and both vectors": lambda: ours(A),
         "`scipy.sparse.linalg.eigs`: right vector only": lambda: eigs(A, 1, which="LR", v0=start)[0][0].real,
     }
     race("47 regions × 111 classes", runners, 3)

@@ -49,7 +49,7 @@ def jobs() -> dict[str, tuple[Job, Job]]:
             lambda: mk.project(three.smooth_model(), three.density, YEARS).births(HALF_YEARS),
         ),
         "6,000 models": (
-            lambda: np.array(list(map(baselines.closed_form_rate, mus, ms))),
+            lambda: baselines.closed_form_rates(mus, ms),
             lambda: mk.stable_batch(EDGES, mus, ms).growth_rate,
         ),
     }

@@ -43,7 +43,7 @@ class Ratio(NamedTuple):
     spread: float  # half the range
 
     def __str__(self) -> str:
-        return f"{self.first * 1e3:10.3f} ms {self.second * 1e3:10.3f} ms {self.median:8.2f} ± {self.spread:.2f}"
+        return f"{self.first * 1e3:10.3f} ms {self.second * 1e3:10.3f} ms {self.median:8.3g} ± {self.spread:.2g}"
 
 
 def compare(first: Job, second: Job, rounds: int = 7) -> Ratio:

@@ -11,7 +11,8 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
-PAGES = [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(p.read_text("utf-8"))]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [p for p in MANUAL if BLOCK.search(p.read_text("utf-8"))]
 # An example that takes arguments has a test of its own.
 EXAMPLES = [p for p in sorted(ROOT.glob("docs/examples/*.py")) if "argparse" not in p.read_text("utf-8")]
 
@@ -34,8 +35,20 @@ def test_example(script, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.strip()
 
 
+def test_every_example_checks_its_result_and_is_in_the_gallery():
+    gallery = (ROOT / "docs/gallery.md").read_text("utf-8")
+    for script in ROOT.glob("docs/examples/*.py"):
+        assert re.search(r"^ *assert ", script.read_text("utf-8"), re.M) and script.name in gallery, script.name
+
+
+def test_the_gallery_of_plots_is_drawn(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / "docs/images/plots.py"))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["plots.png", "readme.png"]
+
+
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in MANUAL:
         for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8"))):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 

@@ -11,7 +11,8 @@ import mckendrick as mk
 japan, women = mk.examples.japan()
 regions, people = mk.examples.urban_rural()
 ages, years = np.arange(100), np.arange(1970, 2020)
-studies = [mk.verify.convergence(x, "smooth", 0.5 ** np.arange(4, 9)) for x in mk.verify.schemes.values()]
+schemes = mk.verify.schemes.upwind, mk.verify.schemes.trapezoidal
+studies = [mk.verify.convergence(x, "smooth", 0.5 ** np.arange(2, 11)) for x in schemes]
 runs = mk.chance.simulate(mk.Model(0.1, 0.12), mk.Counts([0, 5], [20]), range(40), runs=1000, seed=1)
 
 
@@ -30,7 +31,7 @@ PLOTS: dict[str, Callable[[Axes], object]] = {
     "trajectory": lambda ax: mk.plot.trajectory(japan, women, ax=ax),
     "lexis": lambda ax: mk.plot.lexis(japan, women, ax=ax),
     "surface": lambda ax: mk.plot.surface(ages, years, np.exp(0.09 * ages[:, None] - 0.02 * years + 30.5), ax=ax),
-    "roots": lambda ax: mk.plot.roots(japan, 6, ax=ax),
+    "roots": lambda ax: mk.plot.roots(japan, 2, ax=ax),
     "branch": lambda ax: mk.plot.branch(mk.branch(consumer, 4, 0.5, 1, environment=[1]), ax=ax),
     "fan": lambda ax: mk.plot.fan(range(40), runs, label="Animals", ax=ax),
     "convergence": lambda ax: mk.plot.convergence(studies, ax=ax),
@@ -38,11 +39,11 @@ PLOTS: dict[str, Callable[[Axes], object]] = {
 }
 assert set(PLOTS) == set(mk.plot.__all__)
 
-figure, panels = plt.subplots(4, 3, figsize=(13.5, 13), layout="constrained")
+figure, panels = plt.subplots(4, 3, figsize=(16, 15), layout="constrained")
 for (name, draw), ax in zip(PLOTS.items(), panels.flat, strict=True):
     draw(ax)
     ax.set_title(f"plot.{name}", loc="left", fontweight="bold")
-figure.savefig("plots.png", dpi=90)
+figure.savefig("plots.png", dpi=75)
 plt.close(figure)
 
 figure, (nation, epidemic) = plt.subplots(1, 2, figsize=(10, 3.3), layout="constrained")

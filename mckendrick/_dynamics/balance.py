@@ -50,7 +50,11 @@ class Equations:
         sizes = np.where(self.logs, u, np.maximum(np.abs(u), np.where(u == 0, 1.0, 1e-3) * gross))
         self.sizes = np.where(sizes > 0, sizes, 1.0)
         matrix = slopes * self.sizes - np.diag(np.where(self.logs, image, np.where(self.is_y, 0.0, self.sizes)))
-        rows = np.where(self.is_y, np.abs(slopes) @ self.sizes + np.abs(image), np.where(self.logs, image, self.sizes))
+        rows = np.where(
+            self.is_y,
+            np.abs(slopes) @ (self.sizes * self.active) + np.abs(image),
+            np.where(self.logs, image, self.sizes),
+        )
         self._rows = np.where(rows > 0, rows, 1.0)
         self.free = self.matrix = (matrix / self._rows[:, None])[np.ix_(self.active, self.active)]
         if pin is not None:

@@ -14,6 +14,9 @@ MOST_UNKNOWNS = 20_000  # of the sparse matrix for one band of frequencies
 RESOLVED = 0.85  # the radians of an oscillation in age that one node can hold
 DAMPING = 0.08  # of its frequency: how far too few nodes may move a root to the left
 NODES = 12  # to a cell, in Newton's method
+NARROW = 1 / 30  # of the ages
+STRONG = 0.7  # a gain near which others may pass 1
+MOST_ECHOES = 2500  # unknowns, up to which every root of high frequency is sought
 MOST_PEAKS = 8
 MOST_TRIES = 14  # eigenvalues to follow
 
@@ -67,7 +70,41 @@ class Spectrum:
                 if abs(top.imag - peak.imag) < 0.6 * reach or len(near) < 3 or top.imag < 0.5 * peak.imag:
                     break
                 peak = complex(top.real, top.imag + 0.5 * (top.imag - peak.imag))
+        low = RESOLVED * nodes / span
+        if len(echoes := self._echoes(low, span, bar)):
+            values = np.append(
+                values[(values.imag <= 0.7 * low) | (values.imag > echoes.imag.max() + 1 / span)], echoes
+            )
         return values[np.argsort(-values.real)]
+
+    def _gain(self, z: complex) -> float:
+        """The most by which a disturbance that goes as exp(z t) comes back magnified. At a root it is 1 or more."""
+        cells = self._linearised.transport.cells(z, 8)
+        with np.errstate(all="ignore"):
+            T = self._linearised.matrix(cells, z)[0] if cells else np.zeros((1, 1))
+            own = np.where(np.arange(len(T)) < self._linearised.n + self._linearised.k, 1.0, T.diagonal())
+            loop = np.eye(len(T)) - T / own[:, None]
+        return float(np.abs(np.linalg.eigvals(loop)).max()) if np.isfinite(loop).all() else 0.0
+
+    def _echoes(self, low: float, span: float, bar: float) -> Points:
+        """Roots above the frequency `low`, where feedback through a narrow band of ages keeps its strength."""
+        width, found = self._linearised.transport.narrowest, list[complex]()
+        if width > NARROW * span or low * width > np.pi:
+            return np.array(found)
+        most = MOST_ECHOES * RESOLVED / span / self._linearised.n
+        bar = max(bar, -1 / span)
+        heights = np.geomspace(low, max(min(np.pi / width, 3 * most), 2 * low), 25)
+        strong = heights[[self._gain(complex(bar, height)) > STRONG for height in heights.tolist()]]
+        height, top = 0.7 * low, 1.3 * strong.max(initial=0.0)
+        if top > most:
+            self.doubtful.append(complex(max(bar, 0.0), top))
+        while height < min(top, most):
+            nodes = math.ceil(1.3 * (height + 60 / span) * span / RESOLVED)
+            near = eigenvalues_near(*self._linearised.generator(nodes), complex(bar + 1 / span, height), 16)
+            for z in near[(near.imag > 0.7 * low) & (near.real > bar - 0.5 / span)].tolist():
+                found += [z] if all(abs(z - other) > 0.05 / span for other in found) else []
+            height += max(1.6 * float(np.abs(near.imag - height).max(initial=0.0)), 6 / span)
+        return np.array(found)
 
     def _margin(self, guess: complex) -> float:
         """How far a guess may be from its root. A real one may be the small difference of fast rates."""

@@ -22,6 +22,7 @@ SOLVES = ((5, 1e3), (8, 30.0), (11, 0.1), (13, 1e-3))
 MOST_ITERATIONS = 40
 MOST_KINKS = 20_000
 MOST_STEPS = 200_000
+LEAST = 1e-50  # a smaller chance is measured against this
 FORGOTTEN = 90.0  # the hazard after which the rest of a life is left out
 
 Rates = tuple[Array, Array, Indices, Indices, Array]  # edges, the backward system, and M's rows, columns and entries
@@ -180,6 +181,10 @@ class _Solution:
         tail = float(np.abs(legendre[-1]).max() + 0.1 * np.abs(legendre[-2]).max())
         return tail / self._tolerance if iterations < MOST_ITERATIONS else np.inf, iterations
 
+    def _is_flat(self) -> bool:
+        last = self._y[self._steps - 1]
+        return bool((np.abs(last[1:].sum(0)) < 1e-3 * self._tolerance * np.maximum(last[0], self._lives.least)).all())
+
     def solve(self, until: float, kinks: list[list[float]], width: float, progress: Progress) -> None:
         stops, patience = sorted({*kinks[0], min(self._lives.oldest, until), until}), 0
         while (start := float(self._knots[self._steps])) < until:
@@ -202,6 +207,8 @@ class _Solution:
             if patience <= 0 and error < 0.05 and iterations < 25:
                 width = max(width, (end - start) * (4 if error < 1e-5 else 2))
             progress.reach(end)
+            if end - start > 100 * self._lives.oldest and self._is_flat():
+                self._y[self._steps - 1, 1:], self._knots[self._steps] = 0.0, max(until, end)
 
     def __call__(self, times: Array) -> Array:
         old, gone = self._lives.ends(times, times >= self._lives.oldest)
@@ -236,7 +243,7 @@ def extinct_by(schedule: Schedule, times: Array, rtol: float) -> tuple[Array, fl
             if until <= 0:
                 break
             if before is not None:
-                error = float((np.abs(found - before) / np.maximum(found, 1e-290)).max())
+                error = float((np.abs(found - before) / np.maximum(found, LEAST)).max())
                 if error + rounding <= max(rtol, 2 * rounding):
                     break
     assert found is not None

@@ -101,10 +101,14 @@ def _in_the_end(schedule: Schedule) -> tuple[Array, float]:
     if len(unknown):
         y[unknown], slips[unknown] = largest_fixed_point(image, len(unknown), doubt)
     lasts, ends, J = lines.fates(y, np.arange(n))
-    chances = np.where(may_last, np.where(ends < 0.5, ends, 1 - lasts), 1.0).clip(0.0, 1.0)
-    errors = (np.abs(J) @ slips) / np.maximum(chances, 1e-290)
-    errors = np.where(chances > 1e-6, errors, slips.max() * (1 - np.log(np.maximum(chances, 1e-300))))
-    return chances, hidden + float(errors.max() + doubt * (2 - np.log(chances[chances > 0].min(initial=1.0))))
+    # A small chance is better had directly than as 1 less a large one, unless a pole in mortality spoils its integral.
+    has_pole = schedule.max_age < np.inf and np.abs(schedule.Q.coef[-1, 0]).max() * schedule.max_age > 1e9
+    direct = (ends < 0.5) & (not has_pole or schedule.fertile_ages[1] < schedule.max_age)
+    chances = np.where(may_last, np.where(direct, ends, 1 - lasts), 1.0).clip(0.0, 1.0)
+    folds = 2 - np.log(np.where(chances > 0, chances, 1.0))
+    errors = np.where(chances > 1e-6, np.abs(J) @ slips / np.maximum(chances, 1e-6), slips.max() * folds)
+    errors += doubt * np.where(direct, folds, 2 / np.maximum(chances, EPS))
+    return chances, hidden + float(errors.max())
 
 
 def extinction(

@@ -18,7 +18,7 @@ from ._products import Matrices
 TERMS = 5
 
 
-def _ends(schedules: list[Schedule]) -> tuple[float, bool]:
+def held_ages(schedules: list[Schedule]) -> tuple[float, bool]:
     """The last age to hold, and whether a fertile open group follows it."""
     last = max(schedule.fertile_ages[1] for schedule in schedules)
     return (max(schedule.last_edge for schedule in schedules), True) if last == np.inf else (last, False)
@@ -26,7 +26,7 @@ def _ends(schedules: list[Schedule]) -> tuple[float, bool]:
 
 def panels(schedules: list[Schedule], states: Indices, count: int) -> Array:
     """About so many, with the sharpest changes of the rates at their edges, and narrower where mortality is high."""
-    last = _ends(schedules)[0]
+    last = held_ages(schedules)[0]
     if last == 0:
         return np.zeros(1)
     edges = mesh([*(x.Q.edges for x in schedules), np.linspace(0, last, 65)], 0.0, last)
@@ -99,7 +99,7 @@ def as_matrices(schedules: list[Schedule], states: Indices, cuts: Array, step: f
 
     Paths start from the stable population of the mean matrix, and are measured by its reproductive value.
     """
-    is_open = _ends(schedules)[1]
+    is_open = held_ages(schedules)[1]
     size = ((len(cuts) - 1) * TERMS + is_open) * len(states)
     check_memory("the models' matrices", (len(schedules) + 8.0) * size**2, "use fewer models or states, or matrices")
     values, logs = np.zeros((len(schedules), size, size)), np.zeros(len(schedules))

@@ -1,7 +1,7 @@
 """`growth_rate`: the long-run growth when each step draws one of several models."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from .._errors import AccuracyWarning, InputError, check_memory, interruptible, positive_number, warn, whole_number
 from .._model import DynamicModel, Model, Schedule, Timeline, checked_model, matched
-from .._numerics import EPS, Array, Indices, floats
+from .._numerics import EPS, Array, Indices
 from .._numerics.compiling import Progress
 from .._numerics.matrices import perron
 from ..discrete import Entries, Matrix, MatrixModel, checked_matrix
-from ._galerkin import as_matrices, panels
-from ._products import Matrices, draw_path, growth_along, packed
+from ._environment import Environment
+from ._galerkin import TERMS, as_matrices, held_ages, panels
+from ._leslie import as_leslie
+from ._products import Matrices, growth_along, packed
 from ._results import Growth
 from ._seeds import Seed, streams
 
@@ -23,58 +25,9 @@ PILOTS = 8
 STEPS, FEWEST_STEPS = 2_000_000, 64_000  # over all paths
 WORK = 4e8  # products, from which large matrices get fewer steps
 RARE = 30  # expected visits, below which a model's effect is not left to the paths to show
+POOR = 1e-4  # of the best model's fertility
 MOST_UNKNOWNS = 500  # of a continuous model: once there are more, ages are refined no further
 FINEST = 1e-7  # of the rate, or over the fertile span: a change that is not worth more work
-
-
-class Environment:
-    """A Markov chain over the models that it keeps returning to, `kept`."""
-
-    def __init__(self, chances: ArrayLike | None, count: int) -> None:
-        given = np.full(count, 1 / count) if chances is None else floats("chances", chances)
-        if given.shape not in ((count,), (count, count)):
-            raise InputError(
-                f"chances has shape {given.shape}; with {count} models give ({count},) or ({count}, {count})"
-            )
-        if not (np.isfinite(given).all() and given.min() >= 0):
-            raise InputError(f"chances is {chances!r:.80}; every chance must be between 0 and 1")
-        sums = np.atleast_1d(given.sum(0))
-        if np.abs(sums - 1).max() > 1e-6:
-            j = int(np.abs(sums - 1).argmax())
-            if given.ndim == 1:
-                raise InputError(f"chances sum to {sums[j]:.9g}; they must sum to 1")
-            hint = "; its rows do, so it seems transposed" if np.abs(given.sum(1) - 1).max() <= 1e-6 else ""
-            raise InputError(
-                f"column {j} of chances sums to {sums[j]:.9g}, but entry [i, j] is the chance of model i after "
-                f"model j, so each column must sum to 1{hint}"
-            )
-        P = np.array(np.broadcast_to((given / sums).reshape(count, -1), (count, count)), order="C")
-        reach = perron.reachable(P)
-        closed = [members for members in perron.classes(reach) if reach[:, members[0]].sum() == len(members)]
-        if len(closed) > 1:
-            raise InputError(
-                f"chances never lead from model {closed[0][0]} to model {closed[1][0]} or back, so the growth rate "
-                "depends on where they start; give each group of models by itself"
-            )
-        self.kept = closed[0]
-        P = P[np.ix_(self.kept, self.kept)]
-        self.shares = _stationary(P)
-        self.entries = (P - np.diag(P.diagonal())) @ self.shares  # into each model, in a step
-        self._running = np.zeros((len(P) + 1, len(P)))  # the last row is for the first step
-        self._running[:, 1:] = np.vstack([P.T, self.shares]).cumsum(1)[:, :-1]
-
-    def path(self, length: int, rng: np.random.Generator) -> Indices:
-        return draw_path(self._running, len(self.shares), rng.random(length))
-
-
-def _stationary(P: Array) -> Array:
-    """From the chances of change alone, which keep their digits however slow the chain is."""
-    moves = P - np.diag(P.diagonal())
-    if len(P) == 1:
-        return np.ones(1)
-    flows = np.ones(len(P))
-    perron.irreducible_root(moves / moves.sum(0), False, flows)
-    return np.asarray(flows / moves.sum(0) / (flows / moves.sum(0)).sum())
 
 
 class Estimate(NamedTuple):
@@ -109,14 +62,18 @@ class Paths:
         return max(int(steps / PATHS), 0 if matrices.signed else 20 * len(matrices.columns))
 
     def _growth(self, matrices: Matrices, length: int, number: int) -> tuple[Indices, Array]:
-        path = self._environment.path(length, self._generator(number))
-        return path, growth_along(matrices, path)
+        lead = length // 8 + 1
+        path = self._environment.path(lead + length, self._generator(number))
+        return path[lead:], growth_along(matrices, path, lead)
 
     def gap(self, first: Matrices, second: Matrices) -> float:
         """How far two versions of the same models may differ in their rate."""
         length = max(self.length(first) // 4, 100)
         rates = [[self._growth(x, length, k)[1] @ _window(length) for k in range(PILOTS)] for x in (first, second)]
-        gaps = np.nan_to_num(np.diff(np.array(rates, float), axis=0))
+        found = np.array(rates, float)
+        if found.min() == -np.inf:
+            return np.inf
+        gaps = found[1] - found[0]
         return float(abs(gaps.mean()) + gaps.std() / PILOTS**0.5)
 
     def estimate(self, matrices: Matrices, length: int) -> Estimate:
@@ -187,26 +144,50 @@ def _of_matrices(models: Sequence[Entries], paths: Paths) -> list[Estimate]:
     return found
 
 
-def _of_schedules(schedules: list[Schedule], shares: Array, step: float, paths: Paths) -> list[Estimate]:
+def _discretization(
+    schedules: list[Schedule], states: Indices, environment: Environment, step: float
+) -> tuple[Callable[[int], Matrices], float]:
+    """The matrices at each level of refinement, and the last age that they hold apart."""
+    count = 8 if len(states) < 4 else 4 if len(states) < 16 else 2
+    last, is_open = held_ages(schedules)
+    if not is_open:
+        totals = [x.M.dense(x.birth_entries.between(0.0, last).integrals().sum(0)) for x in schedules]
+        fertility = np.array([total[np.ix_(states, states)].sum() for total in totals])
+        poor = fertility < POOR * fertility.max()
+        if poor.any() and last / step * len(states) <= MOST_UNKNOWNS:
+            parts = 2 ** max(math.ceil(math.log2(TERMS * count * step / last)), 0)
+            return lambda level: as_leslie(schedules, states, last, step, parts * 2**level), last
+        if poor.any() and environment.staying(poor) ** (last / step / 4) > 1e-6:
+            warn(
+                "growth_rate: births may all but stop for much of a life, which steps so short do not resolve; "
+                "the rate may be too high, so use longer steps or matrices",
+                AccuracyWarning,
+            )
+    shares = environment.shares
+    return lambda level: as_matrices(schedules, states, panels(schedules, states, count * 2**level), step, shares), last
+
+
+def _of_schedules(schedules: list[Schedule], environment: Environment, step: float, paths: Paths) -> list[Estimate]:
     """The same by groups of states. Ages are refined until that changes the rate by much less than chance does."""
     born = np.any([x.M.dense(np.abs(x.M.coef).sum((0, 1))) for x in schedules], 0)
     links, found = born | np.any([x.Q.coef.any((0, 1)) for x in schedules], 0), []
     for states in perron.classes(perron.reachable(links.astype(float))):
         if not born[np.ix_(states, states)].any():
             continue
-        count = 8 if len(states) < 4 else 4 if len(states) < 16 else 2
-        cuts = panels(schedules, states, count)
-        first = coarse = as_matrices(schedules, states, cuts, step, shares)
-        estimate, gap = paths.settled(first), 0.0
-        while cuts[-1] > 0 and estimate.value > -np.inf:
-            count *= 2
-            fine = as_matrices(schedules, states, panels(schedules, states, count), step, shares)
+        at_level, last = _discretization(schedules, states, environment, step)
+        first = coarse = at_level(0)
+        estimate, gap, level = paths.settled(first), 0.0, 0
+        while last > 0 and estimate.value > -np.inf:
+            fine, level = at_level(level + 1), level + 1
             gap = 2 * paths.gap(coarse, fine)
-            if gap < max(estimate.error / 2, FINEST * step / cuts[-1]) or len(fine.start) > MOST_UNKNOWNS:
+            if gap == np.inf:  # the finer ages show a sequence that leaves nobody
+                estimate, first = Estimate(-np.inf, 0.0, estimate.steps), coarse
+            elif gap < max(estimate.error / 2, FINEST * step / last) or len(fine.start) > MOST_UNKNOWNS:
                 break
-            coarse = fine
+            else:
+                coarse = fine
         estimate = estimate if coarse is first else paths.settled(coarse)
-        found.append(estimate._replace(error=math.hypot(estimate.error, gap)))
+        found.append(estimate._replace(error=math.hypot(estimate.error, gap) if estimate.value > -np.inf else 0.0))
     return found
 
 
@@ -291,7 +272,7 @@ def growth_rate(
                     f"{list(schedules[0].states.names)!r:.200}; give every model the same states, in the same order"
                 )
         with interruptible():
-            found = _of_schedules([schedules[k] for k in environment.kept], environment.shares, step, paths)
+            found = _of_schedules([schedules[k] for k in environment.kept], environment, step, paths)
     else:
         entries, step = _checked_matrices(given, step)
         with interruptible():

@@ -98,11 +98,28 @@ def _grow_in_logs(matrices: Matrices, entries: Array, path: Indices, x: Array, g
             x[i] = y[i] - largest
 
 
-def growth_along(matrices: Matrices, path: Indices) -> Array:
-    """The logarithm of the growth in each step of a path."""
-    growth, values = np.zeros(len(path)), matrices.values
+def _from(matrices: Matrices, path: Indices, start: Array) -> tuple[Array, int]:
+    """The logarithm of the growth in each step, and the largest entry at the end."""
+    growth, values, x = np.zeros(len(path)), matrices.values, start.copy()
     moderate = matrices.signed or (values.max(initial=0) < 1 / FAINT and values[values > 0].min(initial=1) > FAINT)
-    if not (moderate and _grow(matrices, path, matrices.start.copy(), growth)):
+    if not (moderate and _grow(matrices, path, x, growth)):
         with np.errstate(divide="ignore"):
-            _grow_in_logs(matrices, np.log(values), path, np.log(matrices.start), growth)
-    return growth
+            x = np.log(start)
+            _grow_in_logs(matrices, np.log(values), path, x, growth)
+    return growth, int(x.argmax())
+
+
+def growth_along(matrices: Matrices, path: Indices, lead: int) -> Array:
+    """The logarithm of the growth in each step of a path after the first `lead`.
+
+    Where cohorts never mix, as in a strict biennial, the whole follows the luckiest of them, which flatters the rate.
+    So the lead only chooses a class, and then that class's own line is followed, unless it dies out.
+    """
+    if not matrices.signed:
+        early, largest = _from(matrices, path[:lead], matrices.start)
+        if early.min() > -np.inf:
+            growth = _from(matrices, path[lead:], np.eye(1, len(matrices.start), largest)[0])[0]
+            if growth.min() > -np.inf:
+                return growth
+    growth = _from(matrices, path, matrices.start)[0]
+    return growth[lead:] if growth.min() > -np.inf else np.full(len(path) - lead, -np.inf)

@@ -84,7 +84,7 @@ class Stable(Tabular):
 
     @property
     def damping_ratio(self) -> float:
-        """λ / |λ2|: the factor by which the slowest transient falls behind in each step."""
+        """λ / abs(λ2): the factor by which the slowest transient falls behind in each step."""
         self._spectrum.need_cycles("damping_ratio")
         second = abs(self._spectrum.second)
         return 1.0 if self.period > 1 else max(self.multiplier / second, 1.0) if second else math.inf

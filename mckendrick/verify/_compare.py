@@ -45,7 +45,7 @@ class Comparison(Tabular):
 
     @property
     def growth_rate_error(self) -> float:
-        """|ln λ / step - λ0|, per unit of time."""
+        """The gap between ln λ / step and λ0, per unit of time."""
         found, truth = self._found.growth_rate, self._truth.growth_rate
         return 0.0 if found == truth else abs(found - truth)
 

@@ -1,5 +1,6 @@
 """`check_runs`: whether someone's stochastic runs have the exact mean."""
 
+import math
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -199,5 +200,8 @@ def check_runs(
     result._mean, result._expected = counts.mean(0), expected.ravel().copy()
     floor = _Floor.of(counts, 10 * max(future.error, 1e-10) * float(np.abs(expected).max()))
     result._standard_error = np.sqrt(counts.var(0, ddof=1) / len(counts) + floor(result._mean - result._expected))
-    result._p_value = _p_value(counts, floor, float(np.abs(result.z).max()))
+    largest = float(np.abs(result.z).max())
+    # The bootstrap cannot draw what no run shows, so for rare events a bound on the tail stands in for it.
+    unseen = np.count_nonzero((floor.per_gap > 0) & ((result._mean - result._expected) ** 2 > floor.rounding))
+    result._p_value = max(_p_value(counts, floor, largest), min(2 * unseen * math.exp(-(largest**2) / 2), 1.0))
     return result

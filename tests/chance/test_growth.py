@@ -85,3 +85,19 @@ def test_continuous_models_without_age_are_their_exponentials():
 def test_bad_input(arguments, cause):
     with pytest.raises(mk.InputError, match=cause):
         growth_rate(*arguments)
+
+
+def test_cohorts_that_never_mix():
+    biennial = [[[0, 4], [0.5, 0]], [[0, 1], [0.2, 0]]]
+    assert_covers(growth_rate(biennial, seed=1), np.log(4 * 0.5 * 0.2) / 4, 1e-2)
+    # When the years alternate, one cohort is always the lucky one.
+    assert_covers(growth_rate(biennial, [[0, 1], [1, 0]], seed=1), np.log(4 * 0.2) / 2, 1e-6)
+
+
+def test_barren_years():
+    def year(fertility, life):
+        return mk.Model(0.2, mk.Steps([1, life], [fertility]), max_age=life)
+
+    assert growth_rate([year(3, 5), year(0, 5)], [0.7, 0.3], seed=1).value == -np.inf
+    cycle = mk.periodic(mk.Timeline({0: year(3, 4), 1: year(0, 4)}), 2).growth_rate
+    assert_covers(growth_rate([year(3, 4), year(0, 4)], [[0, 1], [1, 0]], seed=1), cycle, 1e-3)

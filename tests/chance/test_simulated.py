@@ -142,3 +142,7 @@ def test_the_check_sees_a_bias_of_one_in_a_hundred():
         mk.verify.check_runs(mk.DynamicModel(lambda t, a, E: E + a, 1, max_age=2), people, times, runs)
     with pytest.raises(mk.InputError, match=r"shape \(2, 2\)"):
         mk.verify.check_runs(mk.Model([0.5, 0.4]), people, [1, 2], runs)
+
+
+def test_runs_without_a_rare_event_pass_the_check():
+    assert mk.verify.check_runs(mk.Model(1e-3), mk.Counts([0, 1], [20]), [1], np.full((100, 1), 20)).is_consistent

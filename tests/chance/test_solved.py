@@ -133,3 +133,15 @@ def test_matrices():
 def test_bad_input(call, error, cause):
     with pytest.raises(error, match=cause):
         call()
+
+
+def test_extinction_under_a_weak_pole():
+    """Life is a beta variable, whose transform is Kummer's function."""
+    from scipy.special import hyp1f1
+
+    q = extinction(mk.Model(lambda a: 0.1 / (1 - a), 2, max_age=1))
+    assert q < 0.5 and q == pytest.approx(hyp1f1(1, 1.1, -2 * (1 - q)), 1e-10)
+
+
+def test_a_time_beyond_all_change():
+    assert extinction(mk.Model(1, 2), 1e300) == pytest.approx(0.5, 1e-10)

@@ -218,3 +218,36 @@ def test_the_better_strain_wins():
     assert people[1] == 0 < people[2]
     found = mk.branch(strains, 0.9, 1.00001, 7e4, without="J")
     assert found.events == [("transcritical", pytest.approx(1, 1e-8))]
+
+
+def test_fast_cycles_from_two_narrow_classes_of_cannibals():
+    def discounted(z, young, old):
+        return (np.exp(-young * (z + 0.1)) - np.exp(-old * (z + 0.1))) / (z + 0.1)
+
+    cannibals = [(0.78, 0.79), (2.24, 2.25)]
+    model = mk.DynamicModel(
+        0.1,
+        lambda t, a, E: (a >= 2) / discounted(0, 2, 10) * np.exp(1.04 - E.sum()),
+        max_age=10,
+        breaks=[2],
+        weights=[mk.Steps(ages, [0.5 / discounted(0, *ages)]) for ages in cannibals],
+    )
+    root = mk.equilibrium(model, [0.5, 0.5]).leading_root
+    eaten = sum(0.52 * discounted(root, *ages) / discounted(0, *ages) for ages in cannibals)
+    assert root.real > 0.01 and abs(discounted(root, 2, 10) / discounted(0, 2, 10) - eaten - 1) < 1e-9
+
+
+@pytest.mark.parametrize("unit, pace", [(1, 1e-3), (1e9, 1e-3), (1, 1e-12)])
+def test_an_empty_equilibrium_in_any_units(unit, pace):
+    eating = mk.Steps([8, 13], [0.1 / unit])
+    model = mk.DynamicModel(
+        0.01,
+        lambda t, a, E, y: eating(a) * y[0],
+        max_age=13,
+        breaks=[8],
+        weights=[eating],
+        environment=lambda t, E, y: pace * y * (1 - y / unit) * (y / unit - 0.3) - y * E,
+    )
+    found = mk.equilibrium(model, [0], environment=[0.31 * unit])
+    assert found.environment[0] == pytest.approx(0.3 * unit, 1e-10)
+    assert pace < 1e-3 or found.leading_root == pytest.approx(0.21 * pace, 1e-8)

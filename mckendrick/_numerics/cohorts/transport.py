@@ -83,6 +83,15 @@ class Transport:
         values = np.linalg.eigvals(self._Q((self.edges[:-1] + self.edges[1:]) / 2))
         return values.real.max(1), values.imag.max(1), np.abs(values).max(1)
 
+    @cached_property
+    def narrowest(self) -> float:
+        """The least span of ages that any output rests on."""
+        edges = self.measure.edges
+        widths = np.diff(edges)
+        sizes = np.abs(self._C(edges[:-1] + widths / 2)).sum(2)
+        sizes = sizes[:, sizes.any(0)] / sizes.max(0)[sizes.any(0)]
+        return float(((widths @ sizes) ** 2 / (widths @ sizes**2)).min(initial=edges[-1]))
+
     def _losses(self, ages: Array, Q: Array) -> Array:
         """The rate at which each state that is born into loses people, up to the age `needed`."""
         return np.asarray(np.maximum(-Q.sum(-2)[..., self._born], 0.0) * (ages < self._needed)[..., None])

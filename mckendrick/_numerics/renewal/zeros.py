@@ -47,7 +47,7 @@ def quotients(T: Points, slope: Points) -> Points:
     singular = np.linalg.slogdet(T).sign == 0
     if singular.any():
         T = T.copy()
-        T[singular] += 1e-15 * np.abs(T[singular]).max(initial=1.0) * np.eye(T.shape[-1])
+        T[singular] += 1e-15 * np.abs(T[singular].diagonal(0, 1, 2)).max(initial=1.0) * np.eye(T.shape[-1])
     return np.asarray(np.linalg.solve(T, slope))
 
 

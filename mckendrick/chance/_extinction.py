@@ -99,7 +99,11 @@ def _in_the_end(schedule: Schedule) -> tuple[Array, float]:
         return Image(lasts, _dense_solver(J[:, unknown]))
 
     if len(unknown):
-        y[unknown], slips[unknown] = largest_fixed_point(image, len(unknown), doubt)
+        # Lines last longest if all mothers are alike, with Poisson offspring. That bound is quick to approach.
+        bound, offspring = np.ones(len(unknown)), K[np.ix_(unknown, unknown)]
+        for _ in range(20 if np.isfinite(K).all() else 0):
+            bound = -np.expm1(-bound @ offspring)
+        y[unknown], slips[unknown] = largest_fixed_point(image, bound, doubt)
     lasts, ends, J = lines.fates(y, np.arange(n))
     # A small chance is better had directly than as 1 less a large one, unless a pole in mortality spoils its integral.
     has_pole = schedule.max_age < np.inf and np.abs(schedule.Q.coef[-1, 0]).max() * schedule.max_age > 1e9

@@ -20,14 +20,14 @@ class Image(NamedTuple):
     solve: Callable[[Array, Array], Array]
 
 
-def largest_fixed_point(image: Callable[[Array], Image], count: int, doubt: float) -> tuple[Array, Array]:
-    """The point, and a bound on each entry's absolute error if F has the relative error `doubt`.
+def largest_fixed_point(image: Callable[[Array], Image], start: Array, doubt: float) -> tuple[Array, Array]:
+    """The point, and a bound on each entry's absolute error if F has the relative error `doubt`. `start` is above it.
 
     Newton's method on F(y) = y falls to it from above, but only halves the distance while R0 is close to 1.
     On y / F(y) = 1 it is quick there too, since that is linear for constant rates. So the first guards the second.
     """
-    ones = np.ones(count)
-    y, above, errors, before, bold = ones, ones, ones, np.inf, True
+    ones = np.ones(len(start))
+    y, above, errors, before, bold = start, start, ones, np.inf, True
     for _ in range(MOST_ITERATIONS):
         F, solve = image(y)
         noise = solve(ones, doubt * F + 1e-300)
@@ -39,6 +39,8 @@ def largest_fixed_point(image: Callable[[Array], Image], count: int, doubt: floa
         change = solve(ones, F - y)
         above, errors = np.clip(y + change, 1e-300, 1.0), np.abs(change) + noise
         size = float((np.abs(change) / y).max())
+        if size < 1e-7 and 10 * size**2 < EPS * before < np.inf:  # the next change would be below rounding
+            return above, noise + EPS * above
         if size <= 4 * EPS or (np.all(np.abs(change) <= noise) and (size < 1e-9 or size > before / 2)):
             break
         before, quicker = size, y + solve(y / (F + 1e-300), (F - y) * y / (F + 1e-300)) if bold else above

@@ -111,7 +111,7 @@ def in_the_end(model: MatrixModel) -> tuple[Array, float]:
         J = U._replace(values=moves).plus(F._replace(values=born))
         return Image((own * none - np.expm1(-young))[unknown], solver(J))
 
-    y[unknown], slips[unknown] = largest_fixed_point(image, int(unknown.sum()), 4 * EPS)
+    y[unknown], slips[unknown] = largest_fixed_point(image, np.ones(unknown.sum()), 4 * EPS)
     # A small chance is not 1 less a large one: with the offspring's lines known, it solves a linear equation.
     none = np.exp(-_by_class(F, F.values * y[F.rows]))
     staying = U._replace(values=U.values * none[U.columns]).where(unknown[U.columns])

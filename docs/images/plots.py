@@ -31,7 +31,7 @@ PLOTS: dict[str, Callable[[Axes], object]] = {
     "trajectory": lambda ax: mk.plot.trajectory(japan, women, ax=ax),
     "lexis": lambda ax: mk.plot.lexis(japan, women, ax=ax),
     "surface": lambda ax: mk.plot.surface(ages, years, np.exp(0.09 * ages[:, None] - 0.02 * years + 30.5), ax=ax),
-    "roots": lambda ax: mk.plot.roots(japan, 2, ax=ax),
+    "roots": lambda ax: mk.plot.roots(japan, 3, ax=ax),
     "branch": lambda ax: mk.plot.branch(mk.branch(consumer, 4, 0.5, 1, environment=[1]), ax=ax),
     "fan": lambda ax: mk.plot.fan(range(40), runs, label="Animals", ax=ax),
     "convergence": lambda ax: mk.plot.convergence(studies, ax=ax),

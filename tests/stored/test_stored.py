@@ -40,6 +40,11 @@ def stored_in(name):
     return sorted({path.partition("/")[0] for path in archive(name)})
 
 
+def released_readings(files, name):
+    """With today's name for the one private class that shows in them."""
+    return json.loads(files[f"{name}/readings"].replace(b"Shelf", b"Catalogue"))
+
+
 def flat(value):
     return [x for part in value for x in flat(part)] if isinstance(value, list) else [value]
 
@@ -110,7 +115,7 @@ def test_stored_pickles_give_the_numbers_of_their_release(release, name):
     files = archive(release)
     for key in ("fresh-2", "fresh-5", "used-2", "used-5"):
         item = loaded(files[f"{name}/{key}"])
-        assert_same(readings(name, item), json.loads(files[f"{name}/readings"]), 1e-11)
+        assert_same(readings(name, item), released_readings(files, name), 1e-11)
         assert_plain(item)
 
 
@@ -128,7 +133,7 @@ def test_old_pickles_need_no_private_class_to_keep_its_name(name):
     files = archive(OLD)
     for key in ("fresh-2", "used-5"):
         item = loaded(files[f"{name}/{key}"], lambda data: WithNothingInPlace(io.BytesIO(data)).load())
-        assert_same(readings(name, item), json.loads(files[f"{name}/readings"]), 1e-11)
+        assert_same(readings(name, item), released_readings(files, name), 1e-11)
 
 
 def test_a_name_that_leaves_its_module_is_still_found(monkeypatch):

@@ -23,7 +23,7 @@ _FORMS: dict[str, tuple[Callable[[Any], Data] | None, str]] = {
     "Survival": (results.survival, "_model _schedule"),
     "Stable": (
         results.stable,
-        f"_model _schedule _rtol _maternity _roots _rate _dominant _rate_error _growth_error {_STABLE_CACHES}",
+        f"_model _schedule _rtol _maternity _roots _rate _leaders _rate_error _growth_error {_STABLE_CACHES}",
     ),
     "StableBatch": (results.stable_batch, "_figures _has_states _error _columns"),
     "Sensitivity": (results.sensitivity, "_solved _schedule _proportional _what _gradient"),

@@ -1,12 +1,32 @@
 """The random environment: a Markov chain over models."""
 
+from collections.abc import Hashable, Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import InputError
+from .._model import is_pandas, read
 from .._numerics import Array, Indices, Mask, floats
 from .._numerics.matrices import perron
 from ._products import draw_path
+
+
+def in_order(chances: Any, keys: list[Hashable]) -> Any:
+    """Chances with labels, in the order of the models' keys. The keys of a list are its indices."""
+    if not (isinstance(chances, Mapping) or is_pandas(chances)):
+        return chances
+    is_matrix = getattr(chances, "ndim", 1) == 2
+    if is_matrix:
+        read("chances", chances)  # which refuses axes that are named the other way round
+    axes = [list(chances.keys()), *([list(chances.index)] if is_matrix else [])]
+    if all(len(labels) == len(keys) and set(labels) == set(keys) for labels in axes):
+        return chances.loc[keys, keys].to_numpy() if is_matrix else [chances[key] for key in keys]
+    raise InputError(
+        f"chances has the labels {axes[0]!r:.200}, but the models have {keys!r:.200}; "
+        "give the models as a dict with those keys, or the chances as a plain array"
+    )
 
 
 class Environment:

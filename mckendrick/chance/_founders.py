@@ -11,7 +11,7 @@ from .._numerics.curves import Piecewise, mesh
 from ._individuals import ceilings
 
 AT_ONCE = 2**15  # people
-SLABS, BANDS, AGES_IN_BAND = 100, 30, 10  # the grid on which an inflow that is a function of time is bounded
+SLABS, BANDS, AGES_IN_BAND = 100, 300, 27  # the grid on which an inflow that is a function of time is bounded
 HEADROOM = 1.5
 NO_EMIGRANTS = "a simulation cannot take out people who may not be there, so add emigration to mortality, as a rate"
 
@@ -47,8 +47,8 @@ class Ages:
 class FirstPopulation:
     """Every run has just the numbers given in each age group and state, at ages of its own."""
 
-    def __init__(self, schedule: Schedule, initial: ByState, time: float) -> None:
-        parts, n, self._time = split("initial", initial), schedule.n, time
+    def __init__(self, schedule: Schedule, initial: ByState) -> None:
+        parts, n = split("initial", initial), schedule.n
         for _, name, part in parts:
             if not isinstance(part, Counts | Steps):
                 raise InputError(
@@ -80,20 +80,20 @@ class FirstPopulation:
         self._running = np.append(0.0, shares.cumsum())
 
     def people(self, runs: int, rng: np.random.Generator) -> Iterator[Array]:
-        """Rows of a time, an age, a state and a run."""
+        """Rows of a time since the start, an age, a state and a run."""
         for indices in _parts(np.tile(self._counts.astype(np.int64), runs)):
             run, group = np.divmod(indices, len(self._counts))
             low, high = self._bounds[group].T
             drawn = self._running[low] + rng.random(len(low)) * (self._running[high] - self._running[low])
             pieces = np.clip(np.searchsorted(self._running, drawn, "right") - 1, low, high - 1)
-            yield np.column_stack([np.full(len(run), self._time), *self._ages.within(pieces, rng), run])
+            yield np.column_stack([np.zeros(len(run)), *self._ages.within(pieces, rng), run])
 
 
 class SteadyArrivals:
     """A Poisson process with one density by age, between two times."""
 
-    def __init__(self, inflow: Inflow, start: float, end: float) -> None:
-        curve, self._start, self._span = inflow.density().curve, start, end - start
+    def __init__(self, inflow: Inflow, origin: float, start: float, end: float) -> None:
+        curve, self._start, self._span = inflow.density().curve, start - origin, end - start
         values = np.vander(np.linspace(0, 1, 9), curve.coef.shape[1], True) @ curve.coef
         if values.min() < -1e-10 * values.max():
             age = curve.edges[values.min((1, 2)).argmin()]
@@ -113,8 +113,9 @@ class SteadyArrivals:
 class VaryingArrivals:
     """The same for one part of an inflow that may be a function of time. Proposals under a bound are thinned."""
 
-    def __init__(self, inflow: Inflow, part: int, n: int, start: float, end: float) -> None:
+    def __init__(self, inflow: Inflow, part: int, n: int, origin: float, start: float, end: float) -> None:
         self._rate, self._start, self._slab = inflow.rates[part], start, (end - start) / SLABS
+        self._origin = origin
         self._states, reach = np.array(inflow.where[part] or range(n)), inflow.reaches[part]
         self._band, ages = reach / BANDS, np.linspace(0, reach * (1 - 1e-12), BANDS * AGES_IN_BAND)
         if self._rate.varying is None:
@@ -122,8 +123,12 @@ class VaryingArrivals:
             highest = np.full((SLABS, BANDS, len(self._states)), ceilings(curve.flat).max(0))
         else:
             moments = np.linspace(start, end, SLABS * (WATCHES // SLABS + 1)).reshape(SLABS, -1).tolist()
-            seen = [np.max([self._values(t, ages) for t in slab], 0) for slab in moments]
-            highest = np.reshape(seen, (SLABS, BANDS, AGES_IN_BAND, -1)).max(2)
+            # Every age once in a slab; and at every moment, in each band, the age that was highest then.
+            fine = np.reshape([self._values(slab[0], ages) for slab in moments], (SLABS, BANDS, AGES_IN_BAND, -1))
+            peaks = (fine.max((0, 3)) + 1e-300 * (np.arange(AGES_IN_BAND) == AGES_IN_BAND // 2)).argmax(1)
+            watched = ages.reshape(BANDS, -1)[np.arange(BANDS), peaks]
+            seen = [np.max([self._values(t, watched) for t in slab], 0) for slab in moments]
+            highest = np.maximum(fine.max(2), seen)
         wide = np.pad(highest, ((1, 1), (1, 1), (0, 0)))
         self._bounds = HEADROOM * np.lib.stride_tricks.sliding_window_view(wide, (3, 3), (0, 1)).max((-2, -1))
         self._running = (self._bounds * self._slab * self._band).cumsum()
@@ -151,13 +156,17 @@ class VaryingArrivals:
                     f"inflow has a peak near time {times[p]:g}, age {ages[p]:g}, that is too narrow to be simulated "
                     "from a function; give it as a Timeline of tables"
                 )
-            yield np.column_stack([times, ages, self._states[entry], run])[rng.random(len(run)) * bounds < values]
+            yield np.column_stack([times - self._origin, ages, self._states[entry], run])[
+                rng.random(len(run)) * bounds < values
+            ]
 
 
 Founders = FirstPopulation | SteadyArrivals | VaryingArrivals
 
 
-def arrivals(inflow: Inflow, n: int, start: float, end: float) -> list[Founders]:
+def arrivals(inflow: Inflow, n: int, origin: float, start: float, end: float) -> list[Founders]:
     if not inflow.varies:
-        return [SteadyArrivals(inflow, start, end)]
-    return [VaryingArrivals(inflow, part, n, start, end) for part, reach in enumerate(inflow.reaches) if reach > 0]
+        return [SteadyArrivals(inflow, origin, start, end)]
+    return [
+        VaryingArrivals(inflow, part, n, origin, start, end) for part, reach in enumerate(inflow.reaches) if reach > 0
+    ]

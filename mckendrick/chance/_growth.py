@@ -1,19 +1,20 @@
 """`growth_rate`: the long-run growth when each step draws one of several models."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import AccuracyWarning, InputError, check_memory, interruptible, positive_number, warn, whole_number
-from .._model import DynamicModel, Model, Schedule, Timeline, checked_model, matched
-from .._numerics import EPS, Array, Indices
+from .._model import DynamicModel, Model, Schedule, Timeline, checked_model, is_pandas, matched
+from .._numerics import EPS, Array, Indices, Mask
 from .._numerics.compiling import Progress
 from .._numerics.matrices import perron
 from ..discrete import Entries, Matrix, MatrixModel, checked_matrix
-from ._environment import Environment
+from ._environment import Environment, in_order
 from ._galerkin import TERMS, as_matrices, held_ages, panels
 from ._leslie import as_leslie
 from ._products import Matrices, growth_along, packed
@@ -28,6 +29,10 @@ RARE = 30  # expected visits, below which a model's effect is not left to the pa
 POOR = 1e-4  # of the best model's fertility
 MOST_UNKNOWNS = 500  # of a continuous model: once there are more, ages are refined no further
 FINEST = 1e-7  # of the rate, or over the fertile span: a change that is not worth more work
+RARE_LINK = (
+    "growth_rate: some classes are linked only by a model that most paths never draw, so the rate may be too high "
+    "by more than its standard error; give more steps"
+)
 
 
 class Estimate(NamedTuple):
@@ -114,6 +119,10 @@ class Paths:
             error, drift = math.hypot(error, 2 * drift), 0.0
         return Estimate(value, error, length * PATHS, float(drift))
 
+    def usual(self, estimate: Estimate) -> Mask:
+        """The models that a path holds for at least a few steps."""
+        return self._environment.shares * estimate.steps / PATHS >= 3
+
     def settled(self, matrices: Matrices) -> Estimate:
         """With longer paths, for as long as their two halves disagree."""
         length = self.length(matrices)
@@ -131,9 +140,13 @@ def _range(matrices: Matrices, merits: Array) -> float:
     return float(max(np.ptp(merits), np.ptp(np.maximum(sizes, sizes.max() - 700))))
 
 
+def _together(models: Sequence[Entries]) -> Entries:
+    return reduce(Entries.plus, models)
+
+
 def _of_matrices(models: Sequence[Entries], paths: Paths) -> list[Estimate]:
     """For each group of classes that all lead to one another, since the best of them sets the rate."""
-    every = Entries(models[0].size, *(np.concatenate(x) for x in zip(*(A[1:] for A in models), strict=True)))
+    every = _together(models)
     groups, found = every.classes(), []
     for group in np.unique(groups[every.rows[groups[every.rows] == groups[every.columns]]]):
         inside = groups == group
@@ -141,6 +154,9 @@ def _of_matrices(models: Sequence[Entries], paths: Paths) -> list[Estimate]:
         size = int(inside.sum())
         matrices = packed(size, [(places[A.rows], places[A.columns], A.values) for A in blocks])
         found.append(paths.settled(matrices))
+        usual = [A for A, is_usual in zip(blocks, paths.usual(found[-1]), strict=True) if is_usual]
+        if 0 < len(usual) < len(blocks) and np.ptp(_together(usual).classes()[inside]) and found[-1].value > -np.inf:
+            warn(RARE_LINK, AccuracyWarning)
     return found
 
 
@@ -170,8 +186,8 @@ def _discretization(
 def _of_schedules(schedules: list[Schedule], environment: Environment, step: float, paths: Paths) -> list[Estimate]:
     """The same by groups of states. Ages are refined until that changes the rate by much less than chance does."""
     born = np.any([x.M.dense(np.abs(x.M.coef).sum((0, 1))) for x in schedules], 0)
-    links, found = born | np.any([x.Q.coef.any((0, 1)) for x in schedules], 0), []
-    for states in perron.classes(perron.reachable(links.astype(float))):
+    each, found = [x.M.dense(np.abs(x.M.coef).sum((0, 1))) + np.abs(x.Q.coef).sum((0, 1)) for x in schedules], []
+    for states in perron.classes(perron.reachable(np.sum(each, 0))):
         if not born[np.ix_(states, states)].any():
             continue
         at_level, last = _discretization(schedules, states, environment, step)
@@ -187,14 +203,19 @@ def _of_schedules(schedules: list[Schedule], environment: Environment, step: flo
             else:
                 coarse = fine
         estimate = estimate if coarse is first else paths.settled(coarse)
+        usual = [x for x, is_usual in zip(each, paths.usual(estimate), strict=True) if is_usual]
+        if usual and estimate.value > -np.inf and not perron.reachable(np.sum(usual, 0)[np.ix_(states, states)]).all():
+            warn(RARE_LINK, AccuracyWarning)
         found.append(estimate._replace(error=math.hypot(estimate.error, gap) if estimate.value > -np.inf else 0.0))
     return found
 
 
-def _listed(models: object) -> list[object]:
-    if isinstance(models, Mapping):
-        return list(models.values())
-    if isinstance(models, str) or not isinstance(models, Iterable) or not (found := list(models)):
+def _by_key(models: Any) -> dict[Hashable, Any]:
+    if isinstance(models, Mapping) or (is_pandas(models) and models.ndim == 1 and models.index.is_unique):
+        found = dict(models.items())
+    else:
+        found = dict(enumerate(models)) if isinstance(models, Iterable) and not isinstance(models, str) else {}
+    if not found:
         raise InputError(f"models is {models!r:.80}; give a list of models or of matrices")
     return found
 
@@ -218,8 +239,8 @@ def _checked_matrices(given: list[object], step: float | None) -> tuple[list[Ent
 
 
 def growth_rate(
-    models: Iterable[Model] | Iterable["MatrixModel | Matrix"],
-    chances: ArrayLike | None = None,
+    models: Iterable["Model | MatrixModel | Matrix"] | Mapping[str, "Model | MatrixModel | Matrix"],
+    chances: ArrayLike | Mapping[str, float] | None = None,
     *,
     step: float | None = None,
     seed: Seed = None,
@@ -232,10 +253,10 @@ def growth_rate(
     Parameters
     ----------
     models
-        Continuous models with the same states, or matrices of one size.
+        Continuous models with the same states, or matrices of one size, as a list or a dict.
     chances
         Each model's probability, by default equal. Or a Markov matrix, whose entry `[i, j]` is the chance that model i
-        follows model j.
+        follows model j. The labels of a dict, a Series or a DataFrame are matched to the models' keys or indices.
     step
         The time for which each draw holds. By default 1, or the step of a `MatrixModel`.
     seed
@@ -255,8 +276,9 @@ def growth_rate(
     >>> round(found.value, 4), found.standard_error < 1e-5
     (1.1433, True)
     """
-    given, step = _listed(models), None if step is None else positive_number("step", step)
-    environment = Environment(chances, len(given))
+    keyed = _by_key(models)
+    given, step = list(keyed.values()), None if step is None else positive_number("step", step)
+    environment = Environment(in_order(chances, list(keyed)), len(given))
     paths = Paths(environment, seed, None if steps is None else whole_number("steps", steps))
     if any(isinstance(x, Model | DynamicModel | Timeline) for x in given):
         for k, model in enumerate(given):

@@ -163,12 +163,12 @@ def simulate(
     n, workers = schedules[0].n, cores() if threads is None else whole_number("threads", threads)
     shape = runs, len(moments) + 1, max(len(groups) - 1, 1), n
     check_memory("the counts", 2.0 * math.prod(shape), "ask for fewer runs, times or age groups")
-    founders: list[Founders] = [FirstPopulation(schedules[0], initial, begin)]
+    founders: list[Founders] = [FirstPopulation(schedules[0], initial)]
     if inflow is not None:
         changes, inflows = inflows_by_period(inflow, list(models), schedules, end)
         for low, high, arriving in zip(changes, [*changes[1:], end], inflows, strict=True):
-            founders += arrivals(arriving, n, low, high) if arriving and low < high else []
-    table, size = hazards(schedules, np.append(list(models)[1:], np.inf)), sum(x.size for x in founders)
+            founders += arrivals(arriving, n, begin, low, high) if arriving and low < high else []
+    table, size = hazards(schedules, np.append(list(models)[1:], np.inf) - begin), sum(x.size for x in founders)
     pace = _fastest_growth(table)
     most = size * math.exp(min(pace * (end - begin), 200.0))
     if most > MOST_PEOPLE or any(x.first_age for x in schedules):  # `project` refuses ages without mortality
@@ -183,7 +183,13 @@ def simulate(
         while (first := block * next(numbers)) < runs and not stop.is_set():
             try:
                 _live_out(
-                    table, founders, generator(first), moments, np.array(groups), counts[first : first + block], stop
+                    table,
+                    founders,
+                    generator(first),
+                    moments - begin,
+                    np.array(groups),
+                    counts[first : first + block],
+                    stop,
                 )
             except BaseException:
                 stop.set()

@@ -101,3 +101,20 @@ def test_barren_years():
     assert growth_rate([year(3, 5), year(0, 5)], [0.7, 0.3], seed=1).value == -np.inf
     cycle = mk.periodic(mk.Timeline({0: year(3, 4), 1: year(0, 4)}), 2).growth_rate
     assert_covers(growth_rate([year(3, 4), year(0, 4)], [[0, 1], [1, 0]], seed=1), cycle, 1e-3)
+
+
+def test_labels_on_chances_are_matched():
+    import pandas as pd
+
+    models, right = {"good": [[2.0]], "bad": [[0.5]]}, 0.8 * np.log(2)
+    chain = pd.DataFrame([[0.9, 0.9], [0.1, 0.1]], list(models), list(models)).sort_index()
+    for chances in {"bad": 0.1, "good": 0.9}, pd.Series({"bad": 0.1, "good": 0.9}), chain:
+        assert_covers(growth_rate(models, chances, seed=1), right, 1e-9)
+    assert_covers(growth_rate(list(models.values()), pd.Series({1: 0.1, 0: 0.9}), seed=1), right, 1e-9)
+    with pytest.raises(mk.InputError, match="has the labels"):
+        growth_rate(list(models.values()), chain)
+
+
+def test_a_link_too_rare_for_the_paths():
+    with pytest.warns(mk.AccuracyWarning, match="linked only by"):
+        growth_rate([np.diag([2, 0.5]), [[0, 1], [1, 0]]], [1 - 1e-7, 1e-7], seed=1)

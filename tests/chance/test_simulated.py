@@ -146,3 +146,21 @@ def test_the_check_sees_a_bias_of_one_in_a_hundred():
 
 def test_runs_without_a_rare_event_pass_the_check():
     assert mk.verify.check_runs(mk.Model(1e-3), mk.Counts([0, 1], [20]), [1], np.full((100, 1), 20)).is_consistent
+
+
+def test_arrivals_in_a_narrow_band_of_ages():
+    def inflow(t, a):
+        return 100.0 * ((a > 1.1) & (a < 1.2)) + 0 * t
+
+    assert_mean(
+        simulate(mk.Model(0, max_age=100), {}, [2001, 2002], runs=50, seed=1, inflow=inflow, start=2000),
+        [10, 20],
+        False,
+    )
+
+
+def test_newborns_keep_their_age_on_a_late_clock():
+    runs = simulate(
+        mk.Model(0.1, 0), mk.Counts([0, 1e-9], [999]), 1e9 + np.arange(3), seed=1, start=1e9, edges=[0, 1, 2, 3]
+    )
+    assert not (runs[0] * (1 - np.eye(3))).any() and runs[0, 2, 2] > 700

@@ -153,17 +153,19 @@ def extinction(
     times, places = np.unique(given.ravel(), return_inverse=True)
     finite, parts = times[times < np.inf], []
     if isinstance(model, MatrixModel):
-        shape: tuple[int, ...] = (model.size,)
+        shape, labels = [model.size], _matrices.labels(model)
         parts.append(_matrices.extinct_by(model, finite))
         if len(finite) < len(times):
             parts.append(_matrices.in_the_end(model))
     else:
         schedule = checked_life(model)
-        shape = (schedule.n,) if model.states else ()
+        shape, labels = ([schedule.n], {"state": list(model.states)}) if model.states else ([], {})
         parts.append(extinct_by(schedule, finite, rtol))
         if len(finite) < len(times):
             parts.append(_in_the_end(schedule))
-    values = np.vstack([chances for chances, _ in parts])[places].reshape(given.shape + shape)
+    values = np.vstack([chances for chances, _ in parts])[places].reshape((*given.shape, *shape))
     error = max(error for _, error in parts)
     check_accuracy("extinction", error, rtol)
-    return Probabilities._of(values, error=error) if values.ndim else Probability._of(float(values), error)
+    if not values.ndim:
+        return Probability._of(float(values), error)
+    return Probabilities._of(values, error=error, _times=given.ravel(), _labels=labels)

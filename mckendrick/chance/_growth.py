@@ -8,7 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import AccuracyWarning, InputError, check_memory, interruptible, positive_number, warn, whole_number
+from .._errors import (
+    AccuracyWarning,
+    DataWarning,
+    InputError,
+    check_memory,
+    interruptible,
+    positive_number,
+    warn,
+    whole_number,
+)
 from .._model import DynamicModel, Model, Schedule, Timeline, checked_model, is_pandas, matched
 from .._numerics import EPS, Array, Indices, Mask
 from .._numerics.compiling import Progress
@@ -17,7 +26,7 @@ from ..discrete import Entries, Matrix, MatrixModel, checked_matrix
 from ._environment import Environment, in_order
 from ._galerkin import TERMS, as_matrices, held_ages, panels
 from ._leslie import as_leslie
-from ._products import Matrices, growth_along, packed
+from ._products import Matrices, growth_along, packed, warmed
 from ._results import Growth
 from ._seeds import Seed, streams
 
@@ -49,6 +58,15 @@ def _window(length: int) -> Array:
     ramp = np.minimum(np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / (0.2 * length), 1.0)
     weights = ramp**3 * (10 - 15 * ramp + 6 * ramp**2)
     return np.asarray(weights / weights.sum())
+
+
+def _corrected(found: Array, luck: Array, size: float) -> tuple[float, float]:
+    """The mean over paths, by regression on a luck whose mean should be 0; and its standard error."""
+    centred = luck - luck.mean()
+    if centred.std() <= 1e-12 * size + 1e-300 or abs(luck.mean()) >= centred.std():
+        return float(found.mean()), float(found.std(ddof=1)) / PATHS**0.5
+    left = found - luck * (centred @ found / (centred @ centred))
+    return float(left.mean()), float(left.std(ddof=2) * (1 / PATHS + luck.mean() ** 2 / (centred @ centred)) ** 0.5)
 
 
 class Paths:
@@ -85,8 +103,9 @@ class Paths:
         """The mean of the paths, corrected for how much better their models were than the stationary mix."""
         check_memory("a path", 8.0 * length, "ask for fewer steps")
         shares, count = self._environment.shares, len(self._environment.shares)
-        weights, half = _window(length), _window(length // 2)
-        sums, visits, rates = np.zeros(count), np.zeros(count), np.zeros((3, PATHS))
+        weights, half, contrast = _window(length), _window(length // 2), np.zeros(length)
+        contrast[: len(half)], contrast[-len(half) :] = half, -half
+        sums, visits, rates = np.zeros(count), np.zeros(count), np.zeros((4, PATHS))
         with Progress(PILOTS + PATHS) as progress:
             for number in range(-PILOTS, PATHS):
                 path, growth = self._growth(matrices, length, number + PILOTS)
@@ -98,23 +117,15 @@ class Paths:
                     merits = np.where(visits > 0, sums / (visits + 1e-300), sums.sum() / visits.sum())
                     continue
                 luck = merits[path] - merits @ shares
-                halves = (growth - luck)[: len(half)] @ half - (growth - luck)[-len(half) :] @ half
-                rates[:, number] = growth @ weights, luck @ weights, halves
+                rates[:, number] = growth @ weights, luck @ weights, growth @ contrast, luck @ contrast
                 progress.reach(number + PILOTS)
-        (found, luck, halves), centred = rates, rates[1] - rates[1].mean()
-        value, error = float(found.mean()), float(found.std(ddof=1)) / PATHS**0.5
         size = float(np.abs(merits).max())
-        if centred.std() > 1e-12 * size + 1e-300 and abs(luck.mean()) < centred.std():
-            slope = centred @ found / (centred @ centred)
-            value = float(value - slope * luck.mean())
-            spread = (found - slope * luck).std(ddof=2)
-            error = float(spread * (1 / PATHS + luck.mean() ** 2 / (centred @ centred)) ** 0.5)
+        (value, error), (drift, noise) = _corrected(rates[0], rates[1], size), _corrected(rates[2], rates[3], size)
         changes = self._environment.entries * length * PATHS
         rare = (changes < RARE) & (count > 1)
         unseen = np.sqrt(changes[rare].sum()) / (length * PATHS) + shares[rare & (shares * PATHS < 10)].sum()
         error = math.hypot(error, unseen * (1 + _range(matrices, merits)), 64 * EPS * (1 + size))
-        drift = abs(float(halves.mean()))
-        drift *= drift > max(4 * halves.std() / PATHS**0.5, error)
+        drift = abs(drift) if abs(drift) > max(3.3 * noise, error) else 0.0
         if drift < FINEST * size:  # not worth longer paths
             error, drift = math.hypot(error, 2 * drift), 0.0
         return Estimate(value, error, length * PATHS, float(drift))
@@ -126,6 +137,7 @@ class Paths:
     def settled(self, matrices: Matrices) -> Estimate:
         """With longer paths, for as long as their two halves disagree."""
         length = self.length(matrices)
+        matrices = warmed(matrices, self._environment.path(length, self._generator(PILOTS + PATHS)))
         found = self.estimate(matrices, length)
         for factor in (4, 16) if self._steps is None else ():
             if found.drift:
@@ -262,7 +274,8 @@ def growth_rate(
     seed
         Anything that `numpy.random.default_rng` takes.
     steps
-        How many steps to draw in all. The standard error falls with its square root.
+        How many steps to draw in all, of which there are at least 6,400.
+        The standard error falls with their square root.
 
     Returns
     -------
@@ -300,6 +313,12 @@ def growth_rate(
         with interruptible():
             found = _of_matrices([entries[k] for k in environment.kept], paths)
     best = max(found, default=Estimate(-np.inf, 0.0, 0))
+    if found and best.value == -np.inf:
+        warn(
+            f"growth_rate is -inf: within {best.steps:,} steps, a sequence of models was drawn that leaves nobody. "
+            "To measure the growth until then, give the worst models a little survival or fertility",
+            DataWarning,
+        )
     # A group that seems a little behind may be the best after all.
     rivals = [x for x in found if x.value + 2 * (x.error + x.drift) > best.value]
     if drift := max((x.drift for x in rivals), default=0.0):

@@ -22,6 +22,7 @@ class Matrices(NamedTuple):
     signed: bool  # whether entries may be negative
     start: Array  # the first vector
     worth: Array  # of each entry of a vector, in its size
+    mixes: bool = False  # whether a path is known to forget its first vector
 
 
 def packed(
@@ -53,7 +54,7 @@ def draw_path(running: Array, first: int, draws: Array) -> Indices:
 @kernel
 def _grow(matrices: Matrices, path: Indices, x: Array, growth: Array) -> bool:
     """Fill `growth` with the logarithm of each step's factor on the size of x. False if an entry may underflow."""
-    starts, columns, values, logs, signed, _, worth = matrices
+    starts, columns, values, logs, signed, _, worth, _ = matrices
     y = np.empty(len(x))
     for step in range(len(path)):
         k, size, gross = np.uint64(path[step]), 0.0, 0.0
@@ -98,15 +99,31 @@ def _grow_in_logs(matrices: Matrices, entries: Array, path: Indices, x: Array, g
             x[i] = y[i] - largest
 
 
-def _from(matrices: Matrices, path: Indices, start: Array) -> tuple[Array, int]:
-    """The logarithm of the growth in each step, and the largest entry at the end."""
+def _from(matrices: Matrices, path: Indices, start: Array) -> tuple[Array, Array]:
+    """The logarithm of the growth in each step, and the shares at the end."""
     growth, values, x = np.zeros(len(path)), matrices.values, start.copy()
     moderate = matrices.signed or (values.max(initial=0) < 1 / FAINT and values[values > 0].min(initial=1) > FAINT)
     if not (moderate and _grow(matrices, path, x, growth)):
         with np.errstate(divide="ignore"):
             x = np.log(start)
             _grow_in_logs(matrices, np.log(values), path, x, growth)
-    return growth, int(x.argmax())
+        x = np.exp(x) / (np.exp(x).sum() or 1.0)
+    return growth, x
+
+
+def _one_class(shares: Array) -> Array:
+    return np.eye(1, len(shares), int(shares.argmax())).ravel()
+
+
+def warmed(matrices: Matrices, path: Indices) -> Matrices:
+    """To start where this path ends, if that is the same from one class as from them all."""
+    if matrices.signed:
+        return matrices
+    growth, shares = _from(matrices, path, matrices.start)
+    own = _from(matrices, path, _one_class(shares))[1]
+    if growth.min() > -np.inf and shares.min() > FAINT and np.allclose(own, shares, 1e-3, 0.0):
+        return matrices._replace(start=shares, mixes=True)
+    return matrices
 
 
 def growth_along(matrices: Matrices, path: Indices, lead: int) -> Array:
@@ -115,10 +132,10 @@ def growth_along(matrices: Matrices, path: Indices, lead: int) -> Array:
     Where cohorts never mix, as in a strict biennial, the whole follows the luckiest of them, which flatters the rate.
     So the lead only chooses a class, and then that class's own line is followed, unless it dies out.
     """
-    if not matrices.signed:
-        early, largest = _from(matrices, path[:lead], matrices.start)
+    if not (matrices.signed or matrices.mixes):
+        early, shares = _from(matrices, path[:lead], matrices.start)
         if early.min() > -np.inf:
-            growth = _from(matrices, path[lead:], np.eye(1, len(matrices.start), largest)[0])[0]
+            growth = _from(matrices, path[lead:], _one_class(shares))[0]
             if growth.min() > -np.inf:
                 return growth
     growth = _from(matrices, path, matrices.start)[0]

@@ -99,12 +99,16 @@ class Probabilities(ResultArray):
     [0.25, 1.0]
     """
 
+    _times: Array
+    _labels: Labels
+
     def to_frame(self) -> "pd.DataFrame":
-        """The same values, with a row for each time and a column for each state, as far as there are such axes."""
+        """A row for each time `by` and each state or class, with the chance of `extinction`."""
         import pandas as pd
 
-        values = np.asarray(self)
-        return pd.DataFrame(values.reshape(-1, values.shape[-1]) if values.ndim > 1 else {"extinction": values})
+        count = self.size // max(len(self._times), 1)
+        labels = {name: values * len(self._times) for name, values in self._labels.items()}
+        return pd.DataFrame({"by": np.repeat(self._times, count), **labels, "extinction": np.asarray(self).ravel()})
 
 
 class Growth(Storable):

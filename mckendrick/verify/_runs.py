@@ -72,6 +72,9 @@ class RunCheck(Tabular):
         """Whether chance explains the gap, in that `p_value` is above the `level`."""
         return self._p_value > self._level
 
+    def __bool__(self) -> bool:
+        return self.is_consistent
+
     def to_frame(self) -> "pd.DataFrame":
         """A row for each time, age group and state, with the mean, the exact mean, the standard error and z."""
         import pandas as pd

@@ -49,7 +49,8 @@ def test_a_class_returns_from_any_rarity():
 
 def test_the_fastest_group_sets_the_rate():
     assert_covers(growth_rate([np.diag([4, 0.9]), np.diag([0.2, 1.2])], seed=1), np.log(1.08) / 2, 1e-9)
-    assert growth_rate([[[0, 1], [0, 0]], np.ones((2, 2))], seed=1).value == -np.inf
+    with pytest.warns(mk.DataWarning, match="leaves nobody"):
+        assert growth_rate([[[0, 1], [0, 0]], np.ones((2, 2))], seed=1).value == -np.inf
 
 
 def test_continuous_models():
@@ -98,7 +99,8 @@ def test_barren_years():
     def year(fertility, life):
         return mk.Model(0.2, mk.Steps([1, life], [fertility]), max_age=life)
 
-    assert growth_rate([year(3, 5), year(0, 5)], [0.7, 0.3], seed=1).value == -np.inf
+    with pytest.warns(mk.DataWarning, match="leaves nobody"):
+        assert growth_rate([year(3, 5), year(0, 5)], [0.7, 0.3], seed=1).value == -np.inf
     cycle = mk.periodic(mk.Timeline({0: year(3, 4), 1: year(0, 4)}), 2).growth_rate
     assert_covers(growth_rate([year(3, 4), year(0, 4)], [[0, 1], [1, 0]], seed=1), cycle, 1e-3)
 
@@ -118,3 +120,13 @@ def test_labels_on_chances_are_matched():
 def test_a_link_too_rare_for_the_paths():
     with pytest.warns(mk.AccuracyWarning, match="linked only by"):
         growth_rate([np.diag([2, 0.5]), [[0, 1], [1, 0]]], [1 - 1e-7, 1e-7], seed=1)
+
+
+def test_a_long_lived_tree_forgets_how_it_began():
+    """The noise is so small that the rate is within 1e-7 of the mean matrix's."""
+    U = np.array([[0.9975, 0, 0], [0.0005, 0.99, 0], [0, 0.002, 0.999]])
+    F = np.outer([1, 0, 0], [0, 0, 0.01])
+    right = np.log(np.linalg.eigvals(U + F / 2).real.max())
+    for seed in range(4):
+        found = growth_rate([U, U + F], seed=seed)
+        assert abs(found.value - right) < 4 * found.standard_error + 1e-7 < 1e-6

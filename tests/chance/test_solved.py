@@ -145,3 +145,8 @@ def test_extinction_under_a_weak_pole():
 
 def test_a_time_beyond_all_change():
     assert extinction(mk.Model(1, 2), 1e300) == pytest.approx(0.5, 1e-10)
+
+
+def test_the_table_of_extinction_names_its_rows():
+    table = extinction(mk.Model({"north": 1, "south": 2}), [1, 2]).to_frame().set_index(["by", "state"]).extinction
+    assert table[1, "south"] == pytest.approx(-np.expm1(-2)) == table[2, "north"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import UndefinedError
-from .._model import Density, Environment, States
+from .._model import WATCHES, Density, Environment, States
 from .._numerics import Array
 from .._numerics.curves import Piecewise, inner_product, joined, mesh, on_common_cells
 from .._numerics.matrices import reachable
@@ -77,7 +77,7 @@ class Floquet:
         self.seasons, self._rtol, self._stride, self._longest = seasons, rtol, 1, seasons.period
         self._life = seasons.oldest + seasons.is_open * (seasons.oldest or seasons.period)
         self._people = Piecewise(np.array([0.0, self._life]), np.ones((1, 1, seasons.states))), seasons.y
-        self._breaks, self._gap = seasons.breaks, seasons.period / 5300
+        self._breaks, self._gap = seasons.breaks, seasons.period / WATCHES
         self._fertile, self._last = np.ones(seasons.states, bool), math.inf  # who can still have offspring
         self._survey()
 

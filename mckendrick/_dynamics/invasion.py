@@ -18,6 +18,7 @@ from .._errors import (
 )
 from .._model import ByState, Chosen, DynamicModel, Snapshot, States
 from .._numerics import EPS, Array, Indices, Mask
+from .._numerics.cohorts import NODES
 from .._numerics.curves import Piecewise
 from .._numerics.matrices import radius, reachable
 from .._storable import Storable
@@ -85,7 +86,7 @@ class NextGeneration:
             lasting = reachable(np.abs(Q))[C[self._rows].any(0)].any(0)
             self.floor = max(self.floor, _abscissa(Q[np.ix_(lasting, lasting)]))
 
-    def radius(self, z: float, nodes: int = 12) -> float:
+    def radius(self, z: float, nodes: int = NODES) -> float:
         linearised, n, k, own = self._linearised, self._linearised.n, self._linearised.k, self._totals
         cells = linearised.transport.cells(complex(z), nodes) if z > self.floor else None
         if cells is None:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._numerics.cohorts import NODES
 from .._numerics.matrices import all_eigenvalues, eigenvalues_near, reachable
 from .._numerics.renewal import Points, steps
 from .linearised import Linearised
@@ -13,7 +14,6 @@ MOST_DENSE = 1300  # unknowns, where more are tried because guesses led nowhere
 MOST_UNKNOWNS = 20_000  # of the sparse matrix for one band of frequencies
 RESOLVED = 0.85  # the radians of an oscillation in age that one node can hold
 DAMPING = 0.08  # of its frequency: how far too few nodes may move a root to the left
-NODES = 12  # to a cell, in Newton's method
 NARROW = 1 / 30  # of the ages
 STRONG = 0.7  # a gain near which others may pass 1
 MOST_ECHOES = 2500  # unknowns, up to which every root of high frequency is sought

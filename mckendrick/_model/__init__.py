@@ -17,5 +17,5 @@ from .snapshot import Snapshot, Standing
 from .sources import ByState, Curve, FunctionSource, Position, Source, TableSource, source, split
 from .states import NO_STATES, Chosen, States, checked_names
 from .tables import SEX_RATIO, Counts, Steps, broadcast, checked_ages, checked_edges
-from .timeline import Timeline, check_rates, checked_span
+from .timeline import Timeline, check_rates, checked_span, models_between
 from .varying import WATCHES, Rate, Varying, reads

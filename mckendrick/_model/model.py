@@ -157,6 +157,12 @@ class Model(Storable):
         return self._covered
 
     @property
+    def _by_duration(self) -> bool:
+        """Whether M also holds moves that restart the clock."""
+        M = self._covered.M
+        return self._birth_states is not None and not np.isin(M.rows[M.coef.any((0, 1))], self._birth_states).all()
+
+    @property
     def states(self) -> tuple[Hashable, ...]:
         """The states' names, or their indices if they have none. Empty if the model has no state axes."""
         return self._covered.states.names

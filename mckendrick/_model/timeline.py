@@ -158,3 +158,10 @@ def checked_span(model: object, initial: object, start: float | None, until: flo
     if end < begin:
         raise InputError(f"until is {end:g}, before the start at {begin:g}; it is a time, not a duration")
     return begin, end
+
+
+def models_between(model: Model | Timeline[Model], begin: float, end: float) -> dict[float, Model]:
+    """The model in force at `begin`, and each that takes over up to `end`, by time."""
+    if isinstance(model, Model):
+        return {begin: model}
+    return {begin: model.at(begin)} | {time: later for time, later in model.items() if begin < time <= end}

@@ -37,9 +37,8 @@ class Function:
         assert rate.varying is not None and isinstance(rate.source, FunctionSource)
         self.rate, self.reach, self.name, self.is_open = rate, reach, rate.source.name, rate.source.closed is not None
         self.takes_time, self.takes_totals = rate.takes_time, rate.takes_totals
-        self.switches = rate.takes_totals and not (
-            rate.is_smooth or rate.is_linear
-        )  # whether a jump in time may come from E
+        # Whether a jump in time may come from E.
+        self.switches = rate.takes_totals and not (rate.is_smooth or rate.is_linear)
         self.kind = self.takes_time, self.takes_totals, rate if rate.is_smooth else rate.as_given
         self.floor = SLIGHT  # the share of its size below which tolerances are absolute
         self.nodes, self.noise, self.cells = 2, 0.0, mesh([] if rate.cells is None else [rate.cells], 0.0, reach)

@@ -20,6 +20,7 @@ from .._model import (
     checked_variables,
     inflows_by_period,
     initial_density,
+    models_between,
 )
 from .._numerics import Array
 from .columns import Columns, fills_by_generations
@@ -117,9 +118,7 @@ def _starts_slowly(schedule: Schedule, density: Density) -> bool:
 def _under_schedules(
     model: Model | Timeline[Model], initial: ByState, begin: float, end: float, inflow: ByState | None, rtol: float
 ) -> Projection:
-    models = {begin: model if isinstance(model, Model) else model.at(begin)}
-    if isinstance(model, Timeline):
-        models |= {time: later for time, later in model.items() if begin < time <= end}
+    models = models_between(model, begin, end)
     schedules = [x._covered for x in models.values()]
     density, states = initial_density(schedules[0], initial), schedules[0].states
     check_initial(density, schedules[0].first_age)

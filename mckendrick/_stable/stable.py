@@ -116,8 +116,7 @@ class Stable(Tabular):
 
     @property
     def _by_duration(self) -> bool:
-        """Whether M also holds moves that restart the clock."""
-        return self._model._birth_states is not None and not np.isin(self._entered, self._birth_states).all()
+        return self._model._by_duration
 
     def _generation_at(self, z: float) -> NextGeneration:
         return next_generation(self._maternity.transform(z), self._birth_states)

@@ -55,14 +55,13 @@ class FirstPopulation:
                     f"{name} is {part!r:.80}, but a simulation needs whole individuals; give Counts, "
                     "such as Counts([0, 1e-9], [5]) for five newborns"
                 )
-        self.density = initial_density(schedule, initial)
-        curve = self.density.curve
+        curve = initial_density(schedule, initial).curve
         edges = mesh([curve.edges, *(part.edges for _, _, part in parts)], curve.edges[0], curve.edges[-1])
         self._ages, counts, bounds = Ages(curve.on(edges)), [], []
         for key, name, part in parts:
-            cells = np.searchsorted(edges[:-1], part.edges)
+            cells, totals = np.searchsorted(edges[:-1], part.edges), curve.totals(part.edges)
             for state in slots([Part(key, name, ())], schedule.states, (1,))[0] or range(n):
-                found = curve.totals(part.edges)[:, state]
+                found = totals[:, state]
                 if (broken := np.abs(found - found.round()) > 1e-7 + 1e-12 * found).any():
                     g, where = broken.argmax(), f" in the state {schedule.states.names[state]!r}" if n > 1 else ""
                     raise InputError(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,144 +12,29 @@ from .._errors import (
     AccuracyWarning,
     DataWarning,
     InputError,
-    check_memory,
     interruptible,
     positive_number,
     warn,
     whole_number,
 )
 from .._model import DynamicModel, Model, Schedule, Timeline, checked_model, is_pandas, matched
-from .._numerics import EPS, Array, Indices, Mask
-from .._numerics.compiling import Progress
+from .._numerics import Indices
 from .._numerics.matrices import perron
 from ..discrete import Entries, Matrix, MatrixModel, checked_matrix
 from ._environment import Environment, in_order
 from ._galerkin import TERMS, as_matrices, held_ages, panels
 from ._leslie import as_leslie
-from ._products import Matrices, growth_along, packed, warmed
+from ._paths import FINEST, Estimate, Paths
+from ._products import Matrices, packed
 from ._results import Growth
-from ._seeds import Seed, streams
+from ._seeds import Seed
 
-PATHS = 64  # independent, each from the environment's stationary distribution
-PILOTS = 8
-STEPS, FEWEST_STEPS = 2_000_000, 64_000  # over all paths
-WORK = 4e8  # products, from which large matrices get fewer steps
-RARE = 30  # expected visits, below which a model's effect is not left to the paths to show
 POOR = 1e-4  # of the best model's fertility
 MOST_UNKNOWNS = 500  # of a continuous model: once there are more, ages are refined no further
-FINEST = 1e-7  # of the rate, or over the fertile span: a change that is not worth more work
 RARE_LINK = (
     "growth_rate: some classes are linked only by a model that most paths never draw, so the rate may be too high "
     "by more than its standard error; give more steps"
 )
-
-
-class Estimate(NamedTuple):
-    """By step."""
-
-    value: float
-    error: float
-    steps: int
-    drift: float = 0.0  # between the halves of the paths, if it is more than chance
-
-
-def _window(length: int) -> Array:
-    """Weights that rise and fall smoothly, so that the first population and the last step's age structure cancel."""
-    ramp = np.minimum(np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / (0.2 * length), 1.0)
-    weights = ramp**3 * (10 - 15 * ramp + 6 * ramp**2)
-    return np.asarray(weights / weights.sum())
-
-
-def _corrected(found: Array, luck: Array, size: float) -> tuple[float, float]:
-    """The mean over paths, by regression on a luck whose mean should be 0; and its standard error."""
-    centred = luck - luck.mean()
-    if centred.std() <= 1e-12 * size + 1e-300 or abs(luck.mean()) >= centred.std():
-        return float(found.mean()), float(found.std(ddof=1)) / PATHS**0.5
-    left = found - luck * (centred @ found / (centred @ centred))
-    return float(left.mean()), float(left.std(ddof=2) * (1 / PATHS + luck.mean() ** 2 / (centred @ centred)) ** 0.5)
-
-
-class Paths:
-    """The same random paths, for any matrices."""
-
-    def __init__(self, environment: Environment, seed: Seed, steps: int | None) -> None:
-        self._environment, self._generator, self._steps = environment, streams(seed), steps
-
-    def length(self, matrices: Matrices) -> int:
-        """Of each path: long enough to forget the first population, and to see a slow chain change."""
-        if self._steps is not None:
-            return max(self._steps // PATHS, 100)
-        steps = min(max(WORK / (matrices.values.shape[1] + 15 * len(matrices.columns)), FEWEST_STEPS), STEPS)
-        changes = float(self._environment.entries.sum())
-        steps = min(max(steps, 3000 / changes if changes else 0.0), 8 * steps)
-        return max(int(steps / PATHS), 0 if matrices.signed else 20 * len(matrices.columns))
-
-    def _growth(self, matrices: Matrices, length: int, number: int) -> tuple[Indices, Array]:
-        lead = length // 8 + 1
-        path = self._environment.path(lead + length, self._generator(number))
-        return path[lead:], growth_along(matrices, path, lead)
-
-    def gap(self, first: Matrices, second: Matrices) -> float:
-        """How far two versions of the same models may differ in their rate."""
-        length = max(self.length(first) // 4, 100)
-        rates = [[self._growth(x, length, k)[1] @ _window(length) for k in range(PILOTS)] for x in (first, second)]
-        found = np.array(rates, float)
-        if found.min() == -np.inf:
-            return np.inf
-        gaps = found[1] - found[0]
-        return float(abs(gaps.mean()) + gaps.std() / PILOTS**0.5)
-
-    def estimate(self, matrices: Matrices, length: int) -> Estimate:
-        """The mean of the paths, corrected for how much better their models were than the stationary mix."""
-        check_memory("a path", 8.0 * length, "ask for fewer steps")
-        shares, count = self._environment.shares, len(self._environment.shares)
-        weights, half, contrast = _window(length), _window(length // 2), np.zeros(length)
-        contrast[: len(half)], contrast[-len(half) :] = half, -half
-        sums, visits, rates = np.zeros(count), np.zeros(count), np.zeros((4, PATHS))
-        with Progress(PILOTS + PATHS) as progress:
-            for number in range(-PILOTS, PATHS):
-                path, growth = self._growth(matrices, length, number + PILOTS)
-                if growth.min() == -np.inf:
-                    return Estimate(-np.inf, 0.0, length * (number + PILOTS + 1))
-                if number < 0:  # other paths say how good each model is, which keeps the correction unbiased
-                    sums += np.bincount(path, weights * growth, count)
-                    visits += np.bincount(path, weights, count)
-                    merits = np.where(visits > 0, sums / (visits + 1e-300), sums.sum() / visits.sum())
-                    continue
-                luck = merits[path] - merits @ shares
-                rates[:, number] = growth @ weights, luck @ weights, growth @ contrast, luck @ contrast
-                progress.reach(number + PILOTS)
-        size = float(np.abs(merits).max())
-        (value, error), (drift, noise) = _corrected(rates[0], rates[1], size), _corrected(rates[2], rates[3], size)
-        changes = self._environment.entries * length * PATHS
-        rare = (changes < RARE) & (count > 1)
-        unseen = np.sqrt(changes[rare].sum()) / (length * PATHS) + shares[rare & (shares * PATHS < 10)].sum()
-        error = math.hypot(error, unseen * (1 + _range(matrices, merits)), 64 * EPS * (1 + size))
-        drift = abs(drift) if abs(drift) > max(3.3 * noise, error) else 0.0
-        if drift < FINEST * size:  # not worth longer paths
-            error, drift = math.hypot(error, 2 * drift), 0.0
-        return Estimate(value, error, length * PATHS, float(drift))
-
-    def usual(self, estimate: Estimate) -> Mask:
-        """The models that a path holds for at least a few steps."""
-        return self._environment.shares * estimate.steps / PATHS >= 3
-
-    def settled(self, matrices: Matrices) -> Estimate:
-        """With longer paths, for as long as their two halves disagree."""
-        length = self.length(matrices)
-        matrices = warmed(matrices, self._environment.path(length, self._generator(PILOTS + PATHS)))
-        found = self.estimate(matrices, length)
-        for factor in (4, 16) if self._steps is None else ():
-            if found.drift:
-                found = self.estimate(matrices, factor * length)
-        return found
-
-
-def _range(matrices: Matrices, merits: Array) -> float:
-    """Of the logarithm of one step's growth, between the models."""
-    with np.errstate(divide="ignore"):
-        sizes = np.log(np.abs(matrices.values).max(1)) + matrices.logs
-    return float(max(np.ptp(merits), np.ptp(np.maximum(sizes, sizes.max() - 700))))
 
 
 def _together(models: Sequence[Entries]) -> Entries:
@@ -195,30 +80,37 @@ def _discretization(
     return lambda level: as_matrices(schedules, states, panels(schedules, states, count * 2**level), step, shares), last
 
 
+def _refined(at_level: Callable[[int], Matrices], last: float, step: float, paths: Paths) -> Estimate:
+    """Ages are refined until that changes the rate by much less than chance does."""
+    level, coarse = 0, at_level(0)
+    estimate = paths.settled(coarse)
+    if last == 0 or estimate.value == -np.inf:
+        return estimate
+    while True:
+        fine = at_level(level + 1)
+        gap = 2 * paths.gap(coarse, fine)
+        if gap == np.inf:  # the finer ages show a sequence that leaves nobody
+            return Estimate(-np.inf, 0.0, estimate.steps)
+        if gap < max(estimate.error / 2, FINEST * step / last) or len(fine.start) > MOST_UNKNOWNS:
+            break
+        level, coarse = level + 1, fine
+    if level:
+        estimate = paths.settled(coarse)
+    return estimate._replace(error=math.hypot(estimate.error, gap)) if estimate.value > -np.inf else estimate
+
+
 def _of_schedules(schedules: list[Schedule], environment: Environment, step: float, paths: Paths) -> list[Estimate]:
-    """The same by groups of states. Ages are refined until that changes the rate by much less than chance does."""
-    born = np.any([x.M.dense(np.abs(x.M.coef).sum((0, 1))) for x in schedules], 0)
-    each, found = [x.M.dense(np.abs(x.M.coef).sum((0, 1))) + np.abs(x.Q.coef).sum((0, 1)) for x in schedules], []
-    for states in perron.classes(perron.reachable(np.sum(each, 0))):
-        if not born[np.ix_(states, states)].any():
+    """The same by groups of states."""
+    births = np.array([x.M.dense(np.abs(x.M.coef).sum((0, 1))) for x in schedules])
+    links, found = births + [np.abs(x.Q.coef).sum((0, 1)) for x in schedules], []
+    for states in perron.classes(perron.reachable(links.sum(0))):
+        if not births.sum(0)[np.ix_(states, states)].any():
             continue
-        at_level, last = _discretization(schedules, states, environment, step)
-        first = coarse = at_level(0)
-        estimate, gap, level = paths.settled(first), 0.0, 0
-        while last > 0 and estimate.value > -np.inf:
-            fine, level = at_level(level + 1), level + 1
-            gap = 2 * paths.gap(coarse, fine)
-            if gap == np.inf:  # the finer ages show a sequence that leaves nobody
-                estimate, first = Estimate(-np.inf, 0.0, estimate.steps), coarse
-            elif gap < max(estimate.error / 2, FINEST * step / last) or len(fine.start) > MOST_UNKNOWNS:
-                break
-            else:
-                coarse = fine
-        estimate = estimate if coarse is first else paths.settled(coarse)
-        usual = [x for x, is_usual in zip(each, paths.usual(estimate), strict=True) if is_usual]
-        if usual and estimate.value > -np.inf and not perron.reachable(np.sum(usual, 0)[np.ix_(states, states)]).all():
+        estimate = _refined(*_discretization(schedules, states, environment, step), step, paths)
+        usual = links[paths.usual(estimate)]
+        if len(usual) and estimate.value > -np.inf and not perron.reachable(usual.sum(0)[np.ix_(states, states)]).all():
             warn(RARE_LINK, AccuracyWarning)
-        found.append(estimate._replace(error=math.hypot(estimate.error, gap) if estimate.value > -np.inf else 0.0))
+        found.append(estimate)
     return found
 
 

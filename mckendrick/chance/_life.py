@@ -25,8 +25,7 @@ def checked_life(model: object, from_birth: bool = True) -> Schedule:
             "Rates that change can be held still with model.at(...), or followed with timeline.cohort(born)"
         )
     schedule = checked_model(model, from_birth)
-    entered = schedule.M.rows[schedule.M.coef.any((0, 1))]
-    if model._birth_states is not None and not np.isin(entered, model._birth_states).all():
+    if model._by_duration:
         raise InputError(
             "the model's birth_states make some of its fertility moves between states, and nothing says which exit "
             "each move belongs to; for chance, give a model by age, with the moves as transitions"

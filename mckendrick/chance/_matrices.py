@@ -38,13 +38,6 @@ def _by_class(A: Entries, values: Array) -> Array:
     return np.asarray(np.bincount(A.columns, values, A.size), float)
 
 
-def _leading_to(A: Entries, classes: Mask) -> Mask:
-    reached = classes.copy()
-    while not reached[A.columns[reached[A.rows]]].all():
-        reached[A.columns[reached[A.rows]]] = True
-    return reached
-
-
 def _endless(U: Entries, dying: Array, gains: Array) -> tuple[Mask, Mask]:
     """The classes among which people stay for ever, and those of them where they keep gaining."""
     groups = U.classes()
@@ -58,7 +51,7 @@ def accumulated(model: MatrixModel, what: str) -> tuple[Array, Array, float]:
     U, F, dying = _parts(model, what)
     gains = np.full(U.size, model.step) if what == "lifespan" else _by_class(F, F.values)
     closed, gaining = _endless(U, dying, gains)
-    endless = _leading_to(U, gaining)
+    endless = U.reached(gaining, backwards=True)
     kept = ~(closed | endless)
     solve = resolvent(1.0, U.where(kept[U.columns]).transposed().sparse()).solve
     mean = solve(gains * kept)
@@ -87,7 +80,7 @@ def in_the_end(model: MatrixModel) -> tuple[Array, float]:
         warn(INFERTILE_IMMORTALS, DataWarning)
     A = U.plus(F)
     sources, hidden = _may_last(A)
-    unknown, y = _leading_to(A, sources | bearing) & ~bearing, 1.0 * bearing
+    unknown, y = A.reached(sources | bearing, backwards=True) & ~bearing, 1.0 * bearing
     chances, slips = 1 - y, np.zeros(U.size)
     if not unknown.any():
         return chances, hidden

@@ -25,10 +25,7 @@ class Matrices(NamedTuple):
     mixes: bool = False  # whether a path is known to forget its first vector
 
 
-def packed(
-    size: int,
-    entries: list[tuple[Indices, Indices, Array]],
-) -> Matrices:
+def packed(size: int, entries: list[tuple[Indices, Indices, Array]]) -> Matrices:
     """From each matrix's rows, columns and values, which are not negative."""
     low, high = np.full(size, size), np.zeros(size, np.int64)
     for rows, columns, _ in entries:

@@ -18,6 +18,7 @@ from .._model import (
     checked_edges,
     checked_span,
     inflows_by_period,
+    models_between,
 )
 from .._numerics import Array, Indices, floats
 from .._numerics.compiling import Progress, cores, in_parallel
@@ -153,13 +154,9 @@ def simulate(
     begin, end = checked_span(model, initial, start, np.finfo(float).max)[0], float(moments[-1])
     if moments[0] < begin:
         raise InputError(f"times holds {moments[0]:g}, before the start at {begin:g}; they are times, not durations")
-    models = {begin: model if isinstance(model, Model) else model.at(begin)}
-    if isinstance(model, Timeline):
-        models |= {time: later for time, later in model.items() if begin < time <= end}
-    schedules, groups = (
-        [checked_life(x, False) for x in models.values()],
-        np.empty(0) if edges is None else checked_edges(edges),
-    )
+    models = models_between(model, begin, end)
+    schedules = [checked_life(x, False) for x in models.values()]
+    groups = np.empty(0) if edges is None else np.array(checked_edges(edges))
     n, workers = schedules[0].n, cores() if threads is None else whole_number("threads", threads)
     shape = runs, len(moments) + 1, max(len(groups) - 1, 1), n
     check_memory("the counts", 2.0 * math.prod(shape), "ask for fewer runs, times or age groups")
@@ -174,7 +171,7 @@ def simulate(
     if most > MOST_PEOPLE or any(x.first_age for x in schedules):  # `project` refuses ages without mortality
         _check_size(model, initial, inflow, begin, end, pace)
 
-    counts, generator = np.zeros(shape, np.int64), streams(seed)
+    counts, generator, elapsed = np.zeros(shape, np.int64), streams(seed), moments - begin
     # Small runs share a generator, whose start costs as much as a thousand events.
     block = max(min(int(AT_ONCE / 4 / (size + 1)), runs // 32), 1)
     numbers, stop = count(), threading.Event()
@@ -182,15 +179,7 @@ def simulate(
     def work(part: slice) -> None:
         while (first := block * next(numbers)) < runs and not stop.is_set():
             try:
-                _live_out(
-                    table,
-                    founders,
-                    generator(first),
-                    moments - begin,
-                    np.array(groups),
-                    counts[first : first + block],
-                    stop,
-                )
+                _live_out(table, founders, generator(first), elapsed, groups, counts[first : first + block], stop)
             except BaseException:
                 stop.set()
                 raise

@@ -50,6 +50,14 @@ class Entries(NamedTuple):
         places = self.rows.astype(np.int32), self.columns.astype(np.int32)  # older graph routines take no other
         return csr_array((self.values, places), shape=(self.size, self.size))
 
+    def reached(self, sources: Mask, backwards: bool = False) -> Mask:
+        """The indices that `sources` lead to, or that lead to them; themselves too."""
+        origins, ends = (self.rows, self.columns) if backwards else (self.columns, self.rows)
+        reached = sources.copy()
+        while not reached[ends[reached[origins]]].all():
+            reached[ends[reached[origins]]] = True
+        return reached
+
     def classes(self) -> Indices:
         """A label for each index, shared by those that all lead to one another."""
         from scipy.sparse.csgraph import connected_components

@@ -46,18 +46,12 @@ class Survival(Tabular):
         U = self._model._parts("survival")[0]
         return U.where(~self._lasting[U.columns])
 
-    def _reached(self, sources: Mask, backwards: bool) -> Mask:
-        U, reached = self._model._parts("survival")[0], sources.copy()
-        origins, ends = (U.rows, U.columns) if backwards else (U.columns, U.rows)
-        while not reached[ends[reached[origins]]].all():
-            reached[ends[reached[origins]]] = True
-        return reached
-
     @cached_property
     def life_expectancy(self) -> Values:
         """By present class, in units of time; `inf` where some never die."""
         steps = resolvent(1.0, self._mortal().transposed().sparse()).solve(np.ones(self._model.size))
-        return read_only(np.where(self._reached(self._lasting, True), np.inf, steps * self._model.step))
+        endless = self._model._parts("survival")[0].reached(self._lasting, backwards=True)
+        return read_only(np.where(endless, np.inf, steps * self._model.step))
 
     @cached_property
     def time_in_stage(self) -> Values:
@@ -65,9 +59,10 @@ class Survival(Tabular):
         size = self._model.size
         check_dense("time_in_stage", size, 3)
         times: Array = np.maximum(resolvent(1.0, self._mortal().sparse()).solve(np.eye(size)), 0.0) * self._model.step
-        labels = self._model._parts("survival")[0].classes()
+        U = self._model._parts("survival")[0]
+        labels = U.classes()
         for label in np.unique(labels[self._lasting]):
-            times[np.ix_(self._reached(labels == label, False), self._reached(labels == label, True))] = np.inf
+            times[np.ix_(U.reached(labels == label), U.reached(labels == label, backwards=True))] = np.inf
         return read_only(times)
 
     def to_frame(self) -> "pd.DataFrame":

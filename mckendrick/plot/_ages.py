@@ -57,7 +57,7 @@ def _chosen(schedule: Schedule, states: Any) -> Indices | None:
 
 
 def _clock(model: Model) -> str:
-    return "Time in the state" if model._birth_states is not None and stable(model)._by_duration else "Age"
+    return "Time in the state" if model._by_duration else "Age"
 
 
 def survival(model: Model, *, states: Chosen | None = None, ax: "Axes | None" = None) -> "Axes":

@@ -4,7 +4,7 @@ from .adjoint import Discounted
 from .between_ages import Flow
 from .products import products, weighted_products
 from .tabulation import Weights, fill_table, identity, table_size, tabulate
-from .transport import Cells, Matrix, Transport
+from .transport import NODES, Cells, Matrix, Transport
 from .within_cell import (
     FAINTEST,
     UNDERFLOW,

@@ -51,8 +51,8 @@ def by_role(flag: str, given: list[str] | None) -> dict[str, str]:
     """A flag's values by the file they are for. One for any file has the role ""."""
     found: dict[str, str] = {}
     for item in given or ():
-        role, _, value = item.partition("=")
-        role, value = (role, value) if role in ROLES else ("", item)
+        role, equals, value = item.partition("=")
+        role, value = (role, value) if equals and role in ROLES else ("", item)
         if not role and flag in ("unit", "exposures"):  # released as plain flags, of which the last counts
             found[role] = value
         if found.setdefault(role, value) != value:

@@ -119,3 +119,11 @@ def test_piped_rates_are_alone(table, capsys):
     out, err = capsys.readouterr()
     assert out.startswith("year,age,mortality,") and out.count("\n") == 1 + 3 * 100
     assert "Life expectancy" in err and not Path("-").exists()
+
+
+def test_a_reader_flag_may_name_its_role(table, capsys):
+    printed = []
+    for column in ("mortality", "mortality=mortality"):
+        assert main(f"forecast m.csv --column {column} --until 2003 --paths 5 --out -".split()) == 0
+        printed.append(capsys.readouterr().out)
+    assert printed[0] == printed[1] and printed[0].startswith("year,age,mortality")
